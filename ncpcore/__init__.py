@@ -1,0 +1,82 @@
+"""Complementarity problems: find x >= 0 with F(x) >= 0 and x.F(x) = 0, and the box, cone and generalized forms.
+
+>>> import ncpcore as nc
+>>> nc.solve(nc.LCP([[2, 1], [1, 2]], [-4, 1])).success
+True
+"""
+
+import importlib
+from types import ModuleType
+
+try:
+    importlib.import_module("ncpcore._kernels")
+except ModuleNotFoundError as error:
+    if error.name != "ncpcore._kernels":
+        raise
+    raise ImportError(
+        "ncpcore's compiled modules are not built; run `pip install .` or `make install`"
+    ) from error
+
+from ncpcore import cones, functions, linalg
+from ncpcore._solve import solve
+from ncpcore.cones import PSD, Free, Nonnegative, SecondOrder, smat, svec
+from ncpcore.line_search import Armijo, Nonmonotone
+from ncpcore.problems import GCP, LCP, NCP
+from ncpcore.result import History, Iterate, Result, Status
+from ncpcore.solvers import (
+    Auto,
+    DerivativeFreeDescent,
+    GCPDescent,
+    ImplicitLagrangianDescent,
+    Lemke,
+    Multilevel,
+    ProjectedSOR,
+    RegularizedNewton,
+    SemismoothNewton,
+    SmoothingNewton,
+    Solver,
+    UnsupportedProblem,
+)
+from ncpcore.workspace import Workspace
+
+__version__ = "0.1.0"
+__all__ = [
+    "GCP",
+    "LCP",
+    "NCP",
+    "PSD",
+    "Armijo",
+    "Auto",
+    "DerivativeFreeDescent",
+    "Free",
+    "GCPDescent",
+    "History",
+    "ImplicitLagrangianDescent",
+    "Iterate",
+    "Lemke",
+    "Multilevel",
+    "Nonmonotone",
+    "Nonnegative",
+    "ProjectedSOR",
+    "RegularizedNewton",
+    "Result",
+    "SecondOrder",
+    "SemismoothNewton",
+    "SmoothingNewton",
+    "Solver",
+    "Status",
+    "UnsupportedProblem",
+    "Workspace",
+    "cones",
+    "functions",
+    "linalg",
+    "smat",
+    "solve",
+    "svec",
+]
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name in ("american", "benchmark", "gallery", "io", "plot"):
+        return importlib.import_module(f"ncpcore.{name}")
+    raise AttributeError(f"module 'ncpcore' has no attribute {name!r}")

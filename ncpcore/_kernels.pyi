@@ -1,0 +1,33 @@
+from collections.abc import Callable
+
+from ncpcore._types import Array
+
+def thread_count() -> int: ...
+def instruction_sets() -> list[str]: ...
+def use_instruction_set(name: str) -> None: ...
+
+class CompiledFunction:
+    def __init__(self, family: int, p: float, theta: float, alpha: float, mu: float, root: Array) -> None: ...
+    def evaluate(
+        self,
+        quantity: int,
+        a: Array,
+        b: Array,
+        value: Array | None,
+        da: Array | None = ...,
+        db: Array | None = ...,
+    ) -> None: ...
+    def merit(self, a: Array, b: Array) -> float: ...
+    def box_equation(
+        self, x: Array, f: Array, lower: Array, upper: Array, dx: Array | None = ..., df: Array | None = ...
+    ) -> tuple[Array, float]: ...
+
+def box_residual(x: Array, f: Array, lower: Array, upper: Array) -> float: ...
+def backtrack(
+    merit: Callable[[float], float],
+    reference: float,
+    linear: float,
+    quadratic: float,
+    shrink: float,
+    smallest: float,
+) -> float: ...

@@ -1,0 +1,142 @@
+"""NCP functions, their box form, the natural residual and the backtracking loop, without the GIL."""
+
+cimport numpy as cnp
+from libc.math cimport NAN
+
+from ncpcore._native.buffers cimport doubles, new_doubles, size_of
+
+import os
+
+cnp.import_array()
+
+
+cdef extern from "backtracking.hpp" namespace "ncp" nogil:
+    cdef struct StepRule:
+        double reference, linear, quadratic, shrink, smallest
+
+    double backtrack_callback(const StepRule&, double (*)(void*, double) noexcept nogil, void*)
+
+
+cdef const Kernels* active = supported_kernels(0)
+cdef bint forked = False
+
+
+cdef Machine machine() noexcept nogil:
+    cdef Machine current
+    current.kernels = active
+    current.threads = 1 if forked else openmp_threads()
+    return current
+
+
+def _after_fork():
+    # GNU OpenMP's threads do not survive a fork: a parallel loop in the child would wait for ever.
+    global forked
+    forked = True
+
+
+def thread_count():
+    return machine().threads
+
+
+def instruction_sets():
+    """The instruction sets that this processor can run, from the narrowest."""
+    return [supported_kernels(k).name.decode() for k in range(3) if supported_kernels(k) != NULL]
+
+
+def use_instruction_set(name):
+    global active
+    for k in range(3):
+        if supported_kernels(k) != NULL and supported_kernels(k).name.decode() == name:
+            active = supported_kernels(k)
+            return
+    raise ValueError(f"instruction set {name!r} is not among this processor's: {instruction_sets()}")
+
+
+use_instruction_set(os.environ.get("NCPCORE_ISA") or instruction_sets().pop())
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)
+
+
+cdef class CompiledFunction:
+    """One NCP function with its parameters. `family` and `quantity` follow the enums in kernels.hpp."""
+
+    def __init__(self, int family, double p, double theta, double alpha, double mu, root):
+        cdef const double* terms = doubles(root, ROOT_TERMS)
+        self.function.family = family
+        self.function.p = p
+        self.function.theta = theta
+        self.function.alpha = alpha
+        self.function.mu = mu
+        self.function.whole_power = <int>p if p <= 8 and p == <int>p else 0
+        for k in range(ROOT_TERMS):
+            self.function.root[k] = terms[k]
+
+    def evaluate(self, int quantity, a, b, value, da=None, db=None):
+        cdef Py_ssize_t n = size_of(a)
+        cdef double* first = doubles(a, n)
+        cdef double* second = doubles(b, n)
+        cdef double* out = <double*>NULL if value is None else doubles(value, n)
+        cdef double* out_a = <double*>NULL if da is None else doubles(da, n)
+        cdef double* out_b = <double*>NULL if da is None else doubles(db, n)
+        with nogil:
+            machine().evaluate(self.function, quantity, n, first, second, out, out_a, out_b)
+
+    def merit(self, a, b):
+        cdef Py_ssize_t n = size_of(a)
+        cdef double* first = doubles(a, n)
+        cdef double* second = doubles(b, n)
+        cdef double total
+        with nogil:
+            total = machine().merit(self.function, n, first, second)
+        return total
+
+    def box_equation(self, x, f, lower, upper, dx=None, df=None):
+        """Return the equation's values and half their sum of squares; fill dx and df if given."""
+        cdef Py_ssize_t n = size_of(x)
+        value = new_doubles(n)
+        cdef double* point = doubles(x, n)
+        cdef double* fun = doubles(f, n)
+        cdef double* low = doubles(lower, n)
+        cdef double* high = doubles(upper, n)
+        cdef double* out = doubles(value, n)
+        cdef double* out_x = <double*>NULL if dx is None else doubles(dx, n)
+        cdef double* out_f = <double*>NULL if dx is None else doubles(df, n)
+        cdef double total
+        with nogil:
+            total = machine().box_equation(self.function, n, point, fun, low, high, out, out_x, out_f)
+        return value, total
+
+
+def box_residual(x, f, lower, upper):
+    cdef Py_ssize_t n = size_of(x)
+    cdef double* point = doubles(x, n)
+    cdef double* fun = doubles(f, n)
+    cdef double* low = doubles(lower, n)
+    cdef double* high = doubles(upper, n)
+    cdef double worst
+    with nogil:
+        worst = machine().box_residual(n, point, fun, low, high)
+    return worst
+
+
+cdef double _call_merit(void* context, double step) noexcept with gil:
+    cdef list call = <list>context
+    cdef double value
+    try:
+        value = call[0](step)
+    except BaseException as error:
+        call.append(error)
+        return -1
+    return value if value >= 0 else NAN
+
+
+def backtrack(merit, double reference, double linear, double quadratic, double shrink, double smallest):
+    """The first t in 1, shrink, ... with merit(t) <= reference - linear t - quadratic t^2, or 0."""
+    cdef StepRule rule = StepRule(reference, linear, quadratic, shrink, smallest)
+    cdef list call = [merit]
+    cdef double step
+    with nogil:
+        step = backtrack_callback(rule, _call_merit, <void*>call)
+    if len(call) > 1:
+        raise call.pop()
+    return step

@@ -1,0 +1,1 @@
+"""Compiled modules. All of this is private."""

@@ -1,0 +1,253 @@
+// An algebraic multigrid hierarchy that follows a changing active set.
+//
+// Interpolation is built once, from the whole matrix. Taking rows out of the top level truncates the
+// coarse basis functions there (Kornhuber), so the coarse operators keep their pattern, and only their
+// rows near a change are recomputed.
+#pragma once
+#include <deque>
+
+#include "coarsening.hpp"
+#include "level.hpp"
+
+namespace ncp {
+
+class Hierarchy {
+public:
+    std::deque<Level> levels;
+    Buffer<int> order;  // the caller's index of each unknown; empty where the order is kept
+    Buffer<double> row_scale, column_scale;  // in the caller's order; empty where they are 1
+    bool symmetric = false;
+    int threads = 1, top = 0;
+
+    // Takes a matrix with the pattern of the last one, if there was one. False if it has a diagonal
+    // entry that is not positive.
+    bool load(const MatrixView& matrix) {
+        if (levels.empty()) {
+            levels.emplace_back();
+            // A graph that a few steps cross is no mesh: its coarse levels fill in, and it needs none.
+            if (is_scattered(matrix))
+                can_coarsen = breadth_first_order(matrix, order, place) > 2 * std::log2(matrix.n);
+        } else {
+            coarse_is_stale = true;
+        }
+        copy_finest(matrix);
+        truncation_is_stale = true;
+        return levels[0].arrange(threads);
+    }
+
+    int source(int i) const { return order.empty() ? i : order[i]; }
+
+    // Adds a level; false when the hierarchy is complete.
+    bool coarsen() {
+        Level& fine = levels.back();
+        if (!can_coarsen || fine.size() <= SMALLEST_LEVEL) return can_coarsen = false;
+        Coarsening split(fine.a, fine.diagonal.data(), symmetric, threads);
+        const int n = split.coarse_points.size();
+        if (n == 0 || n > SLOWEST_COARSENING * fine.size()) return can_coarsen = false;
+        const int parts = fine.size() < SMALLEST_THREADED ? 1 : threads;
+        fine.interpolation = split.interpolation(parts);
+        fine.restriction = transposed(fine.interpolation, n);
+        fine.coarse_points = std::move(split.coarse_points);
+        prepare_scratch(fine);
+        Level coarse;
+        const size_t entries = fine.a.entries();
+        coarse.a = build_rows(n, parts, entries * 3 / 2, entries * MOST_FILL, [&](int part, int i, RowWriter& out) {
+            Accumulator& row = galerkin_row(fine, fine.a.value.data(), nullptr, i, scratch[part]);
+            out.make_room(row.size());
+            row.drain([&](int j, double value) { out.put(j, value); });
+        });
+        if (coarse.size() == 0 || !coarse.arrange(threads)) return can_coarsen = false;
+        levels.push_back(std::move(coarse));
+        return true;
+    }
+
+    // Brings the untruncated coarse operators up to date with the last matrix loaded.
+    void refresh_coarse_levels() {
+        for (size_t l = 1; coarse_is_stale && l < levels.size(); ++l) {
+            Level &fine = levels[l - 1], &coarse = levels[l];
+            recompute(fine, fine.a.value.data(), nullptr, coarse, coarse.a.value.data(), coarse.size(),
+                      [](int k) { return k; });
+            if (!coarse.invert_diagonal(threads)) levels.resize(l);
+        }
+        coarse_is_stale = false;
+    }
+
+    // Makes level l the one that is solved, with no row taken out.
+    void set_top(int l) {
+        top = l;
+        Level& level = levels[l];
+        level.values = level.a.value.data();
+        level.relaxation = level.inverse_diagonal;
+        truncation_is_stale = true;
+    }
+
+    // Call after changing the top level's `relaxation` in `rows`. Consumes `rows`.
+    void truncate(std::vector<int>& rows) {
+        for (size_t l = top + 1; l < levels.size(); ++l) {
+            Level &fine = levels[l - 1], &coarse = levels[l];
+            if (truncation_is_stale) {
+                coarse.truncated.resize(coarse.a.entries());
+                for (auto* buffer : {&fine.r, &coarse.relaxation, &coarse.b, &coarse.e})
+                    buffer->resize(buffer == &fine.r ? fine.size() : coarse.size());
+                coarse.values = coarse.truncated.data();
+                start_truncation(l, rows);
+            } else {
+                rows = affected_rows(l, rows);
+            }
+            recompute(fine, fine.values, fine.relaxation.data(), coarse, coarse.truncated.data(), rows.size(),
+                      [&](int k) { return rows[k]; });
+            for (int i : rows) {
+                const double pivot = coarse.values[coarse.diagonal[i]];
+                coarse.relaxation[i] = pivot * coarse.inverse_diagonal[i] > VANISHED ? 1 / pivot : 0;
+            }
+        }
+        truncation_is_stale = false;
+        rows.clear();
+    }
+
+    // One V(1, 1) cycle from zero; symmetric where the matrix is.
+    void cycle(size_t l, const double* rhs, double* x) {
+        Level& fine = levels[l];
+        fine.presmooth(threads, rhs, x);
+        if (l + 1 < levels.size()) {
+            Level& coarse = levels[l + 1];
+            fine.presmoothed_residual(threads, x);
+            const Csr &down = fine.restriction, &up = fine.interpolation;
+            for_blocks(coarse.size(), threads, [&](int begin, int end) {
+                for (int i = begin; i < end; ++i)
+                    if (coarse.relaxation[i] != 0) coarse.b[i] = apply_row(down, i, fine.r.data());
+            });
+            cycle(l + 1, coarse.b.data(), coarse.e.data());
+            for_blocks(fine.size(), threads, [&](int begin, int end) {
+                for (int i = begin; i < end; ++i)
+                    if (fine.relaxation[i] != 0) x[i] += apply_row(up, i, coarse.e.data());
+            });
+        }
+        fine.postsmooth(threads, rhs, x);
+    }
+
+    static double apply_row(const Csr& m, int i, const double* x) {
+        return sparse_dot(m.index.data(), m.value.data(), m.start[i], m.start[i + 1], x);
+    }
+
+private:
+    static constexpr int SMALLEST_LEVEL = 3, MOST_FILL = 3;
+    static constexpr double SLOWEST_COARSENING = 0.8, VANISHED = 1e-12;
+
+    struct alignas(64) Scratch {
+        Accumulator fine, coarse;
+    };
+    std::vector<Scratch> scratch;
+    Buffer<int> place;
+    Buffer<char> marked;
+    bool can_coarsen = true, coarse_is_stale = false, truncation_is_stale = true;
+
+    void copy_finest(const MatrixView& matrix) {
+        Csr& a = levels[0].a;
+        a.rows = matrix.n;
+        a.start.resize(a.rows + 1);
+        a.start[0] = 0;
+        for (int i = 0; i < a.rows; ++i)
+            a.start[i + 1] = a.start[i] + matrix.starts[source(i) + 1] - matrix.starts[source(i)];
+        a.index.resize(a.entries());
+        a.value.resize(a.entries());
+        for_blocks(a.rows, threads, [&](int begin, int end) {
+            for (int i = begin, k = a.start[begin]; i < end; ++i)
+                matrix.for_row(source(i), [&](int j, double value) {
+                    a.index[k] = order.empty() ? j : place[j];
+                    a.value[k++] = row_scale.empty() ? value : row_scale[source(i)] * value * column_scale[j];
+                });
+        });
+    }
+
+    void prepare_scratch(const Level& fine) {
+        if (int(scratch.size()) < threads) scratch.resize(threads);
+        for (int k = 0; k < (fine.size() < SMALLEST_THREADED ? 1 : threads); ++k) {
+            scratch[k].fine.prepare(fine.size());
+            scratch[k].coarse.prepare(fine.restriction.rows);
+        }
+    }
+
+    // Row i of R A P, without the rows and columns of A whose `kept` is zero.
+    static Accumulator& galerkin_row(const Level& fine, const double* values, const double* kept, int i,
+                                     Scratch& own) {
+        const Csr &r = fine.restriction, &a = fine.a, &p = fine.interpolation;
+        for (int k = r.start[i]; k < r.start[i + 1]; ++k) {
+            const int j = r.index[k];
+            if (!kept || kept[j] != 0) own.fine.add_row(r.value[k], a.index.data(), values, a.start[j], a.start[j + 1]);
+        }
+        own.fine.drain([&](int j, double value) {
+            if (!kept || kept[j] != 0) own.coarse.add_row(value, p.index.data(), p.value.data(), p.start[j], p.start[j + 1]);
+        });
+        return own.coarse;
+    }
+
+    template <class RowAt>
+    void recompute(const Level& fine, const double* values, const double* kept, const Level& coarse, double* out,
+                   int count, RowAt row_at) {
+        constexpr int BATCH = 256;
+        prepare_scratch(fine);
+        const int team = fine.size() < SMALLEST_THREADED || count < 4 * BATCH ? 1 : threads;
+        for_tasks((count + BATCH - 1) / BATCH, team, [&](int task) {
+            Scratch& own = scratch[team > 1 ? thread_index() : 0];
+            for (int k = task * BATCH; k < std::min(count, (task + 1) * BATCH); ++k) {
+                const int i = row_at(k);
+                Accumulator& row = galerkin_row(fine, values, kept, i, own);
+                for (int m = coarse.a.start[i]; m < coarse.a.start[i + 1]; ++m) out[m] = row[coarse.a.index[m]];
+                row.drain([](int, double) {});
+            }
+        });
+    }
+
+    // Resets level l to its untruncated operator, and lists in `rows` those that must differ from it.
+    void start_truncation(size_t l, std::vector<int>& rows) {
+        Level& coarse = levels[l];
+        if (coarse_is_stale) {
+            rows.resize(coarse.size());
+            for (int i = 0; i < coarse.size(); ++i) rows[i] = i;
+            return;
+        }
+        for_blocks(coarse.a.entries(), threads, [&](int begin, int end) {
+            std::copy(&coarse.a.value[begin], coarse.a.value.data() + end, &coarse.truncated[begin]);
+        });
+        coarse.relaxation = coarse.inverse_diagonal;
+        rows = affected_rows(l, rows);
+    }
+
+    // The rows of level l that depend on the given rows of the level above.
+    std::vector<int> affected_rows(size_t l, const std::vector<int>& changed) {
+        const Level& fine = levels[l - 1];
+        const Csr &a = fine.a, &p = fine.interpolation;
+        std::vector<int> rows;
+        if (changed.empty()) return rows;
+        marked.assign(fine.size() + levels[l].size(), 0);
+        char *near = marked.data(), *affected = near + fine.size();
+        for (int i : changed) near[i] = 1;
+        // On the top level a change also removes or restores a column.
+        if (int(l) == top + 1 && symmetric) {
+            for (int i : changed)
+                for (int k = a.start[i]; k < a.start[i + 1]; ++k) near[a.index[k]] = 1;
+        } else if (int(l) == top + 1) {
+            const Buffer<char> own(near, affected);
+            for_blocks(fine.size(), threads, [&](int begin, int end) {
+                for (int i = begin; i < end; ++i) {
+                    char any = 0;
+                    for (int k = a.start[i]; k < a.start[i + 1]; ++k) any |= own[a.index[k]];
+                    near[i] = any;
+                }
+            });
+        }
+        for_marked(near, fine.size(), [&](int i) {
+            for (int k = p.start[i]; k < p.start[i + 1]; ++k) affected[p.index[k]] = 1;
+        });
+        for_marked(affected, levels[l].size(), [&](int i) { rows.push_back(i); });
+        return rows;
+    }
+
+    template <class Visit>
+    static void for_marked(const char* marks, int n, Visit visit) {
+        for (const char* at = marks; (at = (const char*)std::memchr(at, 1, marks + n - at)); ++at) visit(at - marks);
+    }
+};
+
+}  // namespace ncp

@@ -1,0 +1,100 @@
+"""Single-pass checks of input and of answers. In NumPy they would cost more than a small solve."""
+
+cimport numpy as cnp
+from libc.math cimport INFINITY, fabs, isfinite
+
+from ncpcore._native.buffers cimport doubles, new_doubles, size_of
+
+cnp.import_array()
+
+
+def first_not_finite(array):
+    """The flat index of the first NaN or infinity, or -1."""
+    cdef Py_ssize_t i, n = size_of(array)
+    cdef double* values = doubles(array, n)
+    for i in range(n):
+        if not isfinite(values[i]):
+            return i
+    return -1
+
+
+def first_bad_bound(lower, upper):
+    """The first index at which the bounds hold no real number, or -1."""
+    cdef Py_ssize_t i, n = size_of(lower)
+    cdef double* low = doubles(lower, n)
+    cdef double* high = doubles(upper, n)
+    for i in range(n):
+        if not (low[i] <= high[i] and low[i] < INFINITY and high[i] > -INFINITY):
+            return i
+    return -1
+
+
+def filled(Py_ssize_t n, double value):
+    result = new_doubles(n)
+    cdef double* out = doubles(result, n)
+    cdef Py_ssize_t i
+    for i in range(n):
+        out[i] = value
+    return result
+
+
+def freeze(cnp.ndarray array not None):
+    cnp.PyArray_CLEARFLAGS(array, cnp.NPY_ARRAY_WRITEABLE)
+    return array
+
+
+def clip(x, lower, upper):
+    cdef Py_ssize_t i, n = size_of(x)
+    result = new_doubles(n)
+    cdef double* out = doubles(result, n)
+    cdef double* point = doubles(x, n)
+    cdef double* low = doubles(lower, n)
+    cdef double* high = doubles(upper, n)
+    for i in range(n):
+        out[i] = min(max(point[i], low[i]), high[i])
+    return result
+
+
+def scaled_sizes(x, f, lower, upper, rows, columns):
+    """max |x| and the natural residual, both in the units x / columns and rows * f."""
+    cdef Py_ssize_t i, n = size_of(x)
+    cdef double* point = doubles(x, n)
+    cdef double* fun = doubles(f, n)
+    cdef double* low = doubles(lower, n)
+    cdef double* high = doubles(upper, n)
+    cdef double* r = doubles(rows, n)
+    cdef double* c = doubles(columns, n)
+    cdef double size = 0, worst = 0, unit, error
+    with nogil:
+        for i in range(n):
+            unit = 1 / c[i]
+            size = max(size, fabs(point[i]) * unit)
+            error = min((point[i] - low[i]) * unit, max((point[i] - high[i]) * unit, r[i] * fun[i]))
+            worst = max(worst, fabs(error))
+    return size, worst
+
+
+def worst_excess(
+    x, f, lower, upper, rows, columns, terms, double relative, double floor, double cap, double f_cap
+):
+    """The largest ratio of a scaled residual to min(relative * rows * terms + floor, cap).
+
+    `f_cap` also limits the allowance of F in its own units.
+    """
+    cdef Py_ssize_t i, n = size_of(x)
+    cdef double* point = doubles(x, n)
+    cdef double* fun = doubles(f, n)
+    cdef double* low = doubles(lower, n)
+    cdef double* high = doubles(upper, n)
+    cdef double* r = doubles(rows, n)
+    cdef double* c = doubles(columns, n)
+    cdef double* size = doubles(terms, n)
+    cdef double worst = 0, allowed, unit, error
+    with nogil:
+        for i in range(n):
+            allowed = min(relative * r[i] * size[i] + floor, cap)
+            unit = 1 / max(c[i] * allowed, 1e-300)
+            error = fun[i] / max(min(allowed / r[i], f_cap), 1e-300)
+            error = min((point[i] - low[i]) * unit, max((point[i] - high[i]) * unit, error))
+            worst = max(worst, fabs(error))
+    return worst

@@ -1,0 +1,70 @@
+// Loops over fixed blocks. Blocks do not depend on the thread count, so neither do sums.
+#pragma once
+#include <algorithm>
+#include <cstddef>
+#include <vector>
+#ifdef _OPENMP
+#include <omp.h>
+#endif
+
+namespace ncp {
+
+constexpr ptrdiff_t BLOCK = 4096;
+constexpr ptrdiff_t SMALLEST_THREADED = 4 * BLOCK;
+
+inline int openmp_threads() {
+#ifdef _OPENMP
+    return omp_get_max_threads();
+#else
+    return 1;
+#endif
+}
+
+inline int thread_index() {
+#ifdef _OPENMP
+    return omp_get_thread_num();
+#else
+    return 0;
+#endif
+}
+
+// body(task) must not throw.
+template <class Body>
+void for_tasks(ptrdiff_t count, int threads, Body body) {
+    if (threads <= 1 || count <= 1) {
+        for (ptrdiff_t task = 0; task < count; ++task) body(task);
+        return;
+    }
+#pragma omp parallel for num_threads(threads) schedule(guided)
+    for (ptrdiff_t task = 0; task < count; ++task) body(task);
+}
+
+inline ptrdiff_t block_count(ptrdiff_t n) { return (n + BLOCK - 1) / BLOCK; }
+
+template <class Body>
+void for_blocks(ptrdiff_t n, int threads, Body body) {
+    for_tasks(block_count(n), n < SMALLEST_THREADED ? 1 : threads,
+              [&](ptrdiff_t k) { body(k * BLOCK, std::min(n, (k + 1) * BLOCK)); });
+}
+
+template <class Body, class Combine>
+auto reduce_blocks(ptrdiff_t n, int threads, Body body, Combine combine) {
+    if (n <= BLOCK) return body(0, n);
+    std::vector<decltype(body(0, n))> parts(block_count(n));
+    for_blocks(n, threads, [&](ptrdiff_t begin, ptrdiff_t end) { parts[begin / BLOCK] = body(begin, end); });
+    auto total = parts[0];
+    for (size_t k = 1; k < parts.size(); ++k) total = combine(total, parts[k]);
+    return total;
+}
+
+template <class Body>
+auto sum_blocks(ptrdiff_t n, int threads, Body body) {
+    return reduce_blocks(n, threads, body, [](auto a, auto b) { return a + b; });
+}
+
+template <class Body>
+double max_blocks(ptrdiff_t n, int threads, Body body) {
+    return reduce_blocks(n, threads, body, [](double a, double b) { return std::max(a, b); });
+}
+
+}  // namespace ncp

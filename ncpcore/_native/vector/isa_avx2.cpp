@@ -1,0 +1,4 @@
+#define LANES 4
+#define TABLE avx2_kernels
+#define TABLE_NAME "avx2"
+#include "table.hpp"

@@ -1,0 +1,4 @@
+#define LANES 2
+#define TABLE baseline_kernels
+#define TABLE_NAME "baseline"
+#include "table.hpp"

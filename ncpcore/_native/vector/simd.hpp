@@ -1,0 +1,99 @@
+// A vector of LANES doubles. Everything in this folder has internal linkage and avoids the standard
+// library's templates: the linker could otherwise hand a wide copy to code that runs on any processor.
+#pragma once
+#include <math.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+#if defined(__x86_64__)
+#include <immintrin.h>
+#endif
+
+#define INLINE inline __attribute__((always_inline))
+
+namespace {
+
+typedef double vec __attribute__((vector_size(8 * LANES), aligned(8)));
+typedef uint64_t bits __attribute__((vector_size(8 * LANES), aligned(8)));
+
+constexpr uint64_t SIGN_BIT = uint64_t(1) << 63;
+
+INLINE vec all(double x) { return x - vec{}; }
+INLINE vec abs(vec x) { return (vec)((bits)x & ~SIGN_BIT); }
+INLINE vec with_sign(vec size, vec sign) { return (vec)((bits)abs(size) | ((bits)sign & SIGN_BIT)); }
+
+#if LANES == 8
+INLINE vec max(vec a, vec b) { return _mm512_maskz_max_pd(0xff, a, b); }
+INLINE vec min(vec a, vec b) { return _mm512_maskz_min_pd(0xff, a, b); }
+INLINE vec sqrt(vec x) { return _mm512_maskz_sqrt_pd(0xff, x); }
+INLINE vec load_some(const double* p, int count) { return _mm512_maskz_loadu_pd((1 << count) - 1, p); }
+INLINE void store_some(double* p, int count, vec x) { _mm512_mask_storeu_pd(p, (1 << count) - 1, x); }
+
+// The divider is the bottleneck at this width; refining the 14-bit estimates is twice as fast.
+// Both need a normal, finite, positive argument.
+INLINE vec quick_sqrt(vec x) {
+    const vec estimate = _mm512_maskz_rsqrt14_pd(0xff, x), root = x * estimate, e = 1.0 - root * estimate;
+    return root + root * e * (0.5 + e * (0.375 + e * 0.3125));
+}
+INLINE vec quick_divide(vec a, vec b) {
+    const vec estimate = _mm512_maskz_rcp14_pd(0xff, b), e = 1.0 - b * estimate;
+    const vec ratio = a * estimate, better = ratio + ratio * e;
+    return better + better * (e * e);
+}
+#else
+INLINE vec max(vec a, vec b) { return a > b ? a : b; }
+INLINE vec min(vec a, vec b) { return a < b ? a : b; }
+INLINE vec sqrt(vec x) {
+    for (int k = 0; k < LANES; ++k) x[k] = __builtin_sqrt(x[k]);
+    return x;
+}
+INLINE vec load_some(const double* p, int count) {
+    vec x = {};
+    for (int k = 0; k < LANES; ++k)
+        if (k < count) x[k] = p[k];
+    return x;
+}
+INLINE void store_some(double* p, int count, vec x) {
+    for (int k = 0; k < LANES; ++k)
+        if (k < count) p[k] = x[k];
+}
+INLINE vec quick_sqrt(vec x) { return sqrt(x); }
+INLINE vec quick_divide(vec a, vec b) { return a / b; }
+#endif
+
+// Lanes from `count` on are zero.
+INLINE vec load(const double* p, int count = LANES) {
+    if (count < LANES) return load_some(p, count);
+    vec x;
+    memcpy(&x, p, sizeof x);
+    return x;
+}
+
+INLINE void store(double* p, int count, vec x) {
+    if (count < LANES) return store_some(p, count, x);
+    memcpy(p, &x, sizeof x);
+}
+
+INLINE vec positive(vec x) { return max(vec{}, x); }
+
+INLINE double lane_sum(vec x) {
+    for (int width = LANES / 2; width > 0; width /= 2)
+        for (int k = 0; k < width; ++k) x[k] += x[k + width];
+    return x[0];
+}
+
+INLINE double lane_max(vec x) {
+    for (int width = LANES / 2; width > 0; width /= 2)
+        for (int k = 0; k < width; ++k) x[k] = x[k] > x[k + width] ? x[k] : x[k + width];
+    return x[0];
+}
+
+// body(i, count) for every vector of an array; only the last may be short.
+template <class Body>
+INLINE void for_vectors(ptrdiff_t n, Body body) {
+    ptrdiff_t i = 0;
+    for (; i + LANES <= n; i += LANES) body(i, LANES);
+    if (i < n) body(i, int(n - i));
+}
+
+}  // namespace

@@ -1,0 +1,6 @@
+// Compiled once for each instruction set, by the isa_*.cpp files.
+#include "array_loops.hpp"
+
+const ncp::Kernels ncp::TABLE = {
+    TABLE_NAME, evaluate, merit, box_equation_loop, box_residual, add_multiple, dot,
+};

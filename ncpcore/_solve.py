@@ -1,0 +1,201 @@
+"""`solve`: joins a problem and a solver, and judges the answer."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ncpcore import _endings, _validate
+from ncpcore._endings import Finished, Stall
+from ncpcore._generalized import natural_residual
+from ncpcore._maps import LiftedMap, map_and_start
+from ncpcore._run import Run
+from ncpcore._tolerance import make_tolerance
+from ncpcore._types import Array
+from ncpcore.problems import Problem
+from ncpcore.result import History, Iterate, Result, Status
+from ncpcore.solvers import Auto, Solver
+
+_AUTO = Auto()
+_REMEDIES = {
+    Status.INFEASIBLE: "result.certificate proves it; check the signs and bounds of the rows where it is not zero.",
+    Status.STALLED: "Try another x0, or a looser tol if the residual is near rounding; the problem may have no solution.",
+    Status.MAX_ITER: "Try a larger max_iter, or continue from result.x.",
+    Status.TIME_LIMIT: "Try a larger time_limit, or continue from result.x.",
+    Status.EVALUATION_ERROR: "Try an x0 at which F is defined, and bounds that keep x there.",
+    Status.STOPPED: "To go further, continue from result.x.",
+}
+
+
+def solve(
+    problem: Problem,
+    x0: ArrayLike | None = None,
+    *,
+    solver: Solver | None = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    callback: Callable[[Iterate], Any] | None = None,
+    verbose: bool = False,
+) -> Result:
+    """Solve a complementarity problem.
+
+    Parameters
+    ----------
+    problem : LCP, NCP or GCP
+    x0 : array_like, optional
+        The start; by default the point of the set nearest to zero.
+    solver : Solver, optional
+        By default `Auto`.
+    tol : float, optional
+        Success is then ``residual <= tol``. By default the test is relative and free of units.
+    max_iter, time_limit : optional
+        The budget in accepted steps and in seconds, over all attempts.
+    callback : callable, optional
+        Receives an `Iterate` after each step; stops the run by returning True or raising StopIteration.
+    verbose : bool
+        Print a table of the iterations.
+
+    Returns
+    -------
+    Result
+        Also after a failure, with the best point seen. Only malformed input raises.
+
+    Examples
+    --------
+    >>> import ncpcore as nc
+    >>> result = nc.solve(nc.LCP([[1]], [-9.8], upper=5))
+    >>> result.success, result.x.tolist()
+    (True, [5.0])
+    """
+    return solve_remembering({}, problem, x0, solver, tol, max_iter, time_limit, callback, verbose)
+
+
+def check_options(
+    solver: Solver | None = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    callback: Callable[[Iterate], Any] | None = None,
+    verbose: bool = False,
+) -> tuple[Solver, float | None, int, float]:
+    if solver is None:
+        solver = _AUTO
+    elif not isinstance(solver, Solver):
+        raise TypeError(f"solver must be an instance such as ncpcore.Auto(), not {solver!r}")
+    if callback is not None:
+        _validate.function("callback", callback)
+    return (
+        solver,
+        None if tol is None else _validate.number("tol", tol, "[0, inf)"),
+        solver._max_iter if max_iter is None else _validate.integer("max_iter", max_iter),
+        math.inf if time_limit is None else _validate.number("time_limit", time_limit, "[0, inf]"),
+    )
+
+
+@np.errstate(all="ignore")  # trial points may overflow or leave F's domain; their values are checked
+def solve_remembering(
+    memory: dict[str, Any],
+    problem: Problem,
+    x0: ArrayLike | None,
+    solver: Solver | None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    callback: Callable[[Iterate], Any] | None = None,
+    verbose: bool = False,
+) -> Result:
+    """`memory` carries orderings and hierarchies from one solve of a matrix to the next."""
+    solver, tol, max_iter, time_limit = check_options(solver, tol, max_iter, time_limit, callback)
+    token = _endings.deadline.set(time.perf_counter() + time_limit)
+    try:
+        view, start = map_and_start(problem, x0)
+        solver._check(view)
+        paper_rule = solver._has_paper_rule
+        tolerance = make_tolerance(tol, view, memory, may_evaluate=not paper_rule)
+        run = Run(view, tolerance, max_iter, callback, verbose, memory, paper_rule, is_warm=x0 is not None)
+        result = _attempt(run, solver, start)
+        if isinstance(view, LiftedMap) and run.best_excess <= 1 and result.status is Status.STALLED:
+            view.margin *= 1e4
+            run.best_excess = run.best_residual = math.inf
+            result = _attempt(run, solver, run.best[0])
+    finally:
+        _endings.deadline.reset(token)
+    if verbose:
+        print(f"{result.status.name}: {result.message}")
+    return result
+
+
+def _attempt(run: Run, solver: Solver, start: Array) -> Result:
+    status, cause = Status.STALLED, "the method ended short of the tolerance"
+    try:
+        run.begin(*solver._start(run, start))
+        if run.history[-1][0] == math.inf:
+            raise Finished(Status.EVALUATION_ERROR, "F is NaN or infinite at the starting point")
+        if start.size:
+            solver._solve(run)
+    except Stall as stall:
+        cause = str(stall)
+    except Finished as end:
+        if end.status is not Status.SOLVED:
+            status, cause = end.status, end.cause
+    _endings.deadline.set(math.inf)
+    return _judge(run, status, cause)
+
+
+def _judge(run: Run, status: Status, cause: str) -> Result:
+    view, (x, f) = run.map, run.best
+    if view.linear is not None:
+        f = view.linear._evaluate(x)  # a solver's own F may have been scaled or updated
+    residual = view.residual(x, f)
+    excess = run.tolerance.excess(x, f, residual, insist=True)
+    g = multipliers = errors = None
+    if isinstance(view, LiftedMap):
+        x, y = x[: view.n].copy(), x[view.n :] * view.unit
+        f, g = view.pair(x)
+        errors, multipliers = natural_residual(view, f, g, y, solve)
+        residual = float(
+            np.abs(np.nan_to_num(errors, nan=np.inf, posinf=np.inf, neginf=np.inf)).max(initial=0)
+        )
+        if run.tolerance.aim == 1 or residual == math.inf:
+            excess = run.tolerance.excess(x, f, residual)
+    if excess <= 1:
+        status = Status.SOLVED
+        message = f"Solved by {', then '.join(run.methods)}." if run.methods else "The start is a solution."
+    else:
+        if residual == math.inf:
+            status, cause = Status.EVALUATION_ERROR, "F is NaN or infinite at the starting point"
+        errors = view.region.residual_vector(x, f) if errors is None else errors
+        message = _explain(run, status, cause, x, f, errors)
+    certificate = run.certificate if status is Status.INFEASIBLE else None
+    tol = run.tolerance.equivalent(residual, excess)
+    return Result(
+        x,
+        f,
+        status,
+        message,
+        residual,
+        tol,
+        run.nit,
+        view.nfev,
+        view.njev,
+        History(run.history),
+        tuple(run.methods),
+        certificate,
+        g,
+        multipliers,
+    )
+
+
+def _explain(run: Run, status: Status, cause: str, x: Array, f: Array, errors: Array) -> str:
+    sizes = np.where(np.isfinite(f) & np.isfinite(errors), np.abs(errors), np.inf)
+    worst = [i for i in np.argsort(-sizes, kind="stable")[:3] if sizes[i] > 0]
+    components = "; ".join(f"component {i} (x = {x[i]:.6g}, F = {f[i]:.6g})" for i in worst)
+    tried = f" Tried {', '.join(run.methods)}." if run.methods else ""
+    hint = ""
+    if status is Status.STALLED and getattr(run.map, "jac", None) is not None:
+        hint = " ncpcore.check_jacobian finds wrong entries of jac."
+    return f"Not solved: {cause}.{tried} Worst: {components}. {_REMEDIES[status]}{hint}"

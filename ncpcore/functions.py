@@ -1,0 +1,227 @@
+"""NCP functions: phi(a, b) is zero exactly where a >= 0, b >= 0 and a b = 0.
+
+Each is compiled, works by component on arrays that broadcast, and gives NaN for NaN.
+
+>>> FischerBurmeister().phi([3, 0], [4, 7]).tolist()
+[-2.0, 0.0]
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from numpy.typing import ArrayLike
+
+from ncpcore import _regions, _validate
+from ncpcore._kernels import CompiledFunction
+from ncpcore._types import Array
+
+__all__ = [
+    "FischerBurmeister",
+    "ImplicitLagrangian",
+    "Minimum",
+    "NCPFunction",
+    "Phi1",
+    "Phi2",
+    "Phi3",
+    "Phi4",
+    "Regularized",
+    "SmoothedPenalized",
+]
+
+# These follow kernels.hpp.
+_PHI, _PSI = 0, 1
+_ROOT_TERMS = 20
+
+
+@lru_cache(maxsize=64)
+def _root_polynomial(p: float) -> Array:
+    """((1 + u)^(1/p) - 1) / u on [0, 1], in powers of 2u - 1, to rounding."""
+    nodes = np.cos(np.arccos(np.longdouble(-1)) * (np.arange(_ROOT_TERMS) + np.longdouble(0.5)) / _ROOT_TERMS)
+    u = (nodes + 1) / 2
+    series = (np.expm1(np.log1p(u) / p) / u) @ chebyshev.chebvander(nodes, _ROOT_TERMS - 1) * 2 / _ROOT_TERMS
+    series[0] /= 2
+    powers = chebyshev.cheb2poly(series).astype(np.float64)
+    return np.pad(powers, (0, _ROOT_TERMS - powers.size))
+
+
+@lru_cache(maxsize=256)
+def _compile(
+    family: int, p: float = 2.0, theta: float = 1.0, alpha: float = 0.0, mu: float = 0.0
+) -> CompiledFunction:
+    return CompiledFunction(family, p, theta, alpha, mu, _root_polynomial(p))
+
+
+def _pair(a: ArrayLike, b: ArrayLike) -> tuple[Array, Array]:
+    first, second = _validate.real_array("a", a, copy=False), _validate.real_array("b", b, copy=False)
+    if first.shape == second.shape:
+        return first, second
+    try:
+        first, second = np.broadcast_arrays(first, second)
+    except ValueError:
+        raise ValueError(
+            f"a and b must broadcast, but have shapes {first.shape} and {second.shape}"
+        ) from None
+    return first.copy(), second.copy()
+
+
+class NCPFunction:
+    """The base of the NCP functions. Unless a class says otherwise, psi = phi^2 / 2."""
+
+    _family: ClassVar[int]  # follows Family in kernels.hpp
+
+    @property
+    def _compiled(self) -> CompiledFunction:
+        return _compile(self._family, **vars(self))
+
+    def _value(self, quantity: int, a: ArrayLike, b: ArrayLike) -> Any:
+        first, second = _pair(a, b)
+        value = np.empty(first.shape)
+        self._compiled.evaluate(quantity, first, second, value)
+        return value[()]
+
+    def _gradient(self, quantity: int, a: ArrayLike, b: ArrayLike) -> tuple[Any, Any]:
+        first, second = _pair(a, b)
+        da, db = np.empty(first.shape), np.empty(first.shape)
+        self._compiled.evaluate(quantity, first, second, None, da, db)
+        return da[()], db[()]
+
+    def phi(self, a: ArrayLike, b: ArrayLike) -> Array:
+        return self._value(_PHI, a, b)
+
+    def psi(self, a: ArrayLike, b: ArrayLike) -> Array:
+        return self._value(_PSI, a, b)
+
+    def phi_gradient(self, a: ArrayLike, b: ArrayLike) -> tuple[Array, Array]:
+        """The partial derivatives in a and in b; at a kink, an element of the generalized gradient."""
+        return self._gradient(_PHI, a, b)
+
+    def psi_gradient(self, a: ArrayLike, b: ArrayLike) -> tuple[Array, Array]:
+        """The partial derivatives in a and in b."""
+        return self._gradient(_PSI, a, b)
+
+    def merit(self, a: ArrayLike, b: ArrayLike) -> float:
+        """The sum of psi, in one pass."""
+        return self._compiled.merit(*_pair(a, b))
+
+    def box(self, x: ArrayLike, f: ArrayLike, lower: ArrayLike = 0.0, upper: ArrayLike = np.inf) -> Array:
+        """The box form e(x - lower, e(upper - x, -f)), zero exactly where x and f are complementary.
+
+        Here e is the root of 2 psi with the sign of -min(a, b); an infinite bound drops its layer.
+        """
+        point = _validate.as_vector("x", x)
+        bounds = _regions.bound("lower", lower, -np.inf), _regions.bound("upper", upper, np.inf)
+        box = _regions.make_box(*bounds, point.size)
+        return self._compiled.box_equation(
+            point, _validate.as_vector("f", f, point.size), box.lower, box.upper
+        )[0]
+
+
+@dataclass(frozen=True)
+class FischerBurmeister(NCPFunction):
+    """phi = (theta (|a|^p + |b|^p) + (1 - theta) |a - b|^p)^(1/p) - a - b; psi = alpha/2 (ab)+^2 + phi^2/2.
+
+    Covers phi_p, phi_{theta,p}, psi_{alpha,p} and psi_{alpha,theta,p} of the papers.
+    """
+
+    p: float = 2.0
+    theta: float = 1.0
+    alpha: float = 0.0
+    _family = 0
+
+    def __post_init__(self) -> None:
+        _validate.fields(self, p="(1, inf)", theta="(0, 1]", alpha="[0, inf)")
+
+
+@dataclass(frozen=True)
+class _Penalized(NCPFunction):
+    p: float = 2.0
+    alpha: float = 1.0
+
+    def __post_init__(self) -> None:
+        _validate.fields(self, p="(1, inf)", alpha="(0, inf)")
+
+
+class Phi1(_Penalized):
+    """phi = a + b - ||(a, b)||_p + alpha a+ b+."""
+
+    _family = 1
+
+
+class Phi2(_Penalized):
+    """phi = a + b - ||(a, b)||_p + alpha (ab)+.
+
+    It also vanishes on a curve where both arguments are negative, through a = b = -(2 + 2^(1/p)) / alpha.
+    `solve` never takes such a point for a solution.
+    """
+
+    _family = 2
+
+
+class Phi3(_Penalized):
+    """phi = sqrt(phi_p^2 + alpha (a+ b+)^2)."""
+
+    _family = 3
+
+
+class Phi4(_Penalized):
+    """phi = sqrt(phi_p^2 + alpha (ab)+^2)."""
+
+    _family = 4
+
+
+@dataclass(frozen=True)
+class Regularized(NCPFunction):
+    """phi_{theta,p}(a + mu b, mu a + b), of Lu, Gu and Wang; an NCP function at mu = 0."""
+
+    p: float = 5.0
+    theta: float = 0.5
+    mu: float = 0.0
+    _family = 5
+
+    def __post_init__(self) -> None:
+        _validate.fields(self, p="(1, inf)", theta="[0, 1]", mu="[0, inf)")
+
+
+@dataclass(frozen=True)
+class SmoothedPenalized(NCPFunction):
+    """phi = a + b - sqrt(a^2 + b^2 + 2 epsilon^2) + alpha s(a) s(b), of Li and Che.
+
+    s(t) = (t + sqrt(t^2 + 4 epsilon^2)) / 2. At epsilon = 0 it is the penalized Fischer-Burmeister function.
+    """
+
+    alpha: float = 0.01
+    epsilon: float = 0.0
+    _family = 6
+
+    def __post_init__(self) -> None:
+        _validate.fields(self, alpha="[0, inf)", epsilon="[0, inf)")
+
+    @property
+    def _compiled(self) -> CompiledFunction:
+        return _compile(self._family, alpha=self.alpha, mu=self.epsilon)
+
+
+@dataclass(frozen=True)
+class Minimum(NCPFunction):
+    """phi = min(a, b), the natural residual."""
+
+    _family = 7
+
+
+@dataclass(frozen=True)
+class ImplicitLagrangian(NCPFunction):
+    """psi = ab + ((a - alpha b)+^2 - a^2 + (b - alpha a)+^2 - b^2) / (2 alpha); phi = sqrt(2 psi)."""
+
+    alpha: float = 15.0
+    _family = 8
+
+    def __post_init__(self) -> None:
+        _validate.fields(self, alpha="(1, inf)")
+
+
+def _check_function(function: Any) -> None:
+    if not isinstance(function, NCPFunction):
+        raise TypeError(f"function must be an object from ncpcore.functions, not {function!r}")

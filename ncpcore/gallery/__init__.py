@@ -1,0 +1,73 @@
+"""Test problems. Each function returns an `Example`: the problem, its starts, its source and known solutions.
+
+>>> import ncpcore as nc
+>>> example = nc.gallery.josephy()
+>>> nc.solve(example.problem, example.x0).x.round(4).tolist()
+[1.2247, 0.0, 0.0, 0.5]
+"""
+
+from typing import Any
+
+from ncpcore import _validate
+from ncpcore.gallery._applications import nearest_correlation, traffic
+from ncpcore.gallery._example import Example
+from ncpcore.gallery._grids import (
+    anisotropic,
+    bratu,
+    control,
+    convection,
+    jumping,
+    obstacle,
+    obstacle3d,
+    plate,
+    reaction,
+    string,
+    torsion,
+)
+from ncpcore.gallery._meshes import elastic_contact, random_graph, unstructured
+from ncpcore.gallery._papers import li_che, outrata_zowe, pan_chen
+from ncpcore.gallery._small import billups, colville, josephy, kojshin, mathiesen, munson1, nash, scarf
+
+__all__ = [
+    "Example",
+    "anisotropic",
+    "billups",
+    "bratu",
+    "colville",
+    "control",
+    "convection",
+    "elastic_contact",
+    "get",
+    "josephy",
+    "jumping",
+    "kojshin",
+    "li_che",
+    "mathiesen",
+    "munson1",
+    "names",
+    "nash",
+    "nearest_correlation",
+    "obstacle",
+    "obstacle3d",
+    "outrata_zowe",
+    "pan_chen",
+    "plate",
+    "random_graph",
+    "reaction",
+    "scarf",
+    "string",
+    "torsion",
+    "traffic",
+    "unstructured",
+]
+
+
+def names() -> list[str]:
+    """The names of all the problems."""
+    return [name for name in __all__ if name not in ("Example", "get", "names")]
+
+
+def get(name: str, *arguments: Any, **options: Any) -> Example:
+    """The problem of that name, built with the given arguments."""
+    _validate.choice("the problem's name", name, names())
+    return globals()[name](*arguments, **options)

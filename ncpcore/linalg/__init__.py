@@ -1,0 +1,11 @@
+"""Linear solvers for Newton steps. Pass one, or its name, as a solver's `linear_solver`.
+
+Any object with a `factor` method like that of `LinearSolver` will do.
+"""
+
+from ncpcore.linalg._direct import BandedLU, DenseLU, SparseLU
+from ncpcore.linalg._frontal import Multifrontal
+from ncpcore.linalg._interface import LinearSolveError, LinearSolver
+from ncpcore.linalg._krylov import Krylov
+
+__all__ = ["BandedLU", "DenseLU", "Krylov", "LinearSolveError", "LinearSolver", "Multifrontal", "SparseLU"]

@@ -1,0 +1,75 @@
+"""Undoes a scaling of rows and columns, which classical multigrid cannot see through.
+
+Its interpolation assumes that a constant vector is nearly in the null space of the matrix and of its
+transpose. Where that fails, this finds factors that restore it.
+"""
+
+import numpy as np
+
+from ncpcore import _matrices
+from ncpcore._native.matrix import CompiledMatrix
+from ncpcore._types import Array, Sparse
+
+# The mean negative part of the row sums, over the diagonal, that still counts as balanced.
+BALANCED = 4e-3
+SMOOTHING_SWEEPS = 20
+
+
+def _imbalance(sums: Array, diagonal: Array) -> float:
+    return float(-np.clip(sums / diagonal, -0.2, 0).mean())
+
+
+def _near_null_vector(matrix: Sparse, diagonal: Array) -> Array:
+    candidates = [np.ones(diagonal.size), diagonal**-0.5, 1 / diagonal]
+    scores = [_imbalance(matrix @ v, diagonal * v) for v in candidates]
+    if scores[0] <= BALANCED:
+        return candidates[0]
+    vector = candidates[int(np.argmin(scores))]
+    if min(scores) <= BALANCED:
+        return vector
+    compiled, zero, smoothed = CompiledMatrix(matrix), np.zeros(vector.size), vector.copy()
+    for _ in range(SMOOTHING_SWEEPS):
+        compiled.projected_sweep(1 / diagonal, zero, 1e-6 * vector, 1e6 * vector, smoothed)
+    return smoothed if _imbalance(matrix @ smoothed, diagonal * smoothed) < min(scores) else vector
+
+
+def _symmetrizer(matrix: Sparse, transposed: Sparse, diagonal: Array) -> Array | None:
+    """Row factors that make the matrix symmetric, found along a spanning tree."""
+    from scipy.sparse.csgraph import breadth_first_order
+
+    if not _matrices.same_pattern(matrix, transposed):
+        return None
+    coupled = _matrices.with_entries(matrix, (matrix.data * transposed.data > 0).astype(np.float64)).copy()
+    coupled.eliminate_zeros()
+    parent = breadth_first_order(coupled, int(np.argmax(np.diff(coupled.indptr))))[1]
+    children = np.flatnonzero(parent >= 0)
+    if children.size == 0:
+        return None
+    factors = np.ones(parent.size)
+    factors[children] = transposed[children, parent[children]] / matrix[children, parent[children]]
+    parent = np.where(parent >= 0, parent, np.arange(parent.size))
+    while not np.array_equal(parent[parent], parent):  # doubles the length of the paths multiplied out
+        factors, parent = factors * factors[parent], parent[parent]
+    # Convection can be symmetrised too, but by factors far wider than any that were applied.
+    if not np.ptp(np.log(factors)) <= 3 * np.ptp(np.log(diagonal)) + 3:
+        return None
+    symmetric = CompiledMatrix(_matrices.scaled(matrix, factors, np.ones(parent.size))).is_symmetric()
+    return factors if symmetric else None
+
+
+def balance(matrix: Sparse, diagonal: Array, symmetric: bool) -> tuple[Array | None, Array | None, bool]:
+    """Row and column factors, None where none are needed, and whether the scaled matrix is symmetric."""
+    ones = np.ones(diagonal.size)
+    if _imbalance(matrix @ ones, diagonal) <= BALANCED and (
+        symmetric or _imbalance(ones @ matrix, diagonal) <= BALANCED
+    ):
+        return None, None, symmetric
+    if symmetric:
+        columns = _near_null_vector(matrix, diagonal)
+        return columns, columns, True
+    transposed = _matrices.canonical(matrix.T)
+    factors = _symmetrizer(matrix, transposed, diagonal)
+    if factors is None:
+        return _near_null_vector(transposed, diagonal), _near_null_vector(matrix, diagonal), False
+    columns = _near_null_vector(_matrices.scaled(matrix, factors, ones), factors * diagonal)
+    return factors * columns, columns, True

@@ -1,0 +1,98 @@
+"""Chooses a linear solver from a matrix's structure, or from its name."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ncpcore import _matrices, _validate
+from ncpcore._types import Array, Matrix
+from ncpcore.linalg._direct import BandedLU, DenseLU, SparseLU, bandwidths
+from ncpcore.linalg._frontal import Multifrontal
+from ncpcore.linalg._interface import LinearSolveError, LinearSolver, Solve
+from ncpcore.linalg._krylov import Krylov
+
+# Band storage is used up to this multiple of the entries.
+BAND_WASTE = 4
+SMALLEST_FRONTAL = 300
+# Krylov goes first where a factorisation would take more operations than this, for each entry and in all.
+OPERATIONS_PER_ENTRY = 3e4
+CHEAP_OPERATIONS = 3e9
+# SuperLU cannot be interrupted, so it is not started on more work than this.
+MOST_SUPERLU_OPERATIONS = 2e11
+
+
+class Automatic:
+    """Tries the back ends that suit a matrix in turn. Belongs to one run or workspace."""
+
+    def __init__(self) -> None:
+        self.frontal = Multifrontal()
+        self.krylov_failed = False
+
+    def _candidates(self, matrix: Matrix) -> list[LinearSolver]:
+        if isinstance(matrix, np.ndarray):
+            return [DenseLU()]
+        if _matrices.is_operator(matrix):
+            return [Krylov()]
+        n = matrix.shape[0]
+        if sum(bandwidths(matrix)) * n <= BAND_WASTE * matrix.nnz:
+            return [BandedLU()]
+        if n < SMALLEST_FRONTAL:
+            return [SparseLU()]
+        operations = self.frontal._plan(matrix).operations
+        direct: list[LinearSolver] = [self.frontal] if operations < math.inf else []
+        if operations <= MOST_SUPERLU_OPERATIONS:
+            direct.append(SparseLU())
+        is_cheap = operations <= max(OPERATIONS_PER_ENTRY * matrix.nnz, CHEAP_OPERATIONS)
+        if direct and (is_cheap or self.krylov_failed):
+            return direct
+        return [Krylov(max_iter=300 if direct else 2000), *direct]
+
+    def factor(self, matrix: Matrix) -> Solve:
+        candidates = self._candidates(matrix)
+        prepared: Solve | None = None
+
+        def solve(b: Array, rtol: float) -> Array:
+            nonlocal prepared
+            while True:
+                try:
+                    prepared = prepared or candidates[0].factor(matrix)
+                    return prepared(b, rtol)
+                except LinearSolveError:
+                    if len(candidates) == 1:
+                        raise
+                    self.krylov_failed |= isinstance(candidates.pop(0), Krylov)
+                    prepared = None
+
+        return solve
+
+
+_NAMED: dict[str, Callable[[], LinearSolver]] = {
+    "auto": Automatic,
+    "dense": DenseLU,
+    "banded": BandedLU,
+    "splu": SparseLU,
+    "multifrontal": Multifrontal,
+    "krylov": Krylov,
+    "cg": lambda: Krylov("cg"),
+    "gmres": lambda: Krylov("gmres"),
+    "bicgstab": lambda: Krylov("bicgstab"),
+}
+
+
+def check_linear_solver(chosen: Any) -> None:
+    if isinstance(chosen, str):
+        _validate.choice("linear_solver", chosen, _NAMED)
+    elif chosen is not None and (isinstance(chosen, type) or not callable(getattr(chosen, "factor", None))):
+        raise TypeError(f"linear_solver must be a name or an object with a factor method, not {chosen!r}")
+
+
+def linear_solver_for(chosen: str | LinearSolver | None, memory: dict[str, Any]) -> LinearSolver:
+    """A named solver is kept in `memory`, and its orderings with it."""
+    if chosen is not None and not isinstance(chosen, str):
+        return chosen
+    name = chosen or "auto"
+    if name not in memory:
+        memory[name] = _NAMED[name]()
+    return memory[name]

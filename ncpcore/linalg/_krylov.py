@@ -1,0 +1,147 @@
+"""SciPy's Krylov methods, with a choice of preconditioners."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse.linalg as sla
+
+from ncpcore import _matrices, _validate
+from ncpcore._endings import check_time
+from ncpcore._native.matrix import CompiledMatrix
+from ncpcore._types import Array, Matrix
+from ncpcore.linalg._direct import require_entries, superlu_input
+from ncpcore.linalg._interface import LinearSolveError, Solve
+from ncpcore.linalg._multigrid import Hierarchy
+
+Action = Callable[[Array], Array]
+
+# An unconverged answer is still a descent direction if it cut the residual by this factor.
+USEFUL_REDUCTION = 0.1
+GMRES_NUMBERS = 2e7
+
+
+def _multigrid(matrix: Matrix) -> Action:
+    hierarchy = Hierarchy(_matrices.canonical(superlu_input(matrix))).compiled
+    return lambda b: hierarchy.precondition(np.ascontiguousarray(b))
+
+
+def _aggregation(matrix: Matrix) -> Action:
+    import pyamg
+
+    return pyamg.smoothed_aggregation_solver(superlu_input(matrix).tocsr()).aspreconditioner().matvec
+
+
+def _incomplete_lu(matrix: Matrix) -> Action:
+    try:
+        return sla.spilu(superlu_input(matrix), drop_tol=1e-4, fill_factor=10).solve
+    except RuntimeError as error:
+        raise LinearSolveError(f"incomplete LU failed: {error}") from None
+
+
+def _jacobi(matrix: Matrix) -> Action:
+    require_entries(matrix)
+    diagonal = matrix.diagonal()
+    inverse = 1 / np.where(diagonal != 0, diagonal, 1)
+    return lambda b: inverse * b
+
+
+_PRECONDITIONERS = {
+    "multigrid": _multigrid,
+    "aggregation": _aggregation,
+    "ilu": _incomplete_lu,
+    "jacobi": _jacobi,
+}
+
+
+def _is_symmetric(matrix: Matrix) -> bool:
+    if not _matrices.is_operator(matrix):
+        return CompiledMatrix(
+            np.ascontiguousarray(matrix) if isinstance(matrix, np.ndarray) else matrix
+        ).is_symmetric()
+    u, v = np.random.default_rng(0).standard_normal((2, matrix.shape[0]))
+    image = matrix @ v
+    return bool(abs(u @ image - v @ (matrix @ u)) <= 1e-6 * np.linalg.norm(image))
+
+
+@dataclass(frozen=True)
+class Krylov:
+    """A preconditioned Krylov method; the only kind that takes a LinearOperator.
+
+    Parameters
+    ----------
+    method : {"auto", "cg", "gmres", "bicgstab"}
+        "auto" tries CG on a symmetric matrix and BiCGStab otherwise, then GMRES.
+    preconditioner : {"auto", "multigrid", "aggregation", "ilu", "jacobi", None} or callable
+        "multigrid" is classical AMG, "aggregation" is PyAMG's smoothed aggregation. A callable takes the
+        matrix and returns a function of a vector, or a LinearOperator.
+    max_iter : int
+        The limit for one system.
+    """
+
+    method: str = "auto"
+    preconditioner: str | Callable[[Matrix], Any] | None = "auto"
+    max_iter: int = 2000
+
+    def __post_init__(self) -> None:
+        _validate.choice("method", self.method, ["auto", "cg", "gmres", "bicgstab"])
+        if not callable(self.preconditioner):
+            _validate.choice("preconditioner", self.preconditioner, ["auto", *_PRECONDITIONERS, None])
+        _validate.counts(self, max_iter=1)
+
+    def _inverse(self, matrix: Matrix) -> Action | None:
+        chosen = self.preconditioner
+        if callable(chosen):
+            return chosen(matrix)
+        if chosen is None or (chosen == "auto" and _matrices.is_operator(matrix)):
+            return None
+        if chosen != "auto":
+            return _PRECONDITIONERS[chosen](matrix)
+        return _multigrid(matrix) if matrix.diagonal().min() > 0 else _incomplete_lu(matrix)
+
+    def factor(self, matrix: Matrix) -> Solve:
+        n, inverse = matrix.shape[0], self._inverse(matrix)
+        methods = [self.method]
+        if self.method == "auto":
+            methods = [
+                "cg" if self.preconditioner != "ilu" and _is_symmetric(matrix) else "bicgstab",
+                "gmres",
+            ]
+
+        def solve(b: Array, rtol: float) -> Array:
+            size = float(np.linalg.norm(b))
+            if size == 0:
+                return np.zeros(n)
+            for method in methods:
+                # SciPy's breakdown tests are absolute, so the right side is normalised.
+                x = self._iterate(method, matrix, inverse, b / size, rtol)
+                if np.linalg.norm(matrix @ x - b / size) <= max(2 * rtol, USEFUL_REDUCTION):
+                    return x * size
+            raise LinearSolveError(f"{' and '.join(methods)} did not converge")
+
+        return solve
+
+    def _iterate(self, method: str, matrix: Matrix, inverse: Action | None, b: Array, rtol: float) -> Array:
+        def watch(state: Any) -> None:
+            check_time()
+
+        n = b.size
+        if method != "gmres":
+            action = None if inverse is None else _matrices.operator(n, inverse)
+            return getattr(sla, method)(
+                matrix, b, rtol=rtol, M=action, maxiter=self.max_iter, callback=watch
+            )[0]
+        # Preconditioned from the right, so that GMRES minimises the true residual.
+        right = inverse or (lambda v: v)
+        restart = min(n, self.max_iter, max(20, min(200, int(GMRES_NUMBERS / n))))
+        y, _ = sla.gmres(
+            _matrices.operator(n, lambda v: matrix @ right(v)),
+            b,
+            rtol=rtol,
+            restart=restart,
+            maxiter=min(-(-self.max_iter // restart), 50),
+            callback=watch,
+            callback_type="pr_norm",
+        )
+        return right(y)

@@ -1,0 +1,49 @@
+"""Builds and updates the compiled multigrid hierarchy of a sparse matrix."""
+
+import numpy as np
+
+from ncpcore import _matrices
+from ncpcore._endings import check_time
+from ncpcore._native.matrix import CompiledMatrix
+from ncpcore._native.multigrid import CompiledMultigrid
+from ncpcore._types import Sparse
+from ncpcore.linalg._balance import balance
+from ncpcore.linalg._interface import LinearSolveError
+
+
+class Hierarchy:
+    def __init__(self, matrix: Sparse) -> None:
+        diagonal, compiled = matrix.diagonal(), CompiledMatrix(matrix)
+        if not diagonal.min() > 0:
+            raise LinearSolveError("multigrid needs a positive diagonal")
+        self.matrix = matrix
+        self.rows, self.columns, self.symmetric = balance(matrix, diagonal, compiled.is_symmetric())
+        self.compiled = CompiledMultigrid(diagonal.size, self.rows, self.columns)
+        self._load(compiled)
+        while self.compiled.coarsen():
+            check_time()
+        self.depth = len(self.compiled.shapes())
+
+    def _load(self, compiled: CompiledMatrix) -> None:
+        if not self.compiled.load(compiled, self.symmetric):
+            raise LinearSolveError("multigrid needs a positive diagonal")
+
+    def updated(self, matrix: Sparse) -> "Hierarchy":
+        """The hierarchy for a nearby matrix: with the same pattern, the coarsening is kept."""
+        if matrix is self.matrix:
+            return self
+        if not (_matrices.same_pattern(matrix, self.matrix) and self._keeps_symmetry(matrix)):
+            return Hierarchy(matrix)
+        self._load(CompiledMatrix(matrix))
+        self.matrix = matrix
+        return self
+
+    def _keeps_symmetry(self, matrix: Sparse) -> bool:
+        if (
+            self.symmetric
+            and self.rows is not None
+            and self.columns is not None
+            and self.rows is not self.columns
+        ):
+            matrix = _matrices.scaled(matrix, self.rows / self.columns, np.ones(self.rows.size))
+        return not self.symmetric or CompiledMatrix(matrix).is_symmetric()

@@ -1,0 +1,65 @@
+"""Chen, Gao and Pan, "An R-linearly convergent derivative-free algorithm for nonlinear complementarity
+problems based on the generalized Fischer-Burmeister merit function", Journal of Computational and Applied
+Mathematics (2009), Algorithm 4.1.
+
+Tries x - beta^m (grad_b psi + gamma^m grad_a psi) for m = 0, 1, ... until Psi is sigma beta^(2m) Psi(x)
+below the reference value.
+"""
+
+from dataclasses import KW_ONLY, dataclass
+
+from ncpcore import _validate
+from ncpcore._maps import Map
+from ncpcore._run import Run
+from ncpcore.functions import FischerBurmeister, _compile
+from ncpcore.solvers._base import PaperSolver
+from ncpcore.solvers._descent import descend
+
+
+@dataclass(frozen=True)
+class DerivativeFreeDescent(PaperSolver):
+    """The method of Chen, Gao and Pan for an LCP or NCP with x >= 0; symbols as in the paper.
+
+    The reference value is the largest of the last `memory` + 1 merit values, or with `monotone` the last.
+    ``stop="paper"`` ends at Psi <= 1e-6 and |x.F| <= 1e-3. With a matrix or a numba function for F, the
+    whole solve runs in compiled code.
+    """
+
+    p: float = 2.0
+    alpha: float = 1e-2
+    beta: float = 0.2
+    gamma: float = 0.1
+    sigma: float = 1e-10
+    _: KW_ONLY
+    monotone: bool = False
+    memory: int = 5
+    stop: str = "residual"
+
+    _max_iter = 500_000
+
+    def __post_init__(self) -> None:
+        _validate.fields(self, p="(1, inf)", alpha="[0, inf)", beta="(0, 1)", gamma="(0, 1)", sigma="(0, 1)")
+        _validate.flag("monotone", self.monotone)
+        _validate.counts(self, memory=0)
+        self._check_stop()
+
+    def _check(self, view: Map) -> None:
+        self._require_orthant(view)
+
+    def _solve(self, run: Run) -> None:
+        run.announce("derivative-free descent")
+        settings = {
+            "shrink": self.beta,
+            "smallest_step": 1e-10,
+            "decrease": self.sigma,
+            "decrease_by_gradient": False,
+            "weight": 1.0,
+            "weight_shrink": self.gamma,
+            "convex": False,
+            "memory": 0 if self.monotone else self.memory,
+            "first_nonmonotone": 5,
+            "merit_stop": 1e-6,
+            "gap_stop": 1e-3,
+            "either_stops": False,
+        }
+        descend(run, settings, _compile(FischerBurmeister._family, self.p, 1.0, self.alpha))

@@ -1,0 +1,79 @@
+"""Pan and Chen, "An R-linearly convergent nonmonotone derivative-free method for symmetric cone
+complementarity problems", Algorithms 4.1 and 4.2.
+
+Steps along d = -theta grad_x psi - (1 - theta) grad_y psi of the implicit Lagrangian, until Psi is
+delta t^2 |grad_x psi + grad_y psi|^2 below the reference value. Algorithm 4.2 has theta = beta^l at the
+l-th backtrack.
+"""
+
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from ncpcore import _validate
+from ncpcore._maps import LiftedMap, Map
+from ncpcore._native.cones import CompiledCones
+from ncpcore._regions import Cones
+from ncpcore._run import Run
+from ncpcore.cones import Free, Nonnegative
+from ncpcore.functions import ImplicitLagrangian
+from ncpcore.solvers._base import PaperSolver
+from ncpcore.solvers._descent import descend
+
+
+@dataclass(frozen=True)
+class ImplicitLagrangianDescent(PaperSolver):
+    """The methods of Pan and Chen for an LCP or NCP on any product of cones; symbols as in the paper.
+
+    Algorithm 4.1, with `theta` and `memory` (its M), or with `monotone` Algorithm 4.2, with `beta`.
+    ``stop="paper"`` ends at min(Psi, |x.F|) <= 1e-5, which x = 0 always meets.
+    """
+
+    alpha: float = 15.0
+    theta: float = 0.95
+    monotone: bool = False
+    _: KW_ONLY
+    gamma: float = 0.2
+    delta: float = 1e-10
+    memory: int = 6
+    beta: float = 0.1
+    stop: str = "residual"
+
+    _max_iter = 500_000
+
+    def __post_init__(self) -> None:
+        _validate.fields(
+            self, alpha="(1, inf)", theta="[0, 1]", gamma="(0, 1)", delta="(0, 1)", beta="(0, 1)"
+        )
+        _validate.flag("monotone", self.monotone)
+        _validate.counts(self, memory=1)
+        self._check_stop()
+
+    def _check(self, view: Map) -> None:
+        lower, upper = view.region.lower, view.region.upper
+        if isinstance(view, LiftedMap) or np.isfinite(upper).any() or lower[np.isfinite(lower)].any():
+            self._refuse(view, "an LCP or NCP with x >= 0 or a cone")
+
+    def _solve(self, run: Run) -> None:
+        run.announce("implicit Lagrangian descent")
+        region, cones = run.region, None
+        if isinstance(region, Cones):
+            cones = region.compiled
+        elif not region.is_orthant:
+            kinds = np.where(region.lower == 0, Nonnegative._kind, Free._kind).astype(np.int32)
+            cones = CompiledCones(kinds, np.arange(region.n + 1, dtype=np.int32))
+        settings = {
+            "shrink": self.gamma,
+            "smallest_step": 1e-8,
+            "decrease": self.delta,
+            "decrease_by_gradient": True,
+            "weight": 1.0 if self.monotone else self.theta,
+            "weight_shrink": self.beta if self.monotone else 1.0,
+            "convex": True,
+            "memory": 0 if self.monotone else self.memory - 1,
+            "first_nonmonotone": 5,
+            "merit_stop": 1e-5,
+            "gap_stop": 1e-5,
+            "either_stops": True,
+        }
+        descend(run, settings, ImplicitLagrangian(self.alpha)._compiled, cones)

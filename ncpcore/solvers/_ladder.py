@@ -1,0 +1,102 @@
+"""The general methods, in the order in which they are tried. All share the run's one budget."""
+
+import contextlib
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache, partial
+
+import numpy as np
+
+from ncpcore import _matrices
+from ncpcore._endings import Stall
+from ncpcore._regions import Box
+from ncpcore._run import Run
+from ncpcore.solvers._escapes import proximal_steps, random_starts
+from ncpcore.solvers._infeasible import stop_if_infeasible
+from ncpcore.solvers._interior import interior_point
+from ncpcore.solvers._lemke import lemke
+from ncpcore.solvers._normal_map import active_set_steps, smoothing_newton
+from ncpcore.solvers._scaling import KINDS
+from ncpcore.solvers._semismooth import SemismoothNewton
+from ncpcore.solvers._views import Scaled
+
+Attempt = tuple[str, Callable[[], None]]
+
+LARGEST_FOR_LEMKE = 1500
+# Larger problems get neither a second scaling nor random restarts: each would cost a whole solve.
+LARGEST_RETRIED = 5000
+_NEWTON = SemismoothNewton()
+
+
+def climb(run: Run, attempts: Iterable[Attempt]) -> None:
+    """Run attempts until one passes. `Finished` ends them all."""
+    cause = ""
+    for name, attempt in attempts:
+        run.announce(name)
+        try:
+            attempt()
+        except Stall as stall:
+            cause = str(stall)
+        if run.best_excess <= 1 or (run.aim < 1 and _best_passes(run)):
+            return
+    raise Stall(f"every method stalled (the last because {cause})")
+
+
+def _best_passes(run: Run) -> bool:
+    return run.tolerance.excess(*run.best, run.best_residual, insist=True) <= 1
+
+
+def _newton(model: Scaled, x: np.ndarray | None = None, patience: int = 10, most: int = 100) -> None:
+    x, f = (model.x0, model.f0) if x is None else (x, model.evaluate(x))
+    _NEWTON._iterate(model, x, f, patience, most)
+
+
+def _refine_best(run: Run) -> None:
+    """Near a solution, a scaling taken there is the right one."""
+    model = Scaled(run, *run.best, "largest")
+    active_set_steps(model, model.x0 - model.f0, 6)
+    smoothing_newton(model, model.x0 - model.f0, max(model.region.residual(model.x0, model.f0), 1e-12), 50)
+
+
+def general_attempts(run: Run) -> Iterator[Attempt]:
+    scaled = cache(lambda kind: Scaled(run, run.x0, run.f0, kind))
+    model, n = scaled(KINDS[0]), run.region.n
+    is_explicit = not _matrices.is_operator(model.first_jacobian)
+    is_box_lcp = run.is_linear and isinstance(run.region, Box) and is_explicit
+    can_pivot = is_box_lcp and n <= LARGEST_FOR_LEMKE
+    if run.is_linear and run.is_warm and is_explicit:
+        yield "active-set Newton", partial(active_set_steps, model, model.x0 - model.f0, 8)
+    for kind in KINDS if n <= LARGEST_RETRIED else KINDS[:1]:
+        model = scaled(kind)
+        if is_box_lcp:
+            yield "interior point", partial(interior_point, model, model.x0)
+        elif isinstance(run.region, Box):
+            yield (
+                "semismooth Newton",
+                partial(_newton, model, None, 10 + int(n**0.5) // 10, 100 + int(n**0.5)),
+            )
+        if can_pivot:
+            yield "Lemke", partial(lemke, run, model, 50 * n + 1000)
+        if is_box_lcp:
+            stop_if_infeasible(run, model)
+        yield "smoothing Newton", partial(smoothing_newton, model, model.x0, 1.0 if run.is_linear else 0.1)
+        yield "active-set Newton", partial(_refine_best, run)
+        if run.is_linear and not is_box_lcp:
+            stop_if_infeasible(run, model)
+    model = scaled(KINDS[0])
+    yield "proximal perturbation", partial(proximal_steps, model, model.x0)
+    generator = np.random.default_rng(0)
+    for x in random_starts(model, generator, 30 if n <= 100 else 5 if n <= LARGEST_RETRIED else 0):
+        if can_pivot:
+            yield (
+                "Lemke",
+                partial(lemke, run, model, 50 * n + 1000, generator.lognormal(0, 1.5, model.x0.size)),
+            )
+        yield "restarts", partial(_restart, model, x)
+
+
+def _restart(model: Scaled, x: np.ndarray) -> None:
+    if isinstance(model.region, Box):
+        with contextlib.suppress(Stall):
+            _newton(model, x, 5, 50)
+    if not (model.is_linear and isinstance(model.region, Box)):
+        smoothing_newton(model, x, 0.1, 40)

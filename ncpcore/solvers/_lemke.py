@@ -1,0 +1,99 @@
+"""Lemke's complementary pivoting, and block principal pivoting, on a dense copy of the matrix."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ncpcore._endings import Stall
+from ncpcore._maps import Map
+from ncpcore._native.matrix import CompiledMatrix
+from ncpcore._native.pivoting import CompiledBlockPivoting, CompiledLemke
+from ncpcore._regions import Box
+from ncpcore._run import Run
+from ncpcore._types import Array
+from ncpcore.solvers._base import Solver, UnsupportedProblem
+from ncpcore.solvers._infeasible import stop_if_infeasible
+from ncpcore.solvers._normal_map import active_set_steps
+from ncpcore.solvers._views import Scaled
+
+# These follow PivotEnd in pivoting.hpp.
+PIVOTING, COMPLEMENTARY, RAY, BREAKDOWN = range(4)
+OPERATIONS_BETWEEN_CHECKS = 1e8
+LARGEST_SPARSE = 10_000
+MOST_BLOCK_PIVOTS = 50
+
+
+@dataclass(frozen=True)
+class Lemke(Solver):
+    """Lemke's method with the lexicographic rule, for an LCP with any bounds; an iteration is one pivot.
+
+    It keeps a dense n x n tableau, so it suits n up to a few thousand, and starts from the bounds
+    whatever `x0` is.
+    """
+
+    _max_iter = 1_000_000
+
+    def _check(self, view: Map) -> None:
+        problem = self._require_explicit_lcp(view)
+        if problem.n > LARGEST_SPARSE and not isinstance(problem.M, np.ndarray):
+            raise UnsupportedProblem(
+                f"solver Lemke takes a sparse M of at most {LARGEST_SPARSE} rows, as its tableau is dense; use Auto or Multilevel"
+            )
+
+    def _solve(self, run: Run) -> None:
+        run.announce("Lemke")
+        model = Scaled(run, run.x0, run.f0, "geometric")
+        try:
+            lemke(run, model, math.inf)
+        except Stall:
+            stop_if_infeasible(run, model)
+            raise
+
+
+def _batch(run: Run, operations: float) -> int:
+    if run.callback is not None or run.verbose:
+        return 1
+    return min(run.max_iter - run.nit, 1 + int(OPERATIONS_BETWEEN_CHECKS / operations))
+
+
+def block_pivoting(run: Run, matrix: CompiledMatrix, q: Array, x0: Array) -> None:
+    """A quick try on the problem as given: the method does not depend on its scaling."""
+    method, end, last = (
+        CompiledBlockPivoting(matrix, q, run.region.lower, run.region.upper, x0),
+        PIVOTING,
+        run.nit + MOST_BLOCK_PIVOTS,
+    )
+    while end == PIVOTING and run.nit < last:
+        end, pivots, x = method.advance(min(_batch(run, q.size**3), MOST_BLOCK_PIVOTS))
+        run.accept(x, run.evaluate(x), steps=pivots)
+    raise Stall("block pivoting did not settle")
+
+
+def lemke(run: Run, model: Scaled, most: float, covering: Array | None = None) -> None:
+    matrix = model.first_jacobian
+    matrix = matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+    assert isinstance(model.region, Box)
+    q, lower, upper, n = model.f0 - matrix @ model.x0, model.region.lower, model.region.upper, model.x0.size
+    covering = np.ones(n) if covering is None else covering
+    method, recover = (
+        CompiledLemke(CompiledMatrix(np.ascontiguousarray(matrix)), q, lower, upper, covering),
+        lambda x: x,
+    )
+    free = np.flatnonzero(np.isinf(lower) & np.isinf(upper))
+    if free.size and method.advance(0)[0] == BREAKDOWN:
+        # The equations' own block is singular: write each free unknown as a difference of two positive ones.
+        spread = np.hstack([np.eye(n), -np.eye(n)[:, free]])
+        lower = np.concatenate([np.where(np.isinf(lower) & np.isinf(upper), 0, lower), np.zeros(free.size)])
+        upper, covering = np.append(upper, np.full(free.size, np.inf)), np.append(covering, covering[free])
+        method = CompiledLemke(CompiledMatrix(spread.T @ matrix @ spread), q @ spread, lower, upper, covering)
+        recover = spread.__matmul__
+    end, total = PIVOTING, 0
+    while end == PIVOTING and total < most:
+        end, pivots, x = method.advance(int(min(_batch(run, n * n), most)))
+        total += pivots
+        x = recover(x)
+        run.accept(*model._outer_point(x, f := model.evaluate(x)), steps=pivots)
+    if end != RAY:
+        active_set_steps(model, x - f, 3)  # removes the rounding that the tableau has gathered
+    raise Stall("Lemke's method ended on a ray" if end == RAY else "Lemke's method did not reach a solution")

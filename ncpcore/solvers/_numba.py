@@ -1,0 +1,47 @@
+"""Turns a numba-compiled F into a C function for the descent loop."""
+
+import weakref
+from typing import Any
+
+_compiled: weakref.WeakKeyDictionary[Any, Any] = weakref.WeakKeyDictionary()
+
+
+def c_function_address(function: Any) -> int | None:
+    """The address of a MapCallback (descent.hpp), or None if F must be called through Python."""
+    if not type(function).__module__.startswith("numba.") or not hasattr(function, "py_func"):
+        return None
+    if function not in _compiled:
+        _compiled[function] = _wrap(function)
+    wrapper = _compiled[function]
+    return None if wrapper is None else wrapper.address
+
+
+def _wrap(function: Any) -> Any:
+    import numba
+    from numba import types
+
+    def write(n: int, x: Any, out: Any) -> int:
+        # F gets a copy, held in the output until the result replaces it, since F may change its argument.
+        source, target = numba.carray(x, n), numba.carray(out, n)
+        for i in range(n):
+            target[i] = source[i]
+        try:
+            value = function(target)
+        except Exception:
+            return 1
+        if len(value) != n:
+            return 1
+        if value.ctypes.data != target.ctypes.data and not value.flags.c_contiguous:
+            value = value.copy()  # a reversed view of the argument would overwrite itself
+        for i in range(n):
+            target[i] = value[i]
+        return 0
+
+    doubles = types.CPointer(types.float64)
+    inner = numba.njit(write)
+    try:
+        return numba.cfunc(types.intc(types.voidptr, types.intp, doubles, doubles))(
+            lambda _, n, x, out: inner(n, x, out)
+        )
+    except numba.core.errors.NumbaError:  # F returns something other than a 1-D array
+        return None

@@ -1,0 +1,75 @@
+"""Repeated solves of one problem with changing vectors."""
+
+import threading
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from ncpcore._solve import check_options, solve_remembering
+from ncpcore._types import Array
+from ncpcore.problems import GCP, LCP, NCP, Problem
+from ncpcore.result import Result
+from ncpcore.solvers import Solver
+
+__all__ = ["Workspace"]
+
+
+class Workspace:
+    """Keeps a problem's orderings, hierarchies and buffers, and its last answer.
+
+    Calls from several threads take turns.
+
+    >>> import ncpcore as nc
+    >>> workspace = nc.Workspace(nc.LCP([[2.0]], [-2.0]))
+    >>> [workspace.solve(q=[q]).x.round(9).tolist() for q in (-4, 1)]
+    [[2.0], [0.0]]
+    """
+
+    def __init__(self, problem: Problem, solver: Solver | None = None) -> None:
+        if not isinstance(problem, LCP | NCP | GCP):
+            raise TypeError(f"problem must be an LCP, NCP or GCP, not {type(problem).__name__}")
+        self._problem, self._solver = problem, check_options(solver)[0]
+        self._memory: dict[str, Any] = {}
+        self._last: Array | None = None
+        self._lock = threading.RLock()
+
+    @property
+    def problem(self) -> Problem:
+        """The problem with the latest vectors."""
+        return self._problem
+
+    def solve(
+        self,
+        q: ArrayLike | None = None,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        x0: ArrayLike | None = None,
+        **options: Any,
+    ) -> Result:
+        """Solve with new vectors, which stay for later calls; from the last answer unless `x0` is given.
+
+        `options` are `tol`, `max_iter`, `time_limit`, `callback` and `verbose`, as for `solve`.
+        """
+        with self._lock:
+            problem = self._changed(q, lower, upper)
+            # Taken out while in use: an exception may leave it half built, and a callback may call back.
+            memory, self._memory = self._memory, {}
+            result = solve_remembering(
+                memory, problem, self._last if x0 is None else x0, self._solver, **options
+            )
+            self._problem, self._memory, self._last = problem, memory, result.x.copy()
+            return result
+
+    def _changed(self, q: ArrayLike | None, lower: ArrayLike | None, upper: ArrayLike | None) -> Problem:
+        if isinstance(self._problem, LCP):
+            return self._problem._replace(q, lower, upper)
+        if q is not None:
+            raise ValueError("q can only be set on an LCP")
+        if lower is None and upper is None:
+            return self._problem
+        if isinstance(self._problem, GCP):
+            raise ValueError("lower and upper cannot be set on a GCP")
+        return self._problem._replace(lower, upper)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Workspace, (self._problem, self._solver), {"_last": self._last}
