@@ -13,7 +13,15 @@ from setuptools.errors import CompileError, LinkError
 
 NATIVE = Path("ncpcore/_native")
 # Neither math flag changes a result: they let the compiler vectorise sqrt and branches.
-FLAGS = ["-std=gnu++17", "-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-fvisibility=hidden"]
+FLAGS = [
+    "-std=gnu++17",
+    "-O3",
+    "-g0",
+    "-fno-wrapv",
+    "-fno-math-errno",
+    "-fno-trapping-math",
+    "-fvisibility=hidden",
+]
 # Only these files may use the wider instructions; the choice among them is made at run time.
 VECTOR_FLAGS = {
     "isa_avx2.cpp": ["-mavx2", "-mfma"],

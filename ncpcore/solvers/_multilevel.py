@@ -29,7 +29,7 @@ from ncpcore.solvers._iteration import Direction, Point, Progress, iterates
 from ncpcore.solvers._ladder import climb, general_attempts
 
 # How far a step cuts the linear residual while the active set still moves.
-ROUGH = 0.1
+ROUGH = 0.3
 # A coarse level is done when a step moves at most this many unknowns for each sqrt(n) of them.
 SETTLED = 0.1
 MOST_COARSE_STEPS = 8
@@ -114,7 +114,7 @@ class _Steps:
         wanted = max(0.3 * needed, 1e-8)
         if self.is_fresh or not self.is_settled():
             return ROUGH
-        return min(wanted if self.compiled.changes == 0 else max(wanted, ROUGH**2), ROUGH)
+        return min(wanted if self.compiled.changes == 0 else max(wanted, ROUGH**3), ROUGH)
 
     def take(self, forcing: float) -> float:
         first = norm = self.compiled.begin_step()

@@ -94,8 +94,8 @@ public:
     }
 
 private:
-    static constexpr int SWEEPS = 2;
-    static constexpr double SHORTEST_STEP = 0.01;
+    static constexpr int SWEEPS = 2, BAND_SHARE = 10, BAND_LAYERS = 16;
+    static constexpr double SHORTEST_STEP = 0.01, OVER_RELAXATION = 1.5;
 
     struct Data {
         Buffer<double> q, lower, upper;
@@ -105,7 +105,8 @@ private:
     std::vector<Data> data;
     Buffer<double> x, f, trial_x, trial_f;
     std::vector<std::vector<int>> switched;  // by block: rows whose place in the Newton system must change
-    std::vector<int> rows;
+    std::vector<int> rows, band;
+    std::vector<bool> in_band;
 
     Level& top() { return hierarchy.levels[hierarchy.top]; }
 
@@ -181,6 +182,42 @@ private:
     void adopt() {
         x.swap(trial_x);
         f.swap(trial_f);
+        classify();
+        if (changes && hierarchy.levels.size() > 1 && settle_locally()) classify();
+    }
+
+    // Where an unknown has just met or left a bound the error is sharp and local. Sweeps on a band around
+    // those places cost little, and save whole cycles.
+    bool settle_locally() {
+        const Level& level = top();
+        const Data& own = data[hierarchy.top];
+        const size_t room = level.size() / BAND_SHARE;
+        if (size_t(changes) * 4 > room) return false;
+        in_band.assign(level.size(), false);
+        band.clear();
+        for (const auto& block : switched)
+            for (int i : block) in_band[i] = true, band.push_back(i);
+        size_t inner = 0;
+        int layers = 0;
+        for (; layers < BAND_LAYERS && band.size() < room; ++layers)
+            for (const size_t end = band.size(); inner < end; ++inner)
+                for (int k = level.a.start[band[inner]]; k < level.a.start[band[inner] + 1]; ++k)
+                    if (const int j = level.a.index[k]; !in_band[j]) in_band[j] = true, band.push_back(j);
+        const auto value = [&](int i) { return level.row_times(i, x.data()) + own.q[i]; };
+        const double omega = hierarchy.symmetric ? OVER_RELAXATION : 1;
+        for (int sweep = 0; sweep < layers; ++sweep)
+            for (size_t k = 0; k < inner; ++k) {
+                const int i = band[k];
+                x[i] = own.clip(i, x[i] - omega * value(i) * level.inverse_diagonal[i]);
+            }
+        if (hierarchy.symmetric)
+            for (int i : band) f[i] = value(i);
+        else  // rows outside the band may depend on it
+            for_rows(level.size(), [&](int i) { f[i] = value(i); });
+        return true;
+    }
+
+    void classify() {
         const Level& level = top();
         const Data& own = data[hierarchy.top];
         // Room for every row, so that the threads do not allocate.

@@ -11,10 +11,31 @@ namespace ncp {
 class Coarsening {
 public:
     Buffer<int> coarse_points;
+    bool is_needed;  // false where sweeps alone converge fast
 
-    Coarsening(const Csr& matrix, const int* diagonal_at, bool symmetric, int threads)
+    Coarsening(const Csr& matrix, const int* diagonal_at, int threads)
         : a(matrix), diagonal(diagonal_at), threshold(a.rows), role(a.rows) {
-        if (measure_strength(threads) * DOMINANT_SHARE > a.rows) select(symmetric);
+        is_needed = measure_strength(threads) * DOMINANT_SHARE > a.rows;
+    }
+
+    void select(bool symmetric) {
+        for (int i = 0; i < a.rows; ++i) {
+            if (role[i] != UNDECIDED) continue;
+            role[i] = has_coarse_support(i) ? FINE : 0;
+            if (role[i] == FINE) continue;
+            for (int k = a.start[i]; k < a.start[i + 1]; ++k) {
+                const int j = a.index[k];
+                if (role[j] == UNDECIDED && (symmetric ? is_strong(j, k) : is_strong(i, k) || depends_on(j, i)))
+                    role[j] = FINE;
+            }
+        }
+        coarse_points.reserve(a.rows);
+        for (int i = 0; i < a.rows; ++i) {
+            if (role[i] == FINE && !symmetric && !has_coarse_support(i)) role[i] = 0;
+            if (role[i] < 0) continue;
+            role[i] = coarse_points.size();
+            coarse_points.push_back(i);
+        }
     }
 
     Csr interpolation(int parts) const {
@@ -72,26 +93,6 @@ private:
         for (int k = a.start[i]; k < a.start[i + 1]; ++k)
             if (role[a.index[k]] >= 0 && is_strong(i, k)) return true;
         return false;
-    }
-
-    void select(bool symmetric) {
-        for (int i = 0; i < a.rows; ++i) {
-            if (role[i] != UNDECIDED) continue;
-            role[i] = has_coarse_support(i) ? FINE : 0;
-            if (role[i] == FINE) continue;
-            for (int k = a.start[i]; k < a.start[i + 1]; ++k) {
-                const int j = a.index[k];
-                if (role[j] == UNDECIDED && (symmetric ? is_strong(j, k) : is_strong(i, k) || depends_on(j, i)))
-                    role[j] = FINE;
-            }
-        }
-        coarse_points.reserve(a.rows);
-        for (int i = 0; i < a.rows; ++i) {
-            if (role[i] == FINE && !symmetric && !has_coarse_support(i)) role[i] = 0;
-            if (role[i] < 0) continue;
-            role[i] = coarse_points.size();
-            coarse_points.push_back(i);
-        }
     }
 
     // The coarse point that i needs in order to account for its fine neighbour j, or -1 if it has one.

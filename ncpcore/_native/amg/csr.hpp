@@ -42,7 +42,7 @@ inline Csr transposed(const Csr& a, int columns) {
 }
 
 // A sparse row that is summed term by term. Every use leaves it clean again.
-class Accumulator {
+class alignas(64) Accumulator {
 public:
     void prepare(int width) {
         if (ptrdiff_t(sums.size()) >= width) return;

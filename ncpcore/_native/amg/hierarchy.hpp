@@ -7,6 +7,7 @@
 #include <deque>
 
 #include "coarsening.hpp"
+#include "lattice.hpp"
 #include "level.hpp"
 
 namespace ncp {
@@ -41,13 +42,22 @@ public:
     bool coarsen() {
         Level& fine = levels.back();
         if (!can_coarsen || fine.size() <= SMALLEST_LEVEL) return can_coarsen = false;
-        Coarsening split(fine.a, fine.diagonal.data(), symmetric, threads);
-        const int n = split.coarse_points.size();
-        if (n == 0 || n > SLOWEST_COARSENING * fine.size()) return can_coarsen = false;
         const int parts = fine.size() < SMALLEST_THREADED ? 1 : threads;
-        fine.interpolation = split.interpolation(parts);
+        Coarsening classical(fine.a, fine.diagonal.data(), threads);
+        if (!classical.is_needed) return can_coarsen = false;
+        const auto take = [&](auto&& split) {
+            fine.interpolation = split.interpolation(parts);
+            fine.coarse_points = std::move(split.coarse_points);
+        };
+        if (LatticeCoarsening::applies(fine.a, fine.diagonal.data(), threads)) {
+            take(LatticeCoarsening(fine.a));
+        } else {
+            classical.select(symmetric);
+            take(classical);
+        }
+        const int n = fine.coarse_points.size();
+        if (n == 0 || n > SLOWEST_COARSENING * fine.size() || !fine.interpolation.rows) return can_coarsen = false;
         fine.restriction = transposed(fine.interpolation, n);
-        fine.coarse_points = std::move(split.coarse_points);
         prepare_scratch(fine);
         Level coarse;
         const size_t entries = fine.a.entries();
@@ -134,7 +144,7 @@ private:
     static constexpr int SMALLEST_LEVEL = 3, MOST_FILL = 3;
     static constexpr double SLOWEST_COARSENING = 0.8, VANISHED = 1e-12;
 
-    struct alignas(64) Scratch {
+    struct Scratch {
         Accumulator fine, coarse;
     };
     std::vector<Scratch> scratch;

@@ -1,0 +1,231 @@
+"""Large sparse problems beside PETSc, PIQP, OSQP and L-BFGS-B: python bench/large.py [CASE...].
+
+Every contender gets the same matrix and start, and its time includes its set-up. The residual is checked
+here, outside the solver. Writes large.csv and large.png to the output folder.
+"""
+
+import argparse
+import csv
+import glob
+import math
+import os
+import subprocess
+import sys
+import tempfile
+import timeit
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from large_contenders import TOL, Problem
+
+import ncpcore as nc
+
+SYSTEM_PYTHON = "/usr/bin/python3"
+INSTALL = {
+    "petsc": "apt-get install python3-petsc4py-real python3-scipy",
+    "piqp": "pip install piqp",
+    "osqp": "pip install osqp",
+    "lbfgsb": "pip install scipy",
+}
+PEERS = ["petsc-hypre", "petsc-incomplete", "petsc-direct", "piqp", "osqp", "lbfgsb"]
+# The gallery's name, its size, and the speed-up aimed at.
+CASES = {
+    "obstacle": ("obstacle", 317, 15),
+    "torsion": ("torsion", 317, 15),
+    "convection": ("convection", 317, 15),
+    "obstacle3d": ("obstacle3d", 47, 2),
+    "unstructured": ("unstructured", 317, 5),
+    "jumping": ("jumping", 317, 5),
+    "anisotropic": ("anisotropic", 317, 5),
+    "bratu": ("bratu", 317, 5),
+    "reaction": ("reaction", 317, 5),
+    "plate": ("plate", 317, 1),
+    "elastic_contact": ("elastic_contact", 222, 1),
+    "random_graph": ("random_graph", 100_000, 1),
+    "string": ("string", 100_000, 1),
+    "control": ("control", 183, 1),
+    "obstacle-1e6": ("obstacle", 1000, 50),
+    "obstacle3d-1e6": ("obstacle3d", 100, 5),
+    "obstacle-1e7": ("obstacle", 3163, 0),
+}
+
+
+class Row(NamedTuple):
+    case: str
+    n: int
+    solver: str
+    threads: int
+    outcome: str
+    seconds: float = math.nan
+    products: float = math.nan
+    megabytes: float = math.nan
+    residual: float = math.nan
+
+
+def store(name: str, size: int, path: Path) -> None:
+    problem, exponential, cubic = nc.gallery.get(name, size).problem, 0.0, 0.0
+    if isinstance(problem, nc.LCP):
+        M, q = problem.M, problem.q
+    else:
+        assert isinstance(problem, nc.NCP)
+        M, h2 = nc.gallery.obstacle(size).problem.M, 1 / (size + 1) ** 2
+        exponential, cubic = (-h2, 0.0) if name == "bratu" else (0.0, 500 * h2)
+        q = problem.F(np.zeros(size**2)) - exponential
+    np.savez(
+        path,
+        data=M.data,
+        indices=M.indices,
+        indptr=M.indptr,
+        q=q,
+        exponential=exponential,
+        cubic=cubic,
+        lower=np.broadcast_to(problem.lower, q.size),
+        upper=np.broadcast_to(problem.upper, q.size),
+        equations=size**2 if name == "control" else 0,
+        symmetric=sp.linalg.norm(M - M.T) <= 1e-12 * sp.linalg.norm(M),
+    )
+
+
+def applies(solver: str, p: Problem) -> bool:
+    if solver in ("piqp", "osqp"):
+        return p.linear and (p.symmetric or p.equations > 0)
+    return p.symmetric or solver != "lbfgsb"
+
+
+def measure(case: str, solver: str, threads: int, path: Path, p: Problem, limit: float) -> Row:
+    environment = {**os.environ, "OMP_NUM_THREADS": str(threads), "OPENBLAS_NUM_THREADS": str(threads)}
+    python, answer = sys.executable, path.with_name("answer.npz")
+    if solver.startswith("petsc"):
+        python = SYSTEM_PYTHON
+        environment.setdefault("PETSC_DIR", max(glob.glob("/usr/lib/petscdir/*/*-real"), default=""))
+    command = [python, str(Path(__file__).with_name("large_contenders.py")), solver, str(path), str(answer)]
+    try:
+        done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=limit)
+    except subprocess.TimeoutExpired:
+        return Row(case, p.n, solver, threads, f"stopped after {limit:.0f} s")
+    except FileNotFoundError:
+        done = subprocess.CompletedProcess(command, 1, "", "ModuleNotFoundError")
+    if done.returncode:
+        missing = "ModuleNotFoundError" in done.stderr
+        return Row(
+            case, p.n, solver, threads, f"not run: {INSTALL[solver.split('-')[0]]}" if missing else "failed"
+        )
+    with np.load(answer) as data:
+        x, seconds, megabytes = data["x"], float(data["seconds"]), float(data["megabytes"])
+    residual = float(np.abs(np.minimum(x - p.lower, np.maximum(x - p.upper, p.F(x)))).max())
+    product = min(timeit.repeat(lambda: p.M @ x, number=1, repeat=15))
+    outcome = "solved" if residual <= TOL else "inaccurate"
+    return Row(case, p.n, solver, threads, outcome, seconds, seconds / product, megabytes, residual)
+
+
+def run_case(case: str, peers: list[str], limit: float) -> list[Row]:
+    name, size, target = CASES[case]
+    rows: list[Row] = []
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "problem.npz")
+        store(name, size, path)
+        problem = Problem(str(path))
+
+        def add(solver: str, threads: int) -> None:
+            # A peer that is already slower than another cannot change the comparison.
+            best = fastest_peer(rows)
+            allowed = limit if best is None or solver == "ncpcore" else min(limit, 1.3 * best.seconds + 8)
+            row = measure(case, solver, threads, path, problem, allowed)
+            rows.append(row)
+            figures = (
+                "{:8.3f} s {:8.0f} products {:6.0f} MB  residual {:.0e}".format(*row[5:])
+                if row.seconds > 0
+                else ""
+            )
+            print(f"{case:16} {solver:17} {threads} thread(s) {figures}  {row.outcome}", flush=True)
+
+        add("ncpcore", 1)
+        add("ncpcore", 2)
+        for solver in peers if target else []:
+            if applies(solver, problem):
+                add(solver, 1)
+        if best := fastest_peer(rows):
+            add(best.solver, 2)
+    return rows
+
+
+def fastest_peer(rows: list[Row]) -> Row | None:
+    solved = [row for row in rows if row.solver != "ncpcore" and row.outcome == "solved"]
+    return min(solved, key=lambda row: row.seconds, default=None)
+
+
+def summarise(results: dict[str, list[Row]]) -> bool:
+    print(
+        "\n| Problem | n | 1 thread, s | 2 threads, s | Products | MB | Fastest peer | Its time, s | Speed-up | Aim |"
+    )
+    print("|---" * 10 + "|")
+    all_met = True
+    for case, (one, two, *others) in results.items():
+        best, target = fastest_peer(others), CASES[case][2]
+        met = one.outcome == two.outcome == "solved" and (
+            best is None or best.seconds >= target * two.seconds
+        )
+        all_met &= met
+        peer = (
+            f"{best.solver} | {best.seconds:.3g} | {best.seconds / one.seconds:.1f}, {best.seconds / two.seconds:.1f}"
+            if best
+            else "none solved | |"
+        )
+        print(
+            f"| {case} | {one.n:,} | {one.seconds:.3g} | {two.seconds:.3g} | {one.products:.0f}, {two.products:.0f} "
+            f"| {two.megabytes:.0f} | {peer} | {target or ''}{'' if met else ' (missed)'} |"
+        )
+    return all_met
+
+
+def draw(results: dict[str, list[Row]], path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure((8, 1.5 + 0.32 * len(results)), layout="constrained")
+    axes = figure.subplots()
+    series: list[tuple[str, int, dict[str, Any]]] = [(peer, 1, {"marker": "x"}) for peer in PEERS]
+    for solver, threads, style in [
+        ("ncpcore", 2, {"color": "black"}),
+        ("ncpcore", 1, {"color": "grey"}),
+        *series,
+    ]:
+        found = [
+            row
+            for rows in results.values()
+            for row in rows
+            if (row.solver, row.threads, row.outcome) == (solver, threads, "solved")
+        ]
+        if found:
+            places = [list(results).index(row.case) for row in found]
+            axes.scatter(
+                [row.seconds for row in found], places, label=f"{solver}, {threads} thread(s)", **style
+            )
+    axes.set_yticks(range(len(results)), list(results))
+    axes.set(xscale="log", xlabel="seconds to a checked residual of 1e-10")
+    axes.invert_yaxis()
+    axes.grid(alpha=0.3)
+    figure.legend(loc="outside right upper")
+    figure.savefig(path, dpi=110)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
+    parser.add_argument("--peers", nargs="*", default=PEERS, choices=PEERS)
+    parser.add_argument("--limit", type=float, default=300, help="seconds for one contender")
+    parser.add_argument("--output", type=Path, default=Path("output"))
+    options = parser.parse_args()
+    if unknown := set(options.cases) - set(CASES):
+        parser.error(f"unknown cases: {', '.join(sorted(unknown))}")
+    results = {case: run_case(case, options.peers, options.limit) for case in options.cases or CASES}
+    options.output.mkdir(parents=True, exist_ok=True)
+    with (options.output / "large.csv").open("w", newline="") as file:
+        csv.writer(file).writerows([Row._fields, *(row for rows in results.values() for row in rows)])
+    draw(results, options.output / "large.png")
+    return 0 if summarise(results) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
