@@ -18,6 +18,10 @@ except ModuleNotFoundError as error:
     ) from error
 
 from ncpcore import cones, functions, linalg
+from ncpcore._batch import solve_many
+from ncpcore._check_jacobian import JacobianCheck, check_jacobian
+from ncpcore._error_bounds import error_bound
+from ncpcore._sensitivity import Sensitivity, sensitivity
 from ncpcore._solve import solve
 from ncpcore.cones import PSD, Free, Nonnegative, SecondOrder, smat, svec
 from ncpcore.line_search import Armijo, Nonmonotone
@@ -53,6 +57,7 @@ __all__ = [
     "History",
     "ImplicitLagrangianDescent",
     "Iterate",
+    "JacobianCheck",
     "Lemke",
     "Multilevel",
     "Nonmonotone",
@@ -62,16 +67,21 @@ __all__ = [
     "Result",
     "SecondOrder",
     "SemismoothNewton",
+    "Sensitivity",
     "SmoothingNewton",
     "Solver",
     "Status",
     "UnsupportedProblem",
     "Workspace",
+    "check_jacobian",
     "cones",
+    "error_bound",
     "functions",
     "linalg",
+    "sensitivity",
     "smat",
     "solve",
+    "solve_many",
     "svec",
 ]
 

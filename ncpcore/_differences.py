@@ -34,7 +34,7 @@ class Differences:
             self.rows = _matrices.row_of_entries(pattern)
 
     def jacobian(self, x: Array, f: Array) -> Matrix:
-        steps = RELATIVE_STEP * _typical_sizes(x)
+        steps = RELATIVE_STEP * typical_sizes(x)
         if self.pattern is not None:
             values = np.zeros(self.pattern.nnz)
             for columns, entries in zip(self.groups, self.entry_groups, strict=True):
@@ -76,7 +76,7 @@ class Differences:
         return np.where(2 * np.abs(ahead - x) >= np.abs(behind - x), ahead, behind)
 
 
-def _typical_sizes(x: Array) -> Array:
+def typical_sizes(x: Array) -> Array:
     largest = float(np.abs(x).max(initial=0))
     return np.maximum(np.abs(x), 1e-2 * min(largest, 1.0) if largest > 1e-100 else 1.0)
 
@@ -91,7 +91,7 @@ def _split_by(labels: Indices, count: int = 0) -> list[Indices]:
 
 def directional(evaluate: Evaluate, region: Region, x: Array, f: Array) -> Matrix:
     """The Jacobian as an operator. Components that would leave the bounds are differenced backwards."""
-    sizes = RELATIVE_STEP * _typical_sizes(x)
+    sizes = RELATIVE_STEP * typical_sizes(x)
     low, high = np.minimum(region.lower, x), np.maximum(region.upper, x)
 
     def product(v: Array) -> Array:

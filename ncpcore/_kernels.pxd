@@ -1,6 +1,7 @@
 cdef extern from "threaded.hpp" namespace "ncp" nogil:
     const int ROOT_TERMS
     int openmp_threads()
+    void set_openmp_threads(int)
 
     cdef struct Function:
         int family

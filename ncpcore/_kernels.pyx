@@ -38,6 +38,10 @@ def thread_count():
     return machine().threads
 
 
+def limit_own_threads(int threads):
+    set_openmp_threads(max(threads, 1))
+
+
 def instruction_sets():
     """The instruction sets that this processor can run, from the narrowest."""
     return [supported_kernels(k).name.decode() for k in range(3) if supported_kernels(k) != NULL]

@@ -142,8 +142,9 @@ def same_pattern(first: Sparse, second: Sparse) -> bool:
     return np.array_equal(first.indptr, second.indptr) and np.array_equal(first.indices, second.indices)
 
 
-def operator(n: int, product: Any) -> Matrix:
-    return LinearOperator((n, n), lambda v: product(np.ravel(v)), dtype=np.float64)
+def operator(n: int, product: Any, transposed_product: Any = None) -> Matrix:
+    transposed = transposed_product and (lambda v: transposed_product(np.ravel(v)))
+    return LinearOperator((n, n), lambda v: product(np.ravel(v)), transposed, dtype=np.float64)
 
 
 def scaled(matrix: Matrix, rows: Array, columns: Array) -> Matrix:
@@ -151,7 +152,9 @@ def scaled(matrix: Matrix, rows: Array, columns: Array) -> Matrix:
     if isinstance(matrix, np.ndarray):
         return rows[:, None] * matrix * columns
     if is_operator(matrix):
-        return operator(rows.size, lambda v: rows * (matrix @ (columns * v)))
+        return operator(
+            rows.size, lambda v: rows * (matrix @ (columns * v)), lambda v: columns * (matrix.T @ (rows * v))
+        )
     return with_entries(matrix, matrix.data * rows[row_of_entries(matrix)] * columns[matrix.indices])
 
 

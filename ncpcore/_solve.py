@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ncpcore import _endings, _validate
+from ncpcore._blas import one_blas_thread
 from ncpcore._endings import Finished, Stall
 from ncpcore._generalized import natural_residual
 from ncpcore._maps import LiftedMap, map_and_start
@@ -19,6 +20,7 @@ from ncpcore.problems import Problem
 from ncpcore.result import History, Iterate, Result, Status
 from ncpcore.solvers import Auto, Solver
 
+SMALLEST_ON_ONE_BLAS_THREAD = 10_000
 _AUTO = Auto()
 _REMEDIES = {
     Status.INFEASIBLE: "result.certificate proves it; check the signs and bounds of the rows where it is not zero.",
@@ -135,7 +137,12 @@ def _attempt(run: Run, solver: Solver, start: Array) -> Result:
         run.begin(*solver._start(run, start))
         if run.history[-1][0] == math.inf:
             raise Finished(Status.EVALUATION_ERROR, "F is NaN or infinite at the starting point")
-        if start.size:
+        if start.size >= SMALLEST_ON_ONE_BLAS_THREAD and not isinstance(
+            getattr(run.map.linear, "M", None), np.ndarray
+        ):
+            with one_blas_thread():
+                solver._solve(run)
+        elif start.size:
             solver._solve(run)
     except Stall as stall:
         cause = str(stall)

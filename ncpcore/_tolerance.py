@@ -39,7 +39,10 @@ class Units:
         self.compiled, self.region = compiled, region
         if compiled is None:
             sizes = _matrices.row_sizes(matrix)
-            self.rows, self.columns = 1 / np.where(sizes > 0, sizes, sizes.max() or 1.0), np.ones(region.n)
+            self.rows, self.columns = (
+                1 / np.where(sizes > 0, sizes, sizes.max(initial=0) or 1.0),
+                np.ones(region.n),
+            )
         else:
             self.rows, self.columns = compiled.equilibrate()
         if not isinstance(region, Box):

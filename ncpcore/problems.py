@@ -111,9 +111,11 @@ class LCP:
             return self._compiled.affine(x, self._q)
         return _validate.as_vector("M @ x", self._matrix @ x.copy(), self.n) + self._q
 
+    def _region_arguments(self) -> dict[str, Any]:
+        return {"lower": self.lower, "upper": self.upper} if self.cone is None else {"cone": self.cone}
+
     def __reduce__(self) -> tuple[Any, ...]:
-        region = {"lower": self.lower, "upper": self.upper} if self.cone is None else {"cone": self.cone}
-        return partial(LCP, **region), (self.M, self.q)
+        return partial(LCP, **self._region_arguments()), (self.M, self.q)
 
     def __repr__(self) -> str:
         form = (

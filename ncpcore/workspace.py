@@ -44,14 +44,22 @@ class Workspace:
         lower: ArrayLike | None = None,
         upper: ArrayLike | None = None,
         x0: ArrayLike | None = None,
+        *,
+        M: Any = None,
         **options: Any,
     ) -> Result:
         """Solve with new vectors, which stay for later calls; from the last answer unless `x0` is given.
 
+        A new `M` with the old one's pattern keeps the orderings and the coarsening.
         `options` are `tol`, `max_iter`, `time_limit`, `callback` and `verbose`, as for `solve`.
         """
         with self._lock:
             problem = self._changed(q, lower, upper)
+            if M is not None:
+                if not isinstance(problem, LCP):
+                    raise ValueError("M can only be set on an LCP")
+                problem = LCP(M, problem.q, **problem._region_arguments())
+                self._memory.pop("units", None)
             # Taken out while in use: an exception may leave it half built, and a callback may call back.
             memory, self._memory = self._memory, {}
             result = solve_remembering(

@@ -2,11 +2,12 @@ from ncpcore._native.matrix import CompiledMatrix
 from ncpcore._types import Array
 
 class CompiledFronts:
-    def __init__(self, symmetric_pattern: CompiledMatrix, most_entries: float) -> None: ...
+    def __init__(self, symmetric_pattern: CompiledMatrix, last: list[int], most_entries: float) -> None: ...
     @property
     def operations(self) -> float: ...
 
 class CompiledFactors:
+    schur: Array
     def __init__(
         self, plan: CompiledFronts, matrix: CompiledMatrix, transposed: CompiledMatrix | None
     ) -> None: ...

@@ -1,6 +1,7 @@
 """Sparse Cholesky and LU factors whose analysis is shared by all matrices of one pattern."""
 
 cimport numpy as cnp
+from libcpp.vector cimport vector
 from scipy.linalg.cython_blas cimport dgemm, dsyrk, dtrsm
 from scipy.linalg.cython_lapack cimport dgetrf, dpotrf
 
@@ -25,9 +26,10 @@ cdef extern from "frontal/factors.hpp" namespace "ncp" nogil:
 
     cdef cppclass Fronts:
         double operations
-        void analyse(const MatrixView&, double) except +
+        void analyse(const MatrixView&, const vector[int]&, double) except +
 
     cdef cppclass Factors:
+        double* schur
         void start(const Fronts*, const MatrixView*, const MatrixView*) except +
         int advance(const DenseRoutines&, double) except +
         void solve(const Kernels&, const double*, double*) except +
@@ -42,11 +44,15 @@ dense.dgemm = dgemm
 
 
 cdef class CompiledFronts:
-    cdef Fronts fronts
+    """The unknowns in `last`, which must differ from each other, are eliminated after all the others."""
 
-    def __init__(self, CompiledMatrix symmetric_pattern not None, double most_entries):
+    cdef Fronts fronts
+    cdef Py_ssize_t last_count
+
+    def __init__(self, CompiledMatrix symmetric_pattern not None, vector[int] last, double most_entries):
+        self.last_count = last.size()
         with nogil:
-            self.fronts.analyse(symmetric_pattern.view, most_entries)
+            self.fronts.analyse(symmetric_pattern.view, last, most_entries)
 
     @property
     def operations(self):
@@ -57,10 +63,14 @@ cdef class CompiledFactors:
     cdef Factors factors
     cdef int n
     cdef tuple borrowed
+    cdef readonly object schur
 
     def __init__(self, CompiledFronts plan not None, CompiledMatrix matrix not None, CompiledMatrix transposed):
         self.borrowed = (plan, matrix, transposed)
         self.n = matrix.view.n
+        if plan.last_count:
+            self.schur = new_doubles(plan.last_count * plan.last_count)
+            self.factors.schur = doubles(self.schur, plan.last_count * plan.last_count)
         self.factors.start(
             &plan.fronts, &matrix.view, <MatrixView*>NULL if transposed is None else &transposed.view
         )

@@ -20,6 +20,13 @@ inline int openmp_threads() {
 #endif
 }
 
+// Applies to the loops that the calling thread starts.
+inline void set_openmp_threads([[maybe_unused]] int threads) {
+#ifdef _OPENMP
+    omp_set_num_threads(threads);
+#endif
+}
+
 inline int thread_index() {
 #ifdef _OPENMP
     return omp_get_thread_num();

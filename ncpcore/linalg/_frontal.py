@@ -1,6 +1,7 @@
 """The multifrontal factorisation."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,13 @@ from ncpcore import _matrices
 from ncpcore._endings import check_time
 from ncpcore._native.matrix import CompiledMatrix
 from ncpcore._native.multifrontal import CompiledFactors, CompiledFronts
-from ncpcore._types import Array, Matrix, Sparse
+from ncpcore._types import Array, Indices, Matrix, Sparse
 from ncpcore.linalg._direct import require_entries
 from ncpcore.linalg._interface import LinearSolveError, Solve
 
 MOST_ENTRIES = 6e8
 OPERATIONS_BETWEEN_CHECKS = 3e9
+SCHUR_OPERATIONS_PER_ENTRY = 2e5
 REFINEMENTS = 4
 # A backward error that refinement cannot bring below this means that pivoting was needed.
 UNSTABLE = 1e-10
@@ -39,23 +41,13 @@ class Multifrontal:
     def _plan(self, matrix: Sparse) -> CompiledFronts:
         latest = self._latest
         if latest is None or not _matrices.same_pattern(latest[0], matrix):
-            pattern = _matrices.with_entries(matrix, np.ones(matrix.nnz)).copy()
-            fronts = CompiledFronts(CompiledMatrix(_matrices.canonical(pattern + pattern.T)), MOST_ENTRIES)
-            latest = self._latest = pattern, fronts
+            latest = self._latest = matrix.copy(), _analyse(matrix, [])
         return latest[1]
 
     def factor(self, matrix: Matrix) -> Solve:
         require_entries(matrix)
         matrix = _matrices.canonical(matrix)
-        plan, compiled = self._plan(matrix), CompiledMatrix(matrix)
-        if plan.operations == math.inf:
-            raise LinearSolveError("the factors would not fit in memory")
-        factors = _completed(CompiledFactors(plan, compiled, None)) if compiled.is_symmetric() else None
-        factors = factors or _completed(
-            CompiledFactors(plan, compiled, CompiledMatrix(_matrices.canonical(matrix.T)))
-        )
-        if factors is None:
-            raise LinearSolveError("a front has no pivot")
+        compiled, (factors, _) = CompiledMatrix(matrix), _factor(self._plan(matrix), matrix)
 
         def solve(b: Array, rtol: float) -> Array:
             x, residual = np.zeros(b.size), -b
@@ -72,6 +64,35 @@ class Multifrontal:
             return x
 
         return solve
+
+
+def _analyse(matrix: Sparse, last: list[int]) -> CompiledFronts:
+    pattern = _matrices.with_entries(matrix, np.ones(matrix.nnz))
+    return CompiledFronts(CompiledMatrix(_matrices.canonical(pattern + pattern.T)), last, MOST_ENTRIES)
+
+
+def _factor(plan: CompiledFronts, matrix: Sparse) -> tuple[CompiledFactors, bool]:
+    """The factors, and whether they are Cholesky's."""
+    if plan.operations == math.inf:
+        raise LinearSolveError("the factors would not fit in memory")
+    compiled = CompiledMatrix(matrix)
+    if compiled.is_symmetric() and (factors := _completed(CompiledFactors(plan, compiled, None))):
+        return factors, True
+    if factors := _completed(CompiledFactors(plan, compiled, CompiledMatrix(_matrices.canonical(matrix.T)))):
+        return factors, False
+    raise LinearSolveError("a front has no pivot")
+
+
+def schur_complement(matrix: Sparse, kept: Indices) -> tuple[Array, Callable[[Array], Array]]:
+    """What is left on the unknowns `kept` once the others are eliminated, and a solver for the whole matrix."""
+    plan = _analyse(matrix, kept.tolist())
+    if plan.operations > SCHUR_OPERATIONS_PER_ENTRY * matrix.nnz:
+        raise LinearSolveError("the elimination would take too long")
+    factors, is_cholesky = _factor(plan, matrix)
+    schur = factors.schur.reshape(kept.size, kept.size).T
+    return np.ascontiguousarray(
+        np.tril(schur) + np.tril(schur, -1).T if is_cholesky else schur
+    ), factors.solve
 
 
 def _completed(factors: CompiledFactors) -> CompiledFactors | None:

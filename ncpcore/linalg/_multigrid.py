@@ -10,13 +10,15 @@ from ncpcore._types import Sparse
 from ncpcore.linalg._balance import balance
 from ncpcore.linalg._interface import LinearSolveError
 
+SAMPLING = 17
+
 
 class Hierarchy:
     def __init__(self, matrix: Sparse) -> None:
         diagonal, compiled = matrix.diagonal(), CompiledMatrix(matrix)
         if not diagonal.min() > 0:
             raise LinearSolveError("multigrid needs a positive diagonal")
-        self.matrix = matrix
+        self.matrix, self.first_diagonal = matrix, diagonal[::SAMPLING].copy()
         self.rows, self.columns, self.symmetric = balance(matrix, diagonal, compiled.is_symmetric())
         self.compiled = CompiledMultigrid(diagonal.size, self.rows, self.columns)
         self._load(compiled)
@@ -32,7 +34,8 @@ class Hierarchy:
         """The hierarchy for a nearby matrix: with the same pattern, the coarsening is kept."""
         if matrix is self.matrix:
             return self
-        if not (_matrices.same_pattern(matrix, self.matrix) and self._keeps_symmetry(matrix)):
+        is_near = 0.5 < np.median(matrix.diagonal()[::SAMPLING] / self.first_diagonal) < 2
+        if not (is_near and _matrices.same_pattern(matrix, self.matrix) and self._keeps_symmetry(matrix)):
             return Hierarchy(matrix)
         self._load(CompiledMatrix(matrix))
         self.matrix = matrix

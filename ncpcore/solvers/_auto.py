@@ -11,8 +11,9 @@ from ncpcore._maps import FunctionMap
 from ncpcore._native.matrix import CompiledMatrix
 from ncpcore._regions import Box
 from ncpcore._run import Run
-from ncpcore._types import Array, Matrix
+from ncpcore._types import Array, Matrix, Sparse
 from ncpcore.solvers._base import Solver
+from ncpcore.solvers._condensation import bounded_unknowns, condensed_pivoting
 from ncpcore.solvers._escapes import defined_start
 from ncpcore.solvers._ladder import Attempt, climb, general_attempts
 from ncpcore.solvers._lemke import block_pivoting
@@ -21,6 +22,7 @@ from ncpcore.solvers._multilevel import multilevel
 # A sparse LCP up to this size is pivoted on a dense copy (8 MB at most), unless multigrid suits it.
 LARGEST_PIVOTED = 1000
 SMALLEST_MULTILEVEL = 150
+POSITIVE_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -40,11 +42,18 @@ class Auto(Solver):
         climb(run, _attempts(run))
 
 
+def _is_like_diffusion(matrix: Sparse) -> bool:
+    """Whether positive entries off the diagonal are slight beside the negative ones."""
+    positive = np.maximum(matrix.data, 0).sum()
+    negative = positive - matrix.data.sum()
+    return bool(positive - np.maximum(matrix.diagonal(), 0).sum() <= POSITIVE_SHARE * negative)
+
+
 def _suits_multigrid(matrix: Matrix) -> bool:
     """Small matrices must look like a diffusion's; on a large one a failed try costs little."""
     if not sp.issparse(matrix) or matrix.shape[0] < SMALLEST_MULTILEVEL:
         return False
-    return matrix.shape[0] > LARGEST_PIVOTED or np.count_nonzero(matrix.data > 0) <= matrix.shape[0]
+    return matrix.shape[0] > LARGEST_PIVOTED or _is_like_diffusion(matrix)
 
 
 def _attempts(run: Run) -> Iterator[Attempt]:
@@ -53,7 +62,11 @@ def _attempts(run: Run) -> Iterator[Attempt]:
         if isinstance(problem.M, np.ndarray):
             yield "block pivoting", partial(block_pivoting, run, problem._compiled, problem.q, run.x0)
         elif _suits_multigrid(problem.M):
-            yield "multilevel Newton", partial(multilevel, run, problem.M)
+            attempts = [("multilevel Newton", partial(multilevel, run, problem.M))]
+            if (bounded := bounded_unknowns(problem)) is not None:
+                condensed = "condensed pivoting", partial(condensed_pivoting, run, problem, bounded)
+                attempts.insert(_is_like_diffusion(problem.M), condensed)
+            yield from attempts
         elif problem.n <= LARGEST_PIVOTED:
             yield (
                 "block pivoting",

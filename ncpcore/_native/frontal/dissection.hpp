@@ -11,12 +11,19 @@ public:
     std::vector<int> order;   // unknowns in the order of elimination
     std::vector<int> starts;  // of the groups in `order` that are eliminated together; ends with n
 
-    explicit Dissection(const MatrixView& pattern) : order(pattern.n), graph(pattern), level(pattern.n, DONE) {
+    // The unknowns in `last` form the final group, in their given order.
+    Dissection(const MatrixView& pattern, const std::vector<int>& last)
+        : order(pattern.n), graph(pattern), level(pattern.n, DONE) {
         // Hubs would put every node within two steps of every other, so they go last.
         const double hub_degree = 16 + 5 * std::sqrt(graph.n);
-        int front = 0, back = graph.n;
-        for (int i = 0; i < graph.n; ++i) order[degree(i) > hub_degree ? --back : front++] = i;
-        if (back < graph.n) starts.push_back(back);
+        const int end = graph.n - last.size();
+        std::vector<bool> is_last(graph.n);
+        for (size_t k = 0; k < last.size(); ++k) is_last[order[end + k] = last[k]] = true;
+        int front = 0, back = end;
+        for (int i = 0; i < graph.n; ++i)
+            if (!is_last[i]) order[degree(i) > hub_degree ? --back : front++] = i;
+        if (back < end) starts.push_back(back);
+        if (end < graph.n) starts.push_back(end);
         for (pending = {{0, back}}; !pending.empty();) {
             const auto [begin, end] = pending.back();
             pending.pop_back();

@@ -28,8 +28,8 @@ struct Fronts {
     double operations = 0;
 
     // Gives up, leaving `operations` infinite, once a Cholesky factor would pass `most_entries`.
-    void analyse(const MatrixView& pattern, double most_entries) {
-        Dissection dissection(pattern);
+    void analyse(const MatrixView& pattern, const std::vector<int>& last, double most_entries) {
+        Dissection dissection(pattern, last);
         order = std::move(dissection.order);
         const std::vector<int>& starts = dissection.starts;
         std::vector<int> owner(pattern.n), seen(pattern.n, -1);
@@ -60,6 +60,9 @@ struct Fronts {
 
 class Factors {
 public:
+    // If set, receives the last front by columns before it is factored; of a Cholesky front, the lower half.
+    double* schur = nullptr;
+
     // `transposed` is null for Cholesky. Both patterns must lie within the analysed one.
     void start(const Fronts* analysis, const MatrixView* matrix, const MatrixView* transposed) {
         plan = analysis, by_row = matrix, by_column = transposed;
@@ -76,6 +79,8 @@ public:
             if (operations < 0) return 0;
             const auto& front = plan->fronts[next];
             assemble(front, updates[next]);
+            if (schur && next + 1 == plan->fronts.size())
+                std::copy_n(&lower[front.offset], size_t(front.own) * front.own, schur);
             if (!eliminate(dense, front, updates[next].data())) return -1;
             operations -= (front.own + 30.0) * std::pow(front.size(), 2);
         }

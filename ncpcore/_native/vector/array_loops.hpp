@@ -2,8 +2,6 @@
 #pragma once
 #include "ncp_functions.hpp"
 
-#define INLINED __attribute__((always_inline))
-
 namespace {
 
 template <bool SLOPES>

@@ -1,6 +1,7 @@
 // Compiled once for each instruction set, by the isa_*.cpp files.
 #include "array_loops.hpp"
+#include "marching.hpp"
 
 const ncp::Kernels ncp::TABLE = {
-    TABLE_NAME, evaluate, merit, box_equation_loop, box_residual, add_multiple, dot,
+    TABLE_NAME, evaluate, merit, box_equation_loop, box_residual, add_multiple, dot, march_plain, march_general,
 };

@@ -1,0 +1,206 @@
+"""Heston's model: the modified Craig-Sneyd splitting, with Ikonen and Toivanen's splitting of the LCP.
+
+Options that differ only in their spots, or without dividends in their strikes too, share one solve.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.linalg.lapack import dgtsv
+
+from ncpcore._types import Array, Indices, Sparse
+from ncpcore.american._book import Book
+from ncpcore.american._grid import half_second_derivative, interpolate, smoothed_maximum
+from ncpcore.american._models import Heston
+from ncpcore.american._refinement import extrapolate
+from ncpcore.american._segmented import Recorder
+
+COARSEST_SPOTS, COARSEST_VARIANCES, COARSEST_STEPS = 48, 12, 12
+FINEST_LEVEL = 4
+IMPLICIT_SHARE = 1 / 3
+VARIANCE_CONCENTRATION = 1.5
+
+
+def _first_derivative(x: Array) -> Sparse:
+    """Central, and one-sided at the ends."""
+    gaps, (down, up) = np.diff(x), half_second_derivative(x)
+    below, above = (
+        np.append(-down[1:-1] * gaps[1:], -1 / gaps[-1]),
+        np.append(1 / gaps[0], up[1:-1] * gaps[:-1]),
+    )
+    return _with_zero_row_sums(below, above)
+
+
+def _half_second_derivative(x: Array) -> Sparse:
+    down, up = half_second_derivative(x)
+    return _with_zero_row_sums(down[1:], up[:-1])
+
+
+def _with_zero_row_sums(below: Array, above: Array) -> Sparse:
+    return sp.diags_array(
+        [below, -np.append(0, below) - np.append(above, 0), above], offsets=[-1, 0, 1], format="csr"
+    )
+
+
+class HestonGrid:
+    """Values have a row for each variance and a column for each spot, in units of the strike."""
+
+    def __init__(self, model: Heston, expiry: float, drift: float, paid: float, level: int) -> None:
+        self.model = model
+        memory = min(expiry, 1 / model.kappa) if model.kappa else expiry
+        typical = max(
+            model.v0, model.v0 + (model.theta - model.v0) * (1 - math.exp(-model.kappa * expiry)), 1e-6
+        )
+        top = (math.sqrt(typical) + 2.2 * model.sigma * math.sqrt(memory)) ** 2 + typical
+        self.variance_unit = top / math.sinh(VARIANCE_CONCENTRATION) ** 2
+        self.variances = (
+            self.variance_unit
+            * np.sinh(np.linspace(0, VARIANCE_CONCENTRATION, (COARSEST_VARIANCES << level) + 1)) ** 2
+        )
+        deviation = max(math.sqrt(typical * expiry), 1e-4)
+        reach = (
+            6 * math.sqrt((typical + top / 4) * expiry)
+            + top * expiry / 8
+            + abs(drift)
+            + math.log1p(paid)
+            + 6e-4
+        )
+        self.unit = deviation + math.log1p(paid) / 2
+        self.reach = math.asinh(min(reach + (2 if paid else 0), 100) / self.unit)
+        self.spots = np.exp(
+            self.unit * np.sinh(np.linspace(-self.reach, self.reach, (COARSEST_SPOTS << level) + 1))
+        )
+
+    def position(self, spots: Array) -> Array:
+        return (np.arcsinh(np.log(np.maximum(spots, 1e-300)) / self.unit) / self.reach + 1) * (
+            self.spots.size // 2
+        )
+
+    def at_first_variance(self, values: Array) -> Array:
+        """By a cubic in the variance itself, since the nodes crowd at zero."""
+        first = int(np.clip(np.searchsorted(self.variances, self.model.v0) - 2, 0, self.variances.size - 4))
+        nodes = self.variances[first : first + 4]
+        weights = [
+            np.prod((self.model.v0 - np.delete(nodes, k)) / (nodes[k] - np.delete(nodes, k)))
+            for k in range(4)
+        ]
+        return weights @ values[first : first + 4]
+
+    def operators(self, rate: float, dividend_yield: float) -> tuple[Sparse, Sparse, Sparse]:
+        """The generator's mixed part, its part along the spot, and its part along the variance."""
+        m, s, v = self.model, sp.diags_array(self.spots), sp.diags_array(self.variances)
+        s_identity, v_identity = sp.eye_array(self.spots.size), sp.eye_array(self.variances.size)
+        s_slope, v_slope = s @ _first_derivative(self.spots), _first_derivative(self.variances)
+        mixed = m.rho * m.sigma * sp.kron(v @ v_slope, s_slope)
+        along_spot = sp.kron(v, s @ s @ _half_second_derivative(self.spots))
+        along_spot += sp.kron(v_identity, (rate - dividend_yield) * s_slope - rate * s_identity)
+        line = (
+            m.sigma**2 * v @ _half_second_derivative(self.variances)
+            + m.kappa * (m.theta * v_identity - v) @ v_slope
+        )
+        return sp.csr_array(mixed), sp.csr_array(along_spot), sp.csr_array(sp.kron(line, s_identity))
+
+
+class _Splitting:
+    def __init__(self, grid: HestonGrid, rate: float, dividend_yield: float) -> None:
+        self.parts, columns = grid.operators(rate, dividend_yield), grid.spots.size
+        self.spot_bands = [self.parts[1].diagonal(k) for k in (-1, 0, 1)]
+        self.variance_bands = [self.parts[2].diagonal(k * columns)[::columns] for k in (-1, 0, 1)]
+        self.columns = columns
+
+    def _implicit(self, change: Array, length: float) -> Array:
+        """(1 - length A_variance)^-1 (1 - length A_spot)^-1 change."""
+        below, middle, above = self.spot_bands
+        change = dgtsv(-length * below, 1 - length * middle, -length * above, change)[3]
+        below, middle, above = self.variance_bands
+        # Every line along the variance has the same small matrix, so its inverse serves them all at once.
+        inverse = dgtsv(-length * below, 1 - length * middle, -length * above, np.eye(middle.size))[3]
+        return (inverse @ change.reshape(-1, self.columns)).ravel()
+
+    def generator(self, u: Array) -> Array:
+        return self.parts[0] @ u + self.parts[1] @ u + self.parts[2] @ u
+
+    def step(self, u: Array, force: Array, length: float, damped: bool) -> Array:
+        explicit = length * (self.generator(u) + force)
+        change = self._implicit(explicit, length if damped else IMPLICIT_SHARE * length)
+        if damped:
+            return u + change
+        mixed, spot, variance = (part @ change for part in self.parts)
+        explicit += length * (mixed / 2 + (0.5 - IMPLICIT_SHARE) * (spot + variance))
+        return u + self._implicit(explicit, IMPLICIT_SHARE * length)
+
+
+def _solve_one(option: Book, spots: Array, level: int, record: Recorder | None) -> Array:
+    """Rows price, delta, gamma and theta at `spots`, for the single contract in `option`."""
+    assert isinstance(option.model, Heston)
+    expiry, strike, sign = option.expiry.item(), option.strike.item(), option.sign.item()
+    times = np.concatenate([[0], option.events[option.events < expiry], [expiry]])
+    terms = np.array([option.terms_at((a + b) / 2)[:2] for a, b in zip(times, times[1:], strict=False)])[
+        :, :, 0
+    ]
+    paid = option.paid_at(times) / strike
+    grid = HestonGrid(option.model, expiry, float(np.diff(times) @ (terms @ [1, -1])), paid.sum(), level)
+    s, lines = grid.spots, grid.variances.size
+    exercise = sign * (1 - s)
+    u = np.tile(
+        smoothed_maximum(np.maximum(sign * (1 - np.maximum(s - paid[-1], 0)), exercise), 0 * s), lines
+    )
+    obstacle, force = np.tile(exercise, lines), np.zeros(u.size)
+    fractions = np.linspace(0, 1, (max(3, math.ceil(COARSEST_STEPS / len(terms) ** 0.5)) << level) + 1) ** 2
+    for k in reversed(range(len(terms))):
+        splitting, length = _Splitting(grid, *terms[k]), times[k + 1] - times[k]
+        for j, step in enumerate(length * np.diff(fractions)):
+            free = splitting.step(u, force, step, damped=j < 2)
+            u = np.maximum(free - step * force, obstacle)
+            force = np.maximum(force + (obstacle - free) / step, 0)
+            if record:
+                record(
+                    times[k + 1] - length * fractions[j + 1],
+                    s * strike,
+                    grid.at_first_variance(u.reshape(lines, -1)) * strike,
+                )
+        if k and paid[k]:
+            after = np.broadcast_to(np.maximum(s - paid[k], 0), (lines, s.size))
+            u, force = (
+                smoothed_maximum(_sample(grid, u.reshape(lines, -1), after), exercise).ravel(),
+                0 * force,
+            )
+    line, change = (grid.at_first_variance(v.reshape(lines, -1)) for v in (u, splitting.generator(u)))
+    derivatives = (
+        _first_derivative(s) @ line,
+        2 * _half_second_derivative(s) @ line / strike,
+        -change * strike,
+    )
+    rest = [interpolate(row, grid.position(spots / strike)) for row in derivatives]
+    return np.array([_sample(grid, line, spots / strike) * strike, *rest])
+
+
+def _sample(grid: HestonGrid, values: Array, spots: Array) -> Array:
+    """Linear beyond the grid, as the boundary condition is."""
+    s = grid.spots
+    low, high = (np.diff(values[..., ends]) / np.diff(s[ends]) for ends in (slice(2), slice(-2, None)))
+    return (
+        interpolate(values, grid.position(spots))
+        + low * np.minimum(spots - s[0], 0)
+        + high * np.maximum(spots - s[-1], 0)
+    )
+
+
+def march(book: Book, level: int, record: Recorder | None = None) -> Array:
+    scale = np.ones(len(book)) if book.dividends.size or record else book.strike
+    unit_book = replace(book, spot=book.spot / scale, strike=book.strike / scale)
+    contracts = np.column_stack([book.is_call, unit_book.strike, book.expiry, *book.terms_at(0.0)[:2]])
+    labels, table = np.unique(contracts, axis=0, return_inverse=True)[1].ravel(), np.empty((4, len(book)))
+    for label in range(labels.max() + 1):
+        rows = np.flatnonzero(labels == label)
+        table[:, rows] = _solve_one(unit_book[rows[:1]], unit_book.spot[rows], level, record)
+    return table * scale ** np.array([[1], [0], [-1], [1]])
+
+
+def price_heston(book: Book, tol: Array) -> Array:
+    def solve(level: int, columns: Indices) -> Array:
+        return march(book[columns], level)
+
+    return extrapolate(solve, tol, FINEST_LEVEL)

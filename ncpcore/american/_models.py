@@ -1,0 +1,115 @@
+"""Term structures, and the models beyond Black and Scholes."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ncpcore import _validate
+from ncpcore._types import Array
+
+
+class Curve:
+    """A term structure for `rate`, `dividend_yield` or `vol`: values[k] holds up to times[k], the last for ever.
+
+    The values are instantaneous: forward rates, or forward volatilities.
+
+    >>> Curve.from_zero_rates([1, 2], [0.02, 0.03]).values.round(6).tolist()
+    [0.02, 0.04]
+    """
+
+    def __init__(self, times: ArrayLike, values: ArrayLike) -> None:
+        self.times = _validate.finite_vector("times", times)
+        self.values = _validate.finite_vector("values", values, self.times.size)
+        if self.times.size == 0 or np.any(np.diff(self.times, prepend=0) <= 0):
+            raise ValueError("times must be positive and increasing")
+
+    @classmethod
+    def from_zero_rates(cls, times: ArrayLike, rates: ArrayLike) -> "Curve":
+        """From continuously compounded zero rates."""
+        mean = cls(times, rates)
+        return cls(times, np.diff(mean.times * mean.values, prepend=0) / np.diff(mean.times, prepend=0))
+
+    @classmethod
+    def from_implied_vols(cls, times: ArrayLike, vols: ArrayLike) -> "Curve":
+        """From European implied volatilities."""
+        mean = cls(times, vols)
+        variances = cls.from_zero_rates(times, mean.values**2).values
+        if np.any(mean.values < 0) or np.any(variances < 0):
+            raise ValueError("vols must not be negative, and vols^2 * times must not decrease")
+        return cls(times, np.sqrt(variances))
+
+    def __call__(self, t: ArrayLike) -> Array:
+        return self.values[np.minimum(np.searchsorted(self.times, np.asarray(t)), self.times.size - 1)]
+
+    def __repr__(self) -> str:
+        return f"Curve({self.times.tolist()}, {self.values.tolist()})"
+
+
+@dataclass(frozen=True)
+class Heston:
+    """The variance starts at v0 and follows dv = kappa (theta - v) dt + sigma sqrt(v) dW, correlated by rho."""
+
+    v0: float
+    kappa: float
+    theta: float
+    sigma: float
+    rho: float
+
+    def __post_init__(self) -> None:
+        _validate.fields(
+            self, v0="[0, inf)", kappa="[0, inf)", theta="[0, inf)", sigma="[0, inf)", rho="[-1, 1]"
+        )
+
+
+@dataclass(frozen=True)
+class Merton:
+    """Diffusion, and `intensity` jumps a year whose logarithms are normal."""
+
+    vol: float
+    intensity: float
+    jump_mean: float
+    jump_std: float
+
+    def __post_init__(self) -> None:
+        _validate.fields(self, vol="[0, inf)", intensity="[0, 1000]", jump_mean="[-10, 3]", jump_std="[0, 3]")
+
+
+@dataclass(frozen=True)
+class LocalVol:
+    """The volatility is f(spot, time), with time in years from today; best if f takes arrays.
+
+    If f's first parameter is named `t` or `time`, it is called as f(time, spot).
+    """
+
+    f: Callable[..., Any]
+
+    def __post_init__(self) -> None:
+        _validate.function("f", self.f)
+        try:
+            first = next(iter(inspect.signature(self.f).parameters), "")
+        except ValueError:
+            first = ""
+        object.__setattr__(self, "_time_first", first.lower() in ("t", "time"))
+
+    def _at(self, spots: Array, times: Array) -> Array:
+        spots, times = (array.copy() for array in np.broadcast_arrays(spots, times))
+        arguments = (times, spots) if vars(self)["_time_first"] else (spots, times)
+        try:
+            values = self.f(*arguments)
+        except (TypeError, ValueError):  # written for single numbers
+            values = np.vectorize(self.f, otypes=[np.float64])(*arguments)
+        vols = np.broadcast_to(_validate.real_array("the local volatility f", values), spots.shape)
+        bad = ~(np.isfinite(vols) & (vols >= 0))
+        if bad.any():
+            where = f"spot {spots[bad][0]:.6g}, time {times[bad][0]:.6g}"
+            raise ValueError(
+                f"the local volatility f must be finite and not negative, but is {vols[bad][0]} at {where}"
+            )
+        return vols
+
+
+Model = Heston | Merton | LocalVol

@@ -1,0 +1,49 @@
+"""The `ncpcore` command. Exit status: 0 solved, 1 not solved, 2 bad input."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from ncpcore import __version__
+from ncpcore.cli import _bench, _demo, _price, _solve
+
+__all__ = ["main"]
+
+BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(
+        prog="ncpcore", description="Solve complementarity problems and price American options."
+    )
+    parser.add_argument("--version", action="version", version=f"ncpcore {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, module in {"demo": _demo, "solve": _solve, "price": _price, "bench": _bench}.items():
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    options = parser.parse_args(arguments)
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *rest, **more: print(
+            f"ncpcore: warning: {message}", file=sys.stderr
+        )
+        try:
+            status = options.run(options)
+            sys.stdout.flush()
+            return status
+        except KeyboardInterrupt:
+            print("ncpcore: interrupted", file=sys.stderr)
+            return INTERRUPTED
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails too
+            return PIPE_CLOSED
+        except OSError as error:
+            cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+        except MemoryError:
+            cause = "there is not enough memory for this input"
+        except (ValueError, ImportError) as error:
+            cause = str(error)
+    print(f"ncpcore: error: {cause}", file=sys.stderr)
+    return BAD_INPUT

@@ -1,0 +1,35 @@
+"""What several commands need."""
+
+import argparse
+import io
+from pathlib import Path
+from typing import Any
+
+from ncpcore import solvers
+from ncpcore._extras import require
+from ncpcore.io._writing import write_whole
+
+SOLVERS = [name for name in solvers.__all__ if name not in ("Solver", "UnsupportedProblem")]
+
+
+def add_text_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--encoding", help="of text files that are neither UTF-8, UTF-16 nor Windows-1252")
+    parser.add_argument(
+        "--decimal", choices=[".", ","], metavar="MARK", help="'.' or ',', where a file leaves it open"
+    )
+
+
+def check_writable(path: Path | None) -> None:
+    """Before the work, so that none is lost."""
+    if path is not None and (path.is_dir() or not path.resolve().parent.is_dir()):
+        raise ValueError(f"{path}: {'this is a folder' if path.is_dir() else 'its folder does not exist'}")
+
+
+def new_figure(width: float, height: float) -> Any:
+    return require("matplotlib.figure", "plot").Figure((width, height), layout="constrained")
+
+
+def save_figure(figure: Any, path: Path) -> None:
+    content = io.BytesIO()
+    figure.savefig(content, format=path.suffix[1:] or "png", dpi=110)
+    write_whole(path, content.getvalue())

@@ -1,0 +1,95 @@
+"""The numeric arrays of a MATLAB file, versions 5 to 7.
+
+SciPy's reader trusts the type codes and sizes in the file, and a damaged one can crash the interpreter.
+"""
+
+import struct
+import zlib
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ncpcore.io._limits import MOST_ENTRIES, FileError, check_size
+
+MATRIX, COMPRESSED = 14, 15
+SPARSE_CLASS, NUMERIC_CLASSES, COMPLEX_FLAG = 5, range(6, 16), 0x800
+_TYPES = {
+    1: "i1",
+    2: "u1",
+    3: "i2",
+    4: "u2",
+    5: "i4",
+    6: "u4",
+    7: "f4",
+    9: "f8",
+    12: "i8",
+    13: "u8",
+    16: "u1",
+}
+HEADER = 128
+
+
+def _elements(content: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
+    at = 0
+    while at + 8 <= len(content):
+        kind, size = struct.unpack_from(order + "II", content, at)
+        if kind >> 16:  # up to four bytes, packed into the tag
+            yield kind & 0xFFFF, content[at + 4 : at + 4 + min(kind >> 16, 4)]
+            at += 8
+            continue
+        if at + 8 + size > len(content):
+            raise FileError("the file is cut short, or claims more data than it holds")
+        yield kind, content[at + 8 : at + 8 + size]
+        at += 8 + size + (0 if kind == COMPRESSED else -size % 8)
+    if at < len(content):
+        raise FileError("the file is cut short")
+
+
+def _inflate(body: memoryview, order: str) -> tuple[int, memoryview]:
+    stream = zlib.decompressobj()
+    kind, size = struct.unpack(order + "II", stream.decompress(body, 8))
+    check_size("a variable", (), min(size // 4, MOST_ENTRIES + 1))
+    inflated = stream.decompress(stream.unconsumed_tail, size + 8)
+    if len(inflated) < size or not stream.eof:
+        raise FileError("a compressed variable is damaged")
+    return kind, memoryview(inflated)
+
+
+def _variable(body: memoryview, order: str) -> tuple[str, Any]:
+    """The name and the value; None for a cell, a structure or text."""
+    parts = (np.frombuffer(data, order + _TYPES[kind]) for kind, data in _elements(body, order))
+    flags = int(next(parts)[0])
+    if flags & 0xFF > max(NUMERIC_CLASSES):
+        return "an object", None
+    shape, name = tuple(next(parts).tolist()), next(parts).tobytes().decode("latin-1")
+    if flags & 0xFF != SPARSE_CLASS and flags & 0xFF not in NUMERIC_CLASSES:
+        return name, None
+    if flags & COMPLEX_FLAG:
+        raise FileError(f"{name} must be real, but is complex")
+    if flags & 0xFF != SPARSE_CLASS:
+        check_size(name, shape)
+        return name, next(parts).astype(np.float64).reshape(shape, order="F")
+    check_size(name, shape, 0)
+    rows, starts, values = (
+        next(parts).astype(np.int64),
+        next(parts).astype(np.int64),
+        next(parts).astype(np.float64),
+    )
+    matrix = sp.csc_array((values[: starts[-1]], rows[: starts[-1]], starts), shape)
+    return name, matrix
+
+
+def read_mat(content: bytes) -> dict[str, Any]:
+    order = {b"IM": "<", b"MI": ">"}.get(content[126:HEADER])
+    if order is None or struct.unpack_from(order + "H", content, 124)[0] != 0x100:
+        raise FileError("this is not a MATLAB file of version 5 to 7; save it with save('-v7', ...)")
+    variables = {}
+    for kind, body in _elements(memoryview(content)[HEADER:], order):
+        kind, body = _inflate(body, order) if kind == COMPRESSED else (kind, body)
+        if kind != MATRIX:
+            raise FileError("the file is damaged: it holds something other than variables")
+        name, value = _variable(body, order)
+        variables[name] = value
+    return variables

@@ -1,0 +1,141 @@
+"""Reads an LCP from files, and writes a result."""
+
+import io
+import re
+import warnings
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.io
+
+from ncpcore import _matrices, _validate
+from ncpcore.cones import SecondOrder
+from ncpcore.io import _text
+from ncpcore.io._limits import FileError
+from ncpcore.io._matlab import read_mat
+from ncpcore.io._numpy_files import read_npy, read_npz
+from ncpcore.io._tables import read_csv, read_matrix_market
+from ncpcore.io._writing import csv_text, write_whole
+from ncpcore.problems import LCP
+from ncpcore.result import Result
+
+FilePath = str | PathLike[str]
+
+ORDER = ("M", "q", "lower", "upper")
+_NAMES = {name.lower(): name for name in (*ORDER, "soc")} | {"lb": "lower", "ub": "upper"}
+OUTPUT_SUFFIXES = (".csv", ".npy", ".mat")
+
+
+def _contents(path: Path, encoding: str | None, decimal: str | None, length: int | None) -> Any:
+    """One array, or a dictionary of them. The format is told by the content, failing that by the suffix."""
+    content, suffix = path.read_bytes(), path.suffix.lower()
+    try:
+        if content.startswith(b"\x93NUMPY") or suffix == ".npy":
+            return read_npy(io.BytesIO(content), len(content))
+        if suffix == ".npz":
+            return read_npz(content)
+        if content.startswith(b"MATLAB ") or suffix == ".mat":
+            return read_mat(content)
+        text = _text.decode(content, encoding)
+        if suffix == ".mtx" or re.match(r"\s*%%?MatrixMarket", text, re.IGNORECASE):
+            return read_matrix_market(text)
+        return read_csv(text, decimal, length)
+    except FileError as error:
+        raise FileError(f"{path}: {error}") from None
+    except Exception as error:  # zip, zlib, struct and NumPy each have their own ways to fail on damage
+        raise FileError(
+            f"{path}: the file is damaged, or not a {suffix or 'text'} file ({type(error).__name__}: {error})"
+        ) from None
+
+
+def _named(path: Path, variables: dict[str, Any]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    # The exact names go first, since a file may hold both M and a count m.
+    for key in sorted(variables, key=lambda key: key not in _NAMES.values()):
+        name = _NAMES.get(key.lower())
+        if name is None or name in found:
+            warnings.warn(f"{path}: the variable {key!r} is not used", stacklevel=3)
+        elif variables[key] is None:
+            raise FileError(f"{path}: {key} must be a numeric array")
+        else:
+            found[name] = variables[key]
+    return found
+
+
+def read_problem(
+    *paths: FilePath,
+    lower: FilePath | None = None,
+    upper: FilePath | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> LCP:
+    """Read an LCP from one .mat or .npz file, or from files with M, q, lower and upper in that order.
+
+    One file holds `M`, `q` and optionally `lower` and `upper`, or `soc`, the sizes of second-order cones.
+    Single arrays come as Matrix Market, .npy, CSV, or .npz from `scipy.sparse.save_npz`.
+    """
+    found: dict[str, Any] = {}
+    files = [(Path(path), None) for path in paths] + [
+        (Path(path), name) for path, name in ((lower, "lower"), (upper, "upper")) if path
+    ]
+    for path, role in files:
+        name = role or next((name for name in ORDER if name not in found), None)
+        if name is None:
+            raise FileError(f"{path} is one file too many; the order is {', '.join(ORDER)}")
+        shape = np.shape(found["M"]) if "M" in found else ()
+        contents = _contents(path, encoding, decimal, shape[0] if shape else None)
+        if isinstance(contents, dict) and len(contents) == 1 and len(files) > 1:
+            [contents] = contents.values()
+        found |= _named(path, contents) if isinstance(contents, dict) else {name: contents}
+    label = ", ".join(str(path) for path, _ in files)
+    if missing := [name for name in ORDER[:2] if name not in found]:
+        raise FileError(
+            f"{label}: {' and '.join(missing)} not found; give one .mat or .npz file with both, or a file for each"
+        )
+    try:
+        return _problem(found)
+    except (TypeError, ValueError) as error:
+        raise FileError(f"{label}: {error}") from None
+
+
+def _problem(found: dict[str, Any]) -> LCP:
+    vectors: dict[str, Any] = {}
+    for name, value in found.items():
+        if name != "M":
+            vectors[name] = _validate.as_vector(
+                name, _matrices.as_matrix(name, value, finite=False) if hasattr(value, "tocsr") else value
+            )
+    q = vectors.pop("q")
+    if np.ndim(found["M"]) == 2 and found["M"].shape != (q.size, q.size):
+        raise ValueError(f"M has shape {found['M'].shape}, but q has {q.size} entries")
+    options = {
+        name: vector[0] if vector.size == 1 else vector
+        for name, vector in vectors.items()
+        if vector.size and name != "soc"
+    }
+    sizes = [
+        SecondOrder(_validate.integer("soc", size, 1)) for size in vectors.get("soc", np.empty(0)).tolist()
+    ]
+    return LCP(found["M"], q, cone=sizes or None, **options)
+
+
+def check_output(path: FilePath) -> str:
+    suffix = Path(path).suffix.lower()
+    if suffix not in OUTPUT_SUFFIXES:
+        raise FileError(f"{path}: the output's name must end in {', '.join(OUTPUT_SUFFIXES)}")
+    return suffix
+
+
+def write_result(path: FilePath, result: Result) -> None:
+    """Write x as .csv, one number a line, or .npy; or x, fun, residual and status as .mat."""
+    suffix, content = check_output(path), io.BytesIO()
+    if suffix == ".csv":
+        content.write(csv_text(result.x[:, None].tolist()).encode())
+    elif suffix == ".npy":
+        np.save(content, result.x)
+    else:
+        fields = {"x": result.x, "fun": result.fun, "residual": result.residual, "status": result.status.name}
+        scipy.io.savemat(content, fields, oned_as="column")
+    write_whole(path, content.getvalue())
