@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any, Protocol
 
-from ncpcore._endings import Finished, check_time
+from ncpcore._endings import Finished, Stall, check_time
 from ncpcore._maps import Map
 from ncpcore._regions import Region
 from ncpcore._tolerance import Tolerance
@@ -69,6 +69,7 @@ class Run:
         return matrix
 
     def announce(self, method: str) -> None:
+        self.idle_steps = 0
         if method not in self.methods:
             self.methods.append(method)
         if self.verbose:
@@ -116,7 +117,7 @@ class Run:
         if stopped:
             raise Finished(Status.STOPPED, "the callback stopped the run")
         if self.idle_steps >= self.patience * (1 if may_finish else 2):
-            raise Finished(Status.SOLVED)
+            raise Stall("the residual is at the level of rounding")
         self.check_budget()
         return excess
 

@@ -3,7 +3,7 @@
 The default test equilibrates the Jacobian J and measures the natural residual in the units that this
 gives to x and F. Component i may have
 
-    min(accuracy * (|J| |x|)_i + FLOOR * accuracy * max |x|,  cap * size of the data).
+    min(accuracy * (|J| |x|)_i + floor * max |x|,  cap * size of the data).
 
 The first term is a backward error, the second lets components that are zero carry rounding from the
 rest, and the cap keeps a huge x, such as a diverging one, from excusing a residual as large as the data.
@@ -24,7 +24,7 @@ from ncpcore._types import Array, Matrix
 # Solvers go on to this accuracy while they gain; a looser one, which falls with n, already passes.
 AIM = 1e-12
 LOOSEST = 1e-9
-FLOOR = 1e-2
+FLOOR, SMALLEST_FLOOR = 1e-3, 2e-14
 # A steep F must also have fallen by this factor since the start, or to the level of rounding.
 NONLINEAR_DECREASE = 1e-6
 ROUNDING = 1e-13
@@ -94,19 +94,19 @@ class UnitFree(Tolerance):
         self.map = view
         # The error in x is the backward error times a condition number, which on meshes grows like n.
         self.accuracy = min(max(1e-7 / n, 2 * AIM), LOOSEST)
-        self.aim = AIM / self.accuracy
+        self.aim, self.floor = AIM / self.accuracy, max(FLOOR * self.accuracy, SMALLEST_FLOOR)
 
     def _excess(self, units: Units, x: Array, f: Array, least_size: float, cap: float, f_cap: float) -> float:
         reduced = units.reduce(x, f)
         size, worst = units.sizes(x, reduced)
         size = max(size, least_size)
-        rough = worst / max(min((1 + FLOOR) * self.accuracy * size, cap), 1e-300)
+        rough = worst / max(min((self.accuracy + self.floor) * size, cap), 1e-300)
         if rough > 1e3:  # a lower bound, and cheaper
             return rough
         terms, region = units.terms(x), units.region
         if f_cap < math.inf:
             f_cap = max(f_cap, ROUNDING * terms.max())
-        floor = FLOOR * self.accuracy * size
+        floor = self.floor * size
         return checks.worst_excess(
             x,
             reduced,
@@ -201,7 +201,7 @@ class NonlinearUnitFree(UnitFree):
         slope = float(np.abs(f - f0).max()) / (float(np.abs(x - x0).max()) or math.inf)
         if not (0 < slope < math.inf and size > 0):
             return math.inf
-        return self.map.region.residual(x, f / slope) / (FLOOR * self.accuracy * size)
+        return self.map.region.residual(x, f / slope) / (self.accuracy * size)
 
 
 def make_tolerance(tol: float | None, view: Map, memory: dict[str, object], may_evaluate: bool) -> Tolerance:

@@ -79,7 +79,7 @@ def worst_excess(
 ):
     """The largest ratio of a scaled residual to min(relative * rows * terms + floor, cap).
 
-    `f_cap` also limits the allowance of F in its own units.
+    A distance to a bound has |x| for its terms. `f_cap` also limits F's allowance, in its own units.
     """
     cdef Py_ssize_t i, n = size_of(x)
     cdef double* point = doubles(x, n)
@@ -92,8 +92,8 @@ def worst_excess(
     cdef double worst = 0, allowed, unit, error
     with nogil:
         for i in range(n):
+            unit = 1 / max(min(relative * fabs(point[i]) + c[i] * floor, c[i] * cap), 1e-300)
             allowed = min(relative * r[i] * size[i] + floor, cap)
-            unit = 1 / max(c[i] * allowed, 1e-300)
             error = fun[i] / max(min(allowed / r[i], f_cap), 1e-300)
             error = min((point[i] - low[i]) * unit, max((point[i] - high[i]) * unit, error))
             worst = max(worst, fabs(error))

@@ -10,10 +10,13 @@ from ncpcore._types import Array
 
 # The grid spans this many standard deviations on each side of the spot.
 HALF_WIDTH = 5.5
-CONCENTRATION = 2.6
-COARSEST_NODES = 40
-COARSEST_STEPS = 16
+CONCENTRATION = 3.2
+COARSEST_NODES = 48
+COARSEST_STEPS = 14
+END_CLUSTERING = 0.8
 FINEST_LEVEL = 8
+# A second difference below this share of the value is noise.
+ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)
@@ -53,9 +56,6 @@ def time_fractions(steps: int) -> Array:
     return u * u * (1 + END_CLUSTERING * (1 - u))
 
 
-END_CLUSTERING = 1.5
-
-
 def smoothed_maximum(first: Array, second: Array) -> Array:
     """max(first, second), corrected so that the error from its kinks does not depend on where they fall.
 
@@ -90,5 +90,6 @@ def put_form_greeks(centre: Array, step: Array, spot: Array, is_call: np.ndarray
     below, above = -np.expm1(-step), np.expm1(step)
     left, right = (middle - low) / below, (high - middle) / above
     slope, curvature = (left * above + right * below) / (below + above), 2 * (right - left) / (below + above)
+    curvature[np.abs(curvature) * step**2 < ROUNDING * np.abs(middle)] = 0
     put = middle, slope / spot, curvature / spot / spot
     return np.where(is_call, (middle * spot, middle - slope, curvature / spot), put)

@@ -1,4 +1,4 @@
-"""Heston's model: the modified Craig-Sneyd splitting, with Ikonen and Toivanen's splitting of the LCP.
+"""Heston's model: the modified Craig-Sneyd splitting, whose stages along the spot are tridiagonal LCPs.
 
 Options that differ only in their spots, or without dividends in their strikes too, share one solve.
 """
@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg.lapack import dgtsv
 
+from ncpcore._native.marching import march_general
 from ncpcore._types import Array, Indices, Sparse
 from ncpcore.american._book import Book
 from ncpcore.american._grid import half_second_derivative, interpolate, smoothed_maximum
@@ -17,7 +18,7 @@ from ncpcore.american._models import Heston
 from ncpcore.american._refinement import extrapolate
 from ncpcore.american._segmented import Recorder
 
-COARSEST_SPOTS, COARSEST_VARIANCES, COARSEST_STEPS = 48, 12, 12
+COARSEST_SPOTS, COARSEST_VARIANCES, COARSEST_STEPS = 48, 16, 16
 FINEST_LEVEL = 4
 IMPLICIT_SHARE = 1 / 3
 VARIANCE_CONCENTRATION = 1.5
@@ -95,41 +96,55 @@ class HestonGrid:
         s_slope, v_slope = s @ _first_derivative(self.spots), _first_derivative(self.variances)
         mixed = m.rho * m.sigma * sp.kron(v @ v_slope, s_slope)
         along_spot = sp.kron(v, s @ s @ _half_second_derivative(self.spots))
-        along_spot += sp.kron(v_identity, (rate - dividend_yield) * s_slope - rate * s_identity)
+        along_spot += sp.kron(v_identity, (rate - dividend_yield) * s_slope)
         line = (
             m.sigma**2 * v @ _half_second_derivative(self.variances)
             + m.kappa * (m.theta * v_identity - v) @ v_slope
         )
-        return sp.csr_array(mixed), sp.csr_array(along_spot), sp.csr_array(sp.kron(line, s_identity))
+        return (
+            sp.csr_array(mixed),
+            sp.csr_array(along_spot),
+            sp.csr_array(sp.kron(line - rate * v_identity, s_identity)),
+        )
 
 
 class _Splitting:
-    def __init__(self, grid: HestonGrid, rate: float, dividend_yield: float) -> None:
-        self.parts, columns = grid.operators(rate, dividend_yield), grid.spots.size
-        self.spot_bands = [self.parts[1].diagonal(k) for k in (-1, 0, 1)]
-        self.variance_bands = [self.parts[2].diagonal(k * columns)[::columns] for k in (-1, 0, 1)]
-        self.columns = columns
+    """`force` is the LCP's multiplier: what it takes to keep the value above the payoff."""
 
-    def _implicit(self, change: Array, length: float) -> Array:
-        """(1 - length A_variance)^-1 (1 - length A_spot)^-1 change."""
-        below, middle, above = self.spot_bands
-        change = dgtsv(-length * below, 1 - length * middle, -length * above, change)[3]
-        below, middle, above = self.variance_bands
-        # Every line along the variance has the same small matrix, so its inverse serves them all at once.
-        inverse = dgtsv(-length * below, 1 - length * middle, -length * above, np.eye(middle.size))[3]
-        return (inverse @ change.reshape(-1, self.columns)).ravel()
+    def __init__(self, grid: HestonGrid, rate: float, dividend_yield: float, sign: float) -> None:
+        self.parts, self.shape = grid.operators(rate, dividend_yield), (grid.variances.size, grid.spots.size)
+        self.down, self.up = np.append(0, self.parts[1].diagonal(-1)), np.append(self.parts[1].diagonal(1), 0)
+        columns = grid.spots.size
+        self.variance_bands = [self.parts[2].diagonal(k * columns)[::columns] for k in (-1, 0, 1)]
+        self.spots, self.signs = np.tile(grid.spots, grid.variances.size), np.full(grid.variances.size, sign)
 
     def generator(self, u: Array) -> Array:
         return self.parts[0] @ u + self.parts[1] @ u + self.parts[2] @ u
 
-    def step(self, u: Array, force: Array, length: float, damped: bool) -> Array:
-        explicit = length * (self.generator(u) + force)
-        change = self._implicit(explicit, length if damped else IMPLICIT_SHARE * length)
-        if damped:
-            return u + change
-        mixed, spot, variance = (part @ change for part in self.parts)
-        explicit += length * (mixed / 2 + (0.5 - IMPLICIT_SHARE) * (spot + variance))
-        return u + self._implicit(explicit, IMPLICIT_SHARE * length)
+    def step(self, u: Array, force: Array, length: float, damped: bool) -> tuple[Array, Array]:
+        implicit = length if damped else IMPLICIT_SHARE * length
+        below, middle, above = self.variance_bands
+        # Every line along the variance has the same small matrix, so its inverse serves them all at once.
+        inverse = dgtsv(-implicit * below, 1 - implicit * middle, -implicit * above, np.eye(middle.size))[3]
+        mixed, spot, variance = (part @ u for part in self.parts)
+        explicit, base = length * (mixed + spot + variance + force), u - implicit * spot - length * force
+
+        def stages() -> tuple[Array, Array]:
+            right = base + (inverse @ explicit.reshape(self.shape)).ravel()
+            solved = right.reshape(self.shape).copy()
+            times, older = np.array([0, implicit]), np.zeros(self.shape)
+            march_general(
+                times, 0.0, self.down, self.up, self.spots, None, self.signs, self.signs, solved, older
+            )
+            return solved.ravel(), right
+
+        new, right = stages()
+        if not damped:
+            change = new - u
+            mixed, spot, variance = (part @ change for part in self.parts)
+            explicit += length * (mixed / 2 + (0.5 - IMPLICIT_SHARE) * (spot + variance))
+            new, right = stages()
+        return new, (new - implicit * (self.parts[1] @ new) - right) / length
 
 
 def _solve_one(option: Book, spots: Array, level: int, record: Recorder | None) -> Array:
@@ -147,14 +162,12 @@ def _solve_one(option: Book, spots: Array, level: int, record: Recorder | None) 
     u = np.tile(
         smoothed_maximum(np.maximum(sign * (1 - np.maximum(s - paid[-1], 0)), exercise), 0 * s), lines
     )
-    obstacle, force = np.tile(exercise, lines), np.zeros(u.size)
+    force = np.zeros(u.size)
     fractions = np.linspace(0, 1, (max(3, math.ceil(COARSEST_STEPS / len(terms) ** 0.5)) << level) + 1) ** 2
     for k in reversed(range(len(terms))):
-        splitting, length = _Splitting(grid, *terms[k]), times[k + 1] - times[k]
+        splitting, length = _Splitting(grid, terms[k, 0], terms[k, 1], sign), times[k + 1] - times[k]
         for j, step in enumerate(length * np.diff(fractions)):
-            free = splitting.step(u, force, step, damped=j < 2)
-            u = np.maximum(free - step * force, obstacle)
-            force = np.maximum(force + (obstacle - free) / step, 0)
+            u, force = splitting.step(u, force, step, damped=j < 2)
             if record:
                 record(
                     times[k + 1] - length * fractions[j + 1],

@@ -16,7 +16,7 @@ from ncpcore.american._refinement import DELTA, ERROR, GAMMA, PRICE, THETA, extr
 # Below this deviation of the log spot, differences on a grid are mostly rounding.
 NEARLY_CERTAIN = 1e-5
 # A formula replaces the grid where it is provably within this share of the tolerance.
-FORMULA_SHARE = 1e-2
+FORMULA_SHARE = 1e-3
 # Past this deviation the grid's exponentials overflow; the option is then as good as perpetual.
 LARGEST_DEVIATION = 25.0
 NODE_STEPS_BETWEEN_CHECKS = 4e8
@@ -69,7 +69,10 @@ def price_plain(book: Book, tol: Array) -> Array:
     if rows.size:
         some = p.take(rows)
         table[:, rows] = extrapolate(
-            lambda level, columns: _march(some, level, columns), tol[rows], _grid.FINEST_LEVEL
+            lambda level, columns: _march(some, level, columns),
+            tol[rows],
+            _grid.FINEST_LEVEL,
+            floor[PRICE, rows],
         )
     if two_sided.any():
         some = p.take(two_sided)

@@ -15,12 +15,12 @@ from ncpcore.american._plain import price_plain
 from ncpcore.american._refinement import DELTA, ERROR, GAMMA, PRICE, THETA
 from ncpcore.american._segmented import price_segmented
 
-DEFAULT_TOL = 2e-4
+DEFAULT_TOL = 1e-3
 # As shares of the strike: Heston's default, and the range that any tolerance is kept in.
-HESTON_TOL = 1e-5
+HESTON_TOL = 5e-5
 TIGHTEST, LOOSEST_DEFAULT = 1e-10, 1e-5
 # A spot or strike of zero is priced as this share of the other.
-NEARLY_ZERO = 1e-9
+NEARLY_ZERO = 1e-7
 CHUNK, MODEL_CHUNK, REMOTE_CHUNKS = 20_000, 100, 32
 
 
@@ -69,7 +69,11 @@ def _price_chunk(whole: Book, tol: float | None) -> Array:
         table[:, is_plain] = price_plain(book[is_plain], tols[is_plain])
     if not is_plain.all():
         engine = price_heston if is_heston else price_segmented
-        table[:, ~is_plain] = engine(off_zero(book[~is_plain]), tols[~is_plain])
+        rest = book[~is_plain]
+        moved = off_zero(rest)
+        table[:, ~is_plain] = engine(moved, tols[~is_plain])
+        table[PRICE, ~is_plain] += table[DELTA, ~is_plain] * (rest.spot - moved.spot)
+        table[ERROR, ~is_plain] += moved.strike - rest.strike
     return _within_known_limits(table, whole)
 
 

@@ -8,23 +8,29 @@ from ncpcore._types import Array, Indices
 
 # Rows of a table of results, which has a column for each option.
 PRICE, DELTA, GAMMA, THETA, ERROR = range(5)
-# Two extrapolated prices can agree by chance, so the estimate also keeps shares of the differences before.
-LAST_CHANGE, EARLIER_CHANGE, CORRECTION = 0.5, 0.03, 0.03
+# Two extrapolated prices can agree by chance, so the estimate is the largest of several terms: the change
+# in the extrapolated price, the change before it, the extrapolation's own correction, and the noise that
+# comes from the exercise boundary falling between nodes, a share of the early-exercise premium.
+LAST_CHANGE, EARLIER_CHANGE, CORRECTION, BOUNDARY_NOISE = 1.5, 0.15, 0.8, 0.014
+# Stands in for the premium where no European price is at hand.
+TYPICAL_PREMIUM = 0.02
 
 
-def extrapolate(solve: Callable[[int, Indices], Array], tol: Array, finest: int) -> Array:
+def extrapolate(
+    solve: Callable[[int, Indices], Array], tol: Array, finest: int, european: Array | None = None
+) -> Array:
     """`solve(level, columns)` gives the first four rows, with errors of second order in the spacing."""
     table, active = np.zeros((5, tol.size)), np.arange(tol.size)
     coarse, change = solve(0, active), np.zeros(tol.size)
     for level in range(1, finest + 1):
         fine = solve(level, active)
         correction = (fine - coarse) / 3
-        earlier, change = change * (level > 2), np.abs(fine[PRICE] + correction[PRICE] - table[PRICE, active])
-        table[:ERROR, active] = fine + correction
-        error = np.maximum.reduce(
-            [LAST_CHANGE * change, EARLIER_CHANGE * earlier, CORRECTION * np.abs(correction[PRICE])]
-        )
-        table[ERROR, active] = error
+        price = fine[PRICE] + correction[PRICE]
+        earlier, change = change * (level > 2), np.abs(price - table[PRICE, active])
+        premium = TYPICAL_PREMIUM * price if european is None else price - european[active]
+        terms = LAST_CHANGE * change, EARLIER_CHANGE * earlier, CORRECTION * np.abs(correction[PRICE])
+        error = np.maximum.reduce([*terms, BOUNDARY_NOISE * premium / 4**level])
+        table[:ERROR, active], table[ERROR, active] = fine + correction, error
         unsettled = (error > tol[active]) | (level < 2)
         active, coarse, change = active[unsettled], fine[:, unsettled], change[unsettled]
         if not active.size:

@@ -1,6 +1,7 @@
 """The general methods, in the order in which they are tried. All share the run's one budget."""
 
 import contextlib
+import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache, partial
 
@@ -14,6 +15,7 @@ from ncpcore.solvers._escapes import proximal_steps, random_starts
 from ncpcore.solvers._infeasible import stop_if_infeasible
 from ncpcore.solvers._interior import interior_point
 from ncpcore.solvers._lemke import lemke
+from ncpcore.solvers._linearized import linearized_newton
 from ncpcore.solvers._normal_map import active_set_steps, smoothing_newton
 from ncpcore.solvers._scaling import KINDS
 from ncpcore.solvers._semismooth import SemismoothNewton
@@ -24,6 +26,8 @@ Attempt = tuple[str, Callable[[], None]]
 LARGEST_FOR_LEMKE = 1500
 # Larger problems get neither a second scaling nor random restarts: each would cost a whole solve.
 LARGEST_RETRIED = 5000
+# A point that passes the unit-free test only narrowly may owe it to the scaling, so others are tried too.
+CLEAR_PASS = 1e-2
 _NEWTON = SemismoothNewton()
 
 
@@ -36,13 +40,13 @@ def climb(run: Run, attempts: Iterable[Attempt]) -> None:
             attempt()
         except Stall as stall:
             cause = str(stall)
-        if run.best_excess <= 1 or (run.aim < 1 and _best_passes(run)):
+        if run.aim < 1 and run.best_residual < math.inf:
+            run.best_excess = run.tolerance.excess(*run.best, run.best_residual, insist=True)
+        if run.best_excess <= (
+            max(run.aim, CLEAR_PASS) if run.is_linear and run.region.n <= LARGEST_RETRIED else 1
+        ):
             return
     raise Stall(f"every method stalled (the last because {cause})")
-
-
-def _best_passes(run: Run) -> bool:
-    return run.tolerance.excess(*run.best, run.best_residual, insist=True) <= 1
 
 
 def _newton(model: Scaled, x: np.ndarray | None = None, patience: int = 10, most: int = 100) -> None:
@@ -70,6 +74,8 @@ def general_attempts(run: Run) -> Iterator[Attempt]:
         if is_box_lcp:
             yield "interior point", partial(interior_point, model, model.x0)
         elif isinstance(run.region, Box):
+            if isinstance(model.first_jacobian, np.ndarray) and n <= LARGEST_FOR_LEMKE:
+                yield "linearized Newton", partial(linearized_newton, run, model)
             yield (
                 "semismooth Newton",
                 partial(_newton, model, None, 10 + int(n**0.5) // 10, 100 + int(n**0.5)),
@@ -82,6 +88,8 @@ def general_attempts(run: Run) -> Iterator[Attempt]:
         yield "active-set Newton", partial(_refine_best, run)
         if run.is_linear and not is_box_lcp:
             stop_if_infeasible(run, model)
+    if run.best_excess <= 1:
+        return
     model = scaled(KINDS[0])
     yield "proximal perturbation", partial(proximal_steps, model, model.x0)
     generator = np.random.default_rng(0)

@@ -20,13 +20,13 @@ from ncpcore._maps import LiftedMap, Map
 from ncpcore._regions import Box
 from ncpcore._run import Run
 from ncpcore._types import Array, Matrix
-from ncpcore.functions import FischerBurmeister
 from ncpcore.linalg import LinearSolveError
 from ncpcore.linalg._multigrid import Hierarchy
 from ncpcore.line_search import Nonmonotone
 from ncpcore.solvers._base import Solver
 from ncpcore.solvers._iteration import Direction, Point, Progress, iterates
 from ncpcore.solvers._ladder import climb, general_attempts
+from ncpcore.solvers._linearized import Linearized
 
 # How far a step cuts the linear residual while the active set still moves.
 ROUGH = 0.3
@@ -135,20 +135,14 @@ class _Steps:
         return self.compiled.point(self.region.lower, self.region.upper)
 
 
-class _Josephy:
-    """Each direction leads to the solution of the linearised problem, so that x stays inside the bounds."""
+class _Josephy(Linearized):
+    """Solves each linearised problem on the hierarchy, and only as far as the step needs."""
 
     def __init__(self, run: Run, jacobian: Matrix) -> None:
-        self.run, self.jacobian, self.excess = run, jacobian, math.inf
         sizes = _matrices.row_sizes(jacobian)
-        self.weights, self.function = 1 / np.where(sizes > 0, sizes, 1), FischerBurmeister()._compiled
+        super().__init__(run, 1 / np.where(sizes > 0, sizes, 1))
+        self.run, self.jacobian, self.excess = run, jacobian, math.inf
         self.start = self.point(run.x0, run.f0)
-
-    def point(self, z: Array, f: Array | None = None) -> Point:
-        region = self.run.region
-        x = region.project(z)
-        f = self.run.evaluate(x) if f is None else f
-        return Point(x, self.function.box_equation(x, self.weights * f, region.lower, region.upper)[1], x, f)
 
     def directions(self, point: Point, reference: float) -> Iterator[Direction]:
         run, is_first = self.run, point is self.start
