@@ -50,7 +50,7 @@ def error_bound(
 
     Examples
     --------
-    >>> error_bound(Minimum(), 0.5, modulus=2, lipschitz=3)
+    >>> round(error_bound(Minimum(), 0.5, modulus=2, lipschitz=3), 9)
     2.0
     """
     _check_function(function)

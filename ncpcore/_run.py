@@ -82,6 +82,10 @@ class Run:
             print(f"{'iter':>7} {'residual':>11} {'merit':>11} {'step':>9} {'nfev':>8}")
         self.accept(x, f, steps=0)
 
+    def note_starting_merit(self, merit: float) -> None:
+        residual, _, *rest = self.history[0]
+        self.history[0] = (residual, merit, *rest)
+
     def excess(self, x: Array, f: Array) -> float:
         return self.tolerance.excess(x, f, self.map.residual(x, f))
 

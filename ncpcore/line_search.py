@@ -1,5 +1,6 @@
 """Backtracking rules for `SemismoothNewton`, and the reference values that nonmonotone rules compare with."""
 
+import itertools
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -61,8 +62,11 @@ def _running_average(eta: float) -> _Reference:
 def _window_average(eta: float, memory: int, smallest: float) -> _Reference:
     """(3.4) and (3.5) of Lu, Gu and Wang: a mean over a window, where that lies above the present merit."""
     past: deque[tuple[float, float]] = deque(maxlen=memory - 1)
+    calls = itertools.count()
 
     def reference(merit: float) -> float:
+        if next(calls) == 0:  # the window never holds the starting point
+            return merit
         weight, total = sum(w for w, _ in past), sum(w * value for w, value in past)
         own = 0.0 if past and (total <= weight * merit or merit < smallest) else eta
         past.append((own, merit))

@@ -35,11 +35,10 @@ def descend(
     loop = CompiledDescent(
         settings, function, cones, region.lower, region.upper, _evaluator(run), run.x0, run.f0, view.nfev
     )
-    residual, _, *rest = run.history.pop()
-    run.history.append((residual, loop.merit(), *rest))
+    run.note_starting_merit(loop.merit())
     run.patience, one_by_one = math.inf, run.verbose or run.callback is not None
     # The loop knows only an absolute target; a unit-free test is turned into one each time it is met.
-    target = -1.0 if run.paper_rule else tolerance.tol if run.aim == 1 else 1e-6 * residual
+    target = -1.0 if run.paper_rule else tolerance.tol if run.aim == 1 else 1e-6 * run.best_residual
     counted = view.nfev
     while True:
         before = view.nfev

@@ -61,6 +61,7 @@ class GCPDescent(PaperSolver):
         method = _Descent(self, run)
         point = method.point(method.pair.x0)
         steps, checked = iterates(method, point, lambda merit: merit, self.beta, SMALLEST_STEP), point.merit
+        run.note_starting_merit(point.merit)
         while not (run.paper_rule and point.merit <= PAPER_MERIT and method.is_slow(point)):
             point, step = next(steps)
             if point.merit < 1e-8 * checked and not run.paper_rule:  # gives the unit-free test its slopes

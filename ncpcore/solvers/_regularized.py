@@ -66,6 +66,7 @@ class RegularizedNewton(PaperSolver):
         steps = iterates(
             method, point, _window_average(self.eta, self.memory, self.epsilon), self.delta, SMALLEST_STEP
         )
+        run.note_starting_merit(point.merit)
         while not (run.paper_rule and math.sqrt(point.merit) <= PAPER_NORM):
             point, step = next(steps)
             run.accept(point.x, point.f, point.merit, step)

@@ -67,6 +67,7 @@ class SmoothingNewton(PaperSolver):
         method = _Newton(self, run)
         point = method.first_point()
         steps = iterates(method, point, _running_average(self.eta), self.delta, SMALLEST_STEP)
+        run.note_starting_merit(point.merit)
         while not (run.paper_rule and point.merit <= PAPER_MERIT):
             point, step = next(steps)
             run.accept(point.x, point.f, point.merit, step)

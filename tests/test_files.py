@@ -1,0 +1,247 @@
+import csv
+import io
+import json
+import os
+import struct
+
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse as sp
+
+import ncpcore as nc
+from ncpcore.cli import main
+
+M, Q, X = np.array([[2.5, 1], [1, 2]]), np.array([-5.0, 1.5]), [2, 0]
+BOOK = (
+    "id,kind,spot,strike,expiry,rate,vol\nZürich,put,1036.5,1040,0.5,0.06,0.2\nb,call,100,90,1,-0.01,0.35\n"
+)
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    return lambda *arguments: (main(arguments), *capsys.readouterr())
+
+
+def write(name, content):
+    with open(name, "wb") as file:
+        file.write(content.encode() if isinstance(content, str) else content)
+    return name
+
+
+def test_every_format_gives_the_same_answer(command):
+    sparse = sp.csr_array(M)
+    scipy.io.savemat("p.mat", {"M": sparse, "q": Q[:, None], "note": "text"})
+    scipy.io.savemat("z.mat", {"M": M, "q": Q, "lower": 0}, do_compression=True)
+    np.savez("p.npz", M=M, q=Q)
+    np.savez(
+        "s.npz", M_data=sparse.data, M_indices=sparse.indices, M_indptr=sparse.indptr, M_shape=(2, 2), q=Q
+    )
+    sp.save_npz("M.npz", sparse.tocoo())
+    scipy.io.mmwrite("M.mtx", sparse)
+    scipy.io.mmwrite("q.mtx", Q[:, None])
+    np.save("M.npy", M)
+    np.save("q.npy", Q)
+    np.savetxt("M.csv", M, delimiter=",")
+    np.savetxt("q.txt", Q)
+    write("de.csv", "Matrix 2026\n\na;b\n2,5;1\n1;2\n;\n".encode("utf-16"))
+    write("deq.csv", "\ufeffq\r\n-5\r\n1,5\r\n")
+    write("pandas.csv", ",0,1\n0,2.5,1\n1,1,2\n")
+    write("row.csv", "-5,1.5")
+    for files in [
+        "p.mat",
+        "z.mat",
+        "p.npz",
+        "s.npz",
+        "M.npz q.npy",
+        "M.mtx q.mtx",
+        "M.npy q.txt",
+        "M.csv row.csv",
+        "de.csv deq.csv",
+        "pandas.csv q.npy",
+    ]:
+        status, out, _ = command("solve", *files.split(), "--json")
+        assert (status, json.loads(out)["status"], json.loads(out)["x"]) == (0, "SOLVED", pytest.approx(X)), (
+            files
+        )
+    write("lower.csv", "-inf\n1\n")
+    assert json.loads(command("solve", "M.npy", "q.npy", "lower.csv", "--json")[1])["x"] == pytest.approx(
+        [1.6, 1]
+    )
+
+
+def test_outputs_and_exit_statuses(command):
+    np.savez("p.npz", M=M, q=Q)
+    np.savez("none.npz", M=[[0]], q=[-1])
+    for name, read in (
+        ("x.csv", np.loadtxt),
+        ("x.npy", np.load),
+        ("x.mat", lambda path: scipy.io.loadmat(path)["x"].ravel()),
+    ):
+        assert command("solve", "p.npz", "--output", name)[0] == 0
+        status, out, _ = command("solve", "none.npz", "--json", "--output", name)
+        assert (status, json.loads(out)["status"]) == (1, "INFEASIBLE")
+        assert read(name) == pytest.approx(X)
+    for arguments in (
+        ["absent.mat"],
+        ["p.npz", "--output", "x.txt"],
+        ["p.npz", "--output", "no/x.csv"],
+        ["p.npz", "--tol", "-1"],
+        ["x.npy"],
+    ):
+        status, out, error = command("solve", *arguments)
+        assert (status, out, error[:15]) == (2, "", "ncpcore: error:")
+
+
+def test_a_failed_write_keeps_the_old_file(command, monkeypatch):
+    np.savez("p.npz", M=M, q=Q)
+    write("x.csv", "7\n")
+
+    def full(descriptor):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", full)
+    assert command("solve", "p.npz", "--output", "x.csv")[0] == 2
+    assert (np.loadtxt("x.csv"), sorted(os.listdir())) == (7, ["p.npz", "x.csv"])
+
+
+def huge_npy():
+    content = io.BytesIO()
+    np.lib.format.write_array_header_1_0(
+        content, {"descr": "<f8", "fortran_order": False, "shape": (10**6, 10**6)}
+    )
+    return content.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "cause"),
+    [
+        ("M.npy", huge_npy(), "limit"),
+        (
+            "M.mtx",
+            "%%MatrixMarket matrix coordinate real general\n99999999999 99999999999 1\n1 1 1\n",
+            "limit",
+        ),
+        ("M.mtx", "%%MatrixMarket matrix array real general\n20000 20000\n1\n", "promises"),
+        ("M.mtx", "%%MatrixMarket matrix coordinate real general\n2 2 1\n1 1 2,5\n", "line 3"),
+        ("M.mtx", "%%MatrixMarket matrix coordinate real general\n2 2 1\n3 1 2\n", "Line 3"),
+        ("M.csv", "1,2\n3\n", "line 2"),
+        ("M.csv", "1,x\n3,4\n", "line 1"),
+        ("M.csv", "1.250;2\n3;4\n", "--decimal"),
+        ("M.csv", "1,nan\n3,4\n", "line 1"),
+        ("M.csv", "", "no numbers"),
+        ("M.mat", "not a MATLAB file", "version 5"),
+    ],
+)
+def test_bad_files_are_refused_with_the_cause(command, name, content, cause):
+    np.save("q.npy", Q)
+    status, _, error = command("solve", write(name, content), "q.npy")
+    assert status == 2
+    assert cause in error
+
+
+def test_nothing_is_unpickled(command):
+    class Trap:
+        def __reduce__(self):
+            return os.mkdir, ("sprung",)
+
+    np.savez("p.npz", M=np.array([Trap()]), q=Q)
+    assert "pickled" in command("solve", "p.npz")[2]
+    assert not os.path.exists("sprung")
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("compressed", [False, True])
+def test_a_damaged_mat_file_never_crashes(tmp_path, compressed):
+    path, rng, refused = tmp_path / "p.mat", np.random.default_rng(0), 0
+    scipy.io.savemat(path, {"M": sp.csc_array(M), "q": Q}, do_compression=compressed)
+    content = path.read_bytes()
+    for at in range(128, len(content) - 4):
+        path.write_bytes(content[:at] + struct.pack("<I", int(2 ** rng.uniform(0, 32))) + content[at + 4 :])
+        try:
+            assert nc.io.read_problem(path).n == 2
+        except nc.io.FileError:
+            refused += 1
+    assert refused > 100
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        BOOK.encode("utf-8-sig"),
+        BOOK.encode("utf-16"),
+        BOOK.encode("utf-16-be"),
+        BOOK.encode("cp1252"),
+        BOOK.replace("\n", "\r"),
+        BOOK.replace(",", "\t"),
+        BOOK.replace(",", ";").replace(".", ","),
+        "sep=;\n"
+        + BOOK.replace(",", ";").replace(".", ",").replace("1036", "1.036").replace("1040", "1.040"),
+        BOOK.replace("1036.5", '"1,036.50"').replace("1040", '"$1,040"'),
+        BOOK.replace("kind,spot", " Kind , SPOT ").replace(",put", ", P").replace("call", "Call"),
+        "Options, as of Friday\n\n" + BOOK.replace("\nb", "\n,,,,,,\nb") + "\n\n",
+        BOOK.replace("0.06,0.2", "6%,20 %").replace("-0.01", "\u22121%"),
+        BOOK.replace("vol", "Vol (%)").replace("0.2\n", "20\n").replace("0.35", "35"),
+    ],
+)
+def test_books_as_people_save_them(command, content):
+    assert command("price", write("saved.csv", content))[:2] == command("price", write("clean.csv", BOOK))[:2]
+
+
+def test_a_priced_book(command):
+    assert command(
+        "price",
+        write("book.csv", BOOK.replace("Zürich", "=1+1").replace("id", "@price")),
+        "--output",
+        "out.csv",
+    )[:2] == (0, "")
+    with open("out.csv") as file:
+        first, second = csv.DictReader(file)
+    assert (first["'@price"], second["rate"]) == ("'=1+1", "-0.01")
+    quote = nc.american.price("put", 1036.5, 1040, 0.5, rate=0.06, vol=0.2)
+    assert [float(first[name]) for name in ("price", "delta", "gamma", "theta")] == pytest.approx(
+        [quote.price, quote.delta, quote.gamma, quote.theta]
+    )
+    assert "input_price" in command("price", "out.csv")[1]
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (BOOK.replace("vol", "sigma"), "line 1: the header lacks the column vol"),
+        (BOOK.replace("id", "Spot"), "spot appears twice"),
+        (BOOK.replace("call", "swap"), "line 3, column kind"),
+        (BOOK.replace("100,90", "-100,90"), "line 3, column spot"),
+        (BOOK.replace("0.5,", "2027-06-18,"), "is a date"),
+        (BOOK.replace("0.35", "0,35"), "line 3 has 8 cells"),
+        (BOOK.replace("0.35", ""), "line 3, column vol"),
+        (BOOK.replace("\nb", '\n"b'), "line 3"),
+        ("kind;spot;strike;expiry;rate;vol\nput;1,250;1000;1;5%;20%\n", "line 2, column spot"),
+    ],
+)
+def test_bad_books_name_the_line(command, content, cause):
+    status, out, error = command("price", write("book.csv", content))
+    assert (status, out) == (2, "")
+    assert cause in error
+
+
+def test_demo_and_bench(command):
+    status, out, _ = command("demo", "--size", "60")
+    assert (status, "checked" in out, os.path.getsize("obstacle.png") > 10_000) == (0, True, True)
+    status, out, _ = command(
+        "bench",
+        "--solvers",
+        "Auto",
+        "Lemke",
+        "--problems",
+        "nash",
+        "obstacle:8",
+        "--output",
+        "t.csv",
+        "--profile",
+        "p.png",
+    )
+    assert (status, "Auto: solved 5 of 5" in out, os.path.exists("p.png")) == (0, True, True)
+    with open("t.csv") as file:
+        assert [row["status"] for row in csv.DictReader(file)].count("UNSUPPORTED") == 4

@@ -1,0 +1,160 @@
+import io
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from pyomo.mpec import Complementarity, complements
+
+import ncpcore as nc
+import ncpcore.pyomo
+from ncpcore.pyomo._system import System
+
+
+def model_of(n, start=1.0, **options):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(n), initialize=start, **options)
+    return model
+
+
+def solved(model, **options):
+    results = pyo.SolverFactory("ncpcore").solve(model, **options)
+    assert pyo.check_optimal_termination(results), results.solver.message
+    return [variable.value for variable in model.x.values()]
+
+
+@pytest.mark.parametrize(
+    ("condition", "expected"),
+    [
+        (lambda x: (x >= 0, x - 2 >= 0), 2),
+        (lambda x: (x + 2 >= 0, x >= 0), 0),
+        (lambda x: (x <= 1, x <= 3), 1),
+        (lambda x: (x <= 5, 3 >= x), 3),  # noqa: SIM300
+        (lambda x: (x >= -1, -2 * x <= 8 + x), -1),
+        (lambda x: (2 * x - 1 >= 0, x**3 >= 8), 2),
+        (lambda x: (2 * x - 6 >= 0, x**3 >= 8), 3),
+        (lambda x: (pyo.inequality(-1, x, 1), x - 4), 1),
+        (lambda x: (x + 4, pyo.inequality(-1, x, 1)), -1),
+        (lambda x: (pyo.inequality(-1, 2 * x, 1), x - 4), 0.5),
+        (lambda x: (x, pyo.exp(x) == 2), np.log(2)),
+        (lambda x: (3 * x == x - 4, x), -2),
+    ],
+)
+def test_every_form_of_condition(condition, expected):
+    model = model_of(1)
+    model.c = Complementarity(expr=complements(*condition(model.x[0])))
+    assert solved(model) == pytest.approx([expected], abs=1e-9)
+
+
+def test_equations_fixed_variables_parameters_and_blocks():
+    model = model_of(4)
+    model.p = pyo.Param(initialize=4.0, mutable=True)
+    model.x[3].fix(1)
+    model.inner = pyo.Block()
+    model.total = pyo.Expression(expr=model.x[0] + model.x[1])
+    model.inner.c = Complementarity(
+        [0, 1, 2], rule=lambda b, i: (model.x[i] >= 0, model.x[i] + model.x[2] >= model.p * (1 - i))
+    )
+    model.inner.c[2].deactivate()
+    model.link = pyo.Constraint(expr=model.x[2] == model.total * model.x[3])
+    structure = [component.name for component in model.component_objects()]
+    solver = pyo.SolverFactory("ncpcore")
+    solver.solve(model)
+    assert [model.x[i].value for i in range(4)] == pytest.approx([2, 0, 2, 1])
+    assert isinstance(System(model).problem(0, np.inf), nc.LCP)
+    model.p = 6
+    assert solved(model) == pytest.approx([3, 0, 3, 1])
+    assert [component.name for component in model.component_objects()] == structure
+
+
+def test_a_numeraire_drops_its_market():
+    model = model_of(4)
+    y, p1, p2, p3 = model.x.values()
+    p2.fix(1)
+    F = [p2 + p3 - p1, y - 0.9 * (5 * p2 + 3 * p3) / p1, 5 - y - 0.1 * (5 * p2 + 3 * p3) / p2, 3 - y]
+    model.c = Complementarity(range(4), rule=lambda m, i: complements(m.x[i] >= 0, F[i] >= 0))
+    assert solved(model) == pytest.approx([3, 6, 1, 5])
+
+
+def test_derivatives_are_exact():
+    model = model_of(3, 0.4)
+    a, b, c = model.x.values()
+    names = [
+        "exp",
+        "log",
+        "log10",
+        "sqrt",
+        "sin",
+        "cos",
+        "tan",
+        "asin",
+        "acos",
+        "atan",
+        "sinh",
+        "cosh",
+        "tanh",
+        "asinh",
+        "atanh",
+    ]
+    model.first = pyo.Constraint(
+        expr=sum(getattr(pyo, name)(a * b + k / 30) for k, name in enumerate(names)) == 0
+    )
+    model.second = pyo.Constraint(expr=a**b / c - abs(-a * c) + pyo.acosh(1 + c) + 2**a == 1)
+    model.third = pyo.Constraint(expr=pyo.Expr_if(a <= 0, pyo.sqrt(-b), b * c) + (a - 1) ** 3 == 0)
+    system = System(model)
+    problem = system.problem(system.lower, system.upper)
+    assert nc.check_jacobian(problem, [0.3, 0.5, 0.7], rtol=1e-7).ok
+    expected = sorted(
+        abs(pyo.value(row.body) - row.ub) for row in model.component_data_objects(pyo.Constraint)
+    )
+    assert sorted(np.abs(problem.F(system.x0))) == pytest.approx(expected)
+
+
+def test_a_large_model():
+    n, model = 10_000, model_of(10_000, 0.0)
+    q = np.sin(np.arange(n))
+
+    def rule(m, i):
+        return complements(
+            m.x[i] >= 0, 3 * m.x[i] + m.x[i] ** 3 - m.x[(i + 1) % n] - m.x[(i - 1) % n] + q[i] >= 0
+        )
+
+    model.c = Complementarity(range(n), rule=rule)
+    x = np.array(solved(model, options={"tol": 1e-10}))
+    assert np.abs(np.minimum(x, 3 * x + x**3 - np.roll(x, 1) - np.roll(x, -1) + q)).max() < 2e-10
+
+
+def test_failures_name_the_models_components():
+    model, solver = model_of(1, 7.0), pyo.SolverFactory("ncpcore")
+    model.market = Complementarity(expr=complements(model.x[0] >= 0, -model.x[0] >= 1))
+    results = solver.solve(model)
+    assert results.solver.termination_condition == pyo.TerminationCondition.infeasible
+    assert "market with x[0]" in results.solver.message
+    assert model.x[0].value == 7
+    assert (
+        solver.solve(model, options={"max_iter": 0}).solver.termination_condition
+        == pyo.TerminationCondition.maxIterations
+    )
+    model.extra = pyo.Constraint(expr=model.x[0] == 2)
+    with pytest.raises(ValueError, match=r"not square.*extra"):
+        solver.solve(model)
+    model.cost = pyo.Objective(expr=model.x[0])
+    with pytest.raises(ValueError, match="objective cost"):
+        solver.solve(model)
+
+
+def test_a_variables_own_bound_excuses_nothing():
+    model = model_of(1, bounds=(0, 1.5))
+    model.c = pyo.Constraint(expr=model.x[0] == 2)
+    results = pyo.SolverFactory("ncpcore").solve(model)
+    assert not pyo.check_optimal_termination(results)
+    assert "x[0] = 2" in results.solver.message
+
+
+def test_values_can_be_loaded_later():
+    model = model_of(1)
+    model.c = Complementarity(expr=complements(model.x[0] >= 0, model.x[0] >= 2))
+    results = pyo.SolverFactory("ncpcore").solve(model, load_solutions=False)
+    results.write(ostream=io.StringIO())
+    assert model.x[0].value == 1
+    model.solutions.load_from(results)
+    assert model.x[0].value == pytest.approx(2)
