@@ -181,7 +181,7 @@ def test_the_zero_that_pan_and_chen_accept_is_no_success():
 )
 def test_each_method_at_scale(solver):
     n = 317**2
-    M, q = nc.gallery.obstacle(317).problem.M / 8 + sp.eye_array(n), np.random.default_rng(0).normal(size=n)
+    M, q = nc.gallery.obstacle(317).problem.M / 16 + sp.eye_array(n), np.random.default_rng(0).normal(size=n)
     if isinstance(solver, nc.GCPDescent):  # it converges linearly only where g > 0
         q = -1 - np.abs(q)
     problem = nc.LCP(

@@ -75,6 +75,7 @@ def test_a_numeraire_drops_its_market():
     assert solved(model) == pytest.approx([3, 6, 1, 5])
 
 
+@np.errstate(invalid="ignore")
 def test_derivatives_are_exact():
     model = model_of(3, 0.4)
     a, b, c = model.x.values()

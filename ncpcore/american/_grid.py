@@ -81,6 +81,16 @@ def interpolate(values: Array, position: Array) -> Array:
     return (t - 1) * t * ((t + 1) * d - (t - 2) * a) / 6 + (t + 1) * (t - 2) * ((t - 1) * b - t * c) / 2
 
 
+def boundary_doubt(centre: Array, payoff: Array) -> Array:
+    """The error to allow for where the exercise boundary is within a cell of the spot.
+
+    Several grids may then all give exactly the payoff, although the option is worth a little more.
+    """
+    premium = centre - payoff
+    exercised = (premium <= ROUNDING * np.abs(payoff)) & (payoff > 0)
+    return np.where(exercised.any(axis=1), np.abs(np.diff(premium, 2)[:, 0]) / 2, 0)
+
+
 def put_form_greeks(centre: Array, step: Array, spot: Array, is_call: np.ndarray) -> Array:
     """Rows price, delta and gamma, from u at the spot and at `step` either side of it in the logarithm.
 

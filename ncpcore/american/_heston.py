@@ -15,7 +15,7 @@ from ncpcore._types import Array, Indices, Sparse
 from ncpcore.american._book import Book
 from ncpcore.american._grid import half_second_derivative, interpolate, smoothed_maximum
 from ncpcore.american._models import Heston
-from ncpcore.american._refinement import extrapolate
+from ncpcore.american._refinement import ERROR, extrapolate
 from ncpcore.american._segmented import Recorder
 
 COARSEST_SPOTS, COARSEST_VARIANCES, COARSEST_STEPS = 48, 16, 16
@@ -205,11 +205,11 @@ def march(book: Book, level: int, record: Recorder | None = None) -> Array:
     scale = np.ones(len(book)) if book.dividends.size or record else book.strike
     unit_book = replace(book, spot=book.spot / scale, strike=book.strike / scale)
     contracts = np.column_stack([book.is_call, unit_book.strike, book.expiry, *book.terms_at(0.0)[:2]])
-    labels, table = np.unique(contracts, axis=0, return_inverse=True)[1].ravel(), np.empty((4, len(book)))
+    labels, table = np.unique(contracts, axis=0, return_inverse=True)[1].ravel(), np.zeros((5, len(book)))
     for label in range(labels.max() + 1):
         rows = np.flatnonzero(labels == label)
-        table[:, rows] = _solve_one(unit_book[rows[:1]], unit_book.spot[rows], level, record)
-    return table * scale ** np.array([[1], [0], [-1], [1]])
+        table[:ERROR, rows] = _solve_one(unit_book[rows[:1]], unit_book.spot[rows], level, record)
+    return table * scale ** np.array([[1], [0], [-1], [1], [1]])
 
 
 def price_heston(book: Book, tol: Array) -> Array:

@@ -43,10 +43,10 @@ def _march(p: Puts, level: int, columns: Indices) -> Array:
 
     def solve(part: Indices) -> Array:
         centre = march_plain(times, grid.x, grid.down, grid.up, parameters[part]) * p.strike[part, None]
-        greeks = _grid.put_form_greeks(
-            centre, deviation[part] * grid.x[grid.x.size // 2 + 1], p.spot[part], np.False_
-        )
-        return np.vstack([greeks, np.zeros(part.size)])
+        step = deviation[part] * grid.x[grid.x.size // 2 + 1]
+        payoff = p.strike[part, None] - p.spot[part, None] * np.exp(step[:, None] * [-1, 0, 1])
+        greeks = _grid.put_form_greeks(centre, step, p.spot[part], np.False_)
+        return np.vstack([greeks, np.zeros(part.size), _grid.boundary_doubt(centre, payoff)])
 
     return in_slices(
         solve, columns, 64 * max(1, int(NODE_STEPS_BETWEEN_CHECKS / (64 * grid.x.size * times.size)))

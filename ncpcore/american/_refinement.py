@@ -19,7 +19,7 @@ TYPICAL_PREMIUM = 0.02
 def extrapolate(
     solve: Callable[[int, Indices], Array], tol: Array, finest: int, european: Array | None = None
 ) -> Array:
-    """`solve(level, columns)` gives the first four rows, with errors of second order in the spacing."""
+    """`solve(level, columns)` gives a table with errors of second order, and a least error estimate."""
     table, active = np.zeros((5, tol.size)), np.arange(tol.size)
     coarse, change = solve(0, active), np.zeros(tol.size)
     for level in range(1, finest + 1):
@@ -29,8 +29,9 @@ def extrapolate(
         earlier, change = change * (level > 2), np.abs(price - table[PRICE, active])
         premium = TYPICAL_PREMIUM * price if european is None else price - european[active]
         terms = LAST_CHANGE * change, EARLIER_CHANGE * earlier, CORRECTION * np.abs(correction[PRICE])
-        error = np.maximum.reduce([*terms, BOUNDARY_NOISE * premium / 4**level])
-        table[:ERROR, active], table[ERROR, active] = fine + correction, error
+        error = np.maximum.reduce([*terms, fine[ERROR], BOUNDARY_NOISE * premium / 4**level])
+        table[:, active] = fine + correction
+        table[ERROR, active] = error
         unsettled = (error > tol[active]) | (level < 2)
         active, coarse, change = active[unsettled], fine[:, unsettled], change[unsettled]
         if not active.size:

@@ -218,17 +218,18 @@ class _March:
             - (rate - dividend_yield) * book.spot * delta
             - vol**2 / 2 * book.spot * (book.spot * gamma)
         )
+        unit = np.where(book.is_call, book.spot, book.strike)
         if self.jumps:
-            gain = self.jumps.generator(values, width.item() * self.grid.x)[:, middle] * np.where(
-                book.is_call, book.spot, book.strike
-            )
+            gain = self.jumps.generator(values, width.item() * self.grid.x)[:, middle] * unit
             theta -= gain + self.jumps.compensation * (np.where(book.is_call, price, 0) - book.spot * delta)
-        return np.array([price, delta, gamma, theta])
+        payoff = self.obstacle(self.segments[0], 1.0)[:, middle - 1 : middle + 2]
+        doubt = _grid.boundary_doubt(values[:, middle - 1 : middle + 2], payoff) * unit
+        return np.array([price, delta, gamma, theta, doubt])
 
 
 def march(book: Book, level: int, record: Recorder | None = None) -> Array:
-    """Rows price, delta, gamma and theta on one level. Spot, strike and expiry must be positive."""
-    table, events = np.empty((4, len(book))), book.events
+    """The table of results on one level. Spot, strike and expiry must be positive."""
+    table, events = np.empty((5, len(book))), book.events
     passed = np.searchsorted(events, book.expiry)
     # Each option has a jump matrix of its own.
     size = 1 if isinstance(book.model, Merton) else max(16, NODES_IN_A_SLICE // _grid.grid(level).x.size)

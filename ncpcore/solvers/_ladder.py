@@ -54,6 +54,10 @@ def _newton(model: Scaled, x: np.ndarray | None = None, patience: int = 10, most
     _NEWTON._iterate(model, x, f, patience, most)
 
 
+def _newton_from_best(run: Run) -> None:
+    _newton(Scaled(run, *run.best, "largest"), None, 4, 15)
+
+
 def _refine_best(run: Run) -> None:
     """Near a solution, a scaling taken there is the right one."""
     model = Scaled(run, *run.best, "largest")
@@ -68,7 +72,9 @@ def general_attempts(run: Run) -> Iterator[Attempt]:
     is_box_lcp = run.is_linear and isinstance(run.region, Box) and is_explicit
     can_pivot = is_box_lcp and n <= LARGEST_FOR_LEMKE
     if run.is_linear and run.is_warm and is_explicit:
-        yield "active-set Newton", partial(active_set_steps, model, model.x0 - model.f0, 8)
+        yield "active-set Newton", partial(active_set_steps, model, model.x0 - model.f0, 12)
+        if is_box_lcp:  # its line search ends the cycles that full steps can fall into
+            yield "semismooth Newton", partial(_newton_from_best, run)
     for kind in KINDS if n <= LARGEST_RETRIED else KINDS[:1]:
         model = scaled(kind)
         if is_box_lcp:
@@ -82,11 +88,11 @@ def general_attempts(run: Run) -> Iterator[Attempt]:
             )
         if can_pivot:
             yield "Lemke", partial(lemke, run, model, 50 * n + 1000)
-        if is_box_lcp:
+        if can_pivot:  # on a larger problem the linear program costs more than the methods below
             stop_if_infeasible(run, model)
         yield "smoothing Newton", partial(smoothing_newton, model, model.x0, 1.0 if run.is_linear else 0.1)
         yield "active-set Newton", partial(_refine_best, run)
-        if run.is_linear and not is_box_lcp:
+        if run.is_linear and not can_pivot and run.best_excess > 1:
             stop_if_infeasible(run, model)
     if run.best_excess <= 1:
         return

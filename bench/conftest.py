@@ -1,0 +1,36 @@
+"""Each benchmark times ncpcore with pytest-benchmark, and its peers in the same run. A missed aim fails."""
+
+import timeit
+
+import pytest
+from threadpoolctl import threadpool_limits
+
+LINES = []
+
+
+@pytest.fixture(autouse=True)
+def one_thread():
+    with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture
+def seconds():
+    """The least time of a call, over about a second of repeats."""
+
+    def measure(function):
+        once = timeit.timeit(function, number=1)
+        return min(timeit.repeat(function, number=1, repeat=max(3, min(2000, int(1 / once)))))
+
+    return measure
+
+
+@pytest.fixture
+def report(request):
+    return lambda text: LINES.append(f"{request.node.name}: {text}")
+
+
+def pytest_terminal_summary(terminalreporter):
+    terminalreporter.section("beside the peers, on one thread")
+    for line in LINES:
+        terminalreporter.line(line)

@@ -1,0 +1,32 @@
+import numba
+import numpy as np
+import pytest
+
+import ncpcore as nc
+
+
+def with_numpy(a, b, p):
+    phi = (np.sqrt(a * a + b * b) if p == 2 else (np.abs(a) ** p + np.abs(b) ** p) ** (1 / p)) - a - b
+    return phi @ phi / 2
+
+
+@numba.njit
+def with_numba(a, b, p):
+    total = 0.0
+    for s, t in zip(a, b):  # noqa: B905
+        total += ((np.sqrt(s * s + t * t) if p == 2 else (abs(s) ** p + abs(t) ** p) ** (1 / p)) - s - t) ** 2
+    return total / 2
+
+
+@pytest.mark.parametrize(("p", "aim"), [(2, 8), (3, 5), (1.7, 3)])
+def test_merit_sum(benchmark, seconds, report, p, aim):
+    a, b = np.random.default_rng(0).normal(size=(2, 1_000_000))
+    assert benchmark(nc.functions.FischerBurmeister(p).merit, a, b) == pytest.approx(with_numpy(a, b, p))
+    ours = benchmark.stats["min"]
+    plain, loop, limit = (
+        seconds(f) for f in (lambda: with_numpy(a, b, p), lambda: with_numba(a, b, float(p)), lambda: a @ b)
+    )
+    report(
+        f"{ours * 1e3:.2f} ms; NumPy {plain * 1e3:.1f} ms ({plain / ours:.1f}x); numba {loop * 1e3:.1f} ms; a @ b {limit * 1e3:.2f} ms"
+    )
+    assert plain >= aim * ours
