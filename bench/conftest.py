@@ -31,6 +31,6 @@ def report(request):
 
 
 def pytest_terminal_summary(terminalreporter):
-    terminalreporter.section("beside the peers, on one thread")
+    terminalreporter.section("beside the peers; on one thread unless the name says otherwise")
     for line in LINES:
         terminalreporter.line(line)

@@ -108,9 +108,14 @@ def measure(case: str, solver: str, threads: int, path: Path, p: Problem, limit:
     except FileNotFoundError:
         done = subprocess.CompletedProcess(command, 1, "", "ModuleNotFoundError")
     if done.returncode:
-        missing = "ModuleNotFoundError" in done.stderr
+        missing = "ModuleNotFoundError" in done.stderr and solver != "ncpcore"
+        cause = done.stderr.strip().rpartition("\n")[2][:80]
         return Row(
-            case, p.n, solver, threads, f"not run: {INSTALL[solver.split('-')[0]]}" if missing else "failed"
+            case,
+            p.n,
+            solver,
+            threads,
+            f"not run: {INSTALL[solver.split('-')[0]]}" if missing else f"failed: {cause}",
         )
     with np.load(answer) as data:
         x, seconds, megabytes = data["x"], float(data["seconds"]), float(data["megabytes"])

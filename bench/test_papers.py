@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 import transcriptions
+from threadpoolctl import threadpool_limits
 
 import ncpcore as nc
 
@@ -39,7 +40,9 @@ def test_descent_with_a_numba_function(compare):
     )
 
 
-def test_sparse_descent(compare):
+@pytest.mark.parametrize("threads", [1, 2])
+def test_sparse_descent(compare, threads):
+    threadpool_limits(threads, "openmp")
     M, q = (
         nc.gallery.obstacle(317).problem.M + sp.eye_array(317**2),
         np.random.default_rng(0).normal(size=317**2),

@@ -1,4 +1,6 @@
-"""Small problems. Our times include building the problem; a peer counts only if its residual passes."""
+"""Small problems. All get the same dense matrix. Our times include building the problem;
+a peer counts only if its residual passes.
+"""
 
 import functools
 import os
@@ -35,15 +37,13 @@ def siconos(M, q, tol, folder):
 @pytest.fixture
 def race(benchmark, seconds, report, tmp_path):
     def run(M, q):
-        tol, dense = 1e-8 * max(1, np.abs(q).max()), M.toarray() if sp.issparse(M) else M
+        tol = 1e-8 * max(1, np.abs(q).max())
         assert benchmark(lambda: nc.solve(nc.LCP(M, q), tol=tol)).success
-        others = siconos(dense, q, tol, tmp_path)
-        lemke = functools.partial(lcp_lemke, dense, q, max_iter=20 * q.size)  # it can cycle
+        others = siconos(M, q, tol, tmp_path)
+        lemke = functools.partial(lcp_lemke, M, q, max_iter=20 * q.size)  # it can cycle
         peers = {"QuantEcon": (lemke().z, seconds(lemke)), **(others or {})}
         times = {
-            name: time
-            for name, (x, time) in peers.items()
-            if np.abs(np.minimum(x, dense @ x + q)).max() <= tol
+            name: time for name, (x, time) in peers.items() if np.abs(np.minimum(x, M @ x + q)).max() <= tol
         }
         cells = [f"{name} {times[name] * 1e6:.0f}" if name in times else f"{name} fails" for name in peers]
         missing = [] if others else ["Siconos not run (apt-get install python3-siconos)"]
@@ -64,7 +64,7 @@ def test_dense(race, n):
 @pytest.mark.parametrize("path", sorted(DATA.glob("contact_*.mat")), ids=lambda path: path.stem[8:16])
 def test_contact(race, path):
     problem = nc.io.read_problem(path)
-    race(problem.M, problem.q.copy())
+    race(problem.M.toarray(), problem.q.copy())
 
 
 @pytest.mark.parametrize("path", sorted(DATA.glob("friction_*.mat")), ids=lambda path: path.stem[9:17])

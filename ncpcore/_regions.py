@@ -47,7 +47,7 @@ class Box:
 
     @property
     def is_orthant(self) -> bool:
-        return not self.lower.any() and bool(np.isinf(self.upper).all())
+        return checks.is_orthant(self.lower, self.upper)
 
     def project(self, z: Array) -> Array:
         return checks.clip(z, self.lower, self.upper)

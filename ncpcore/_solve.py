@@ -13,6 +13,7 @@ from ncpcore._blas import one_blas_thread
 from ncpcore._endings import Finished, Stall
 from ncpcore._generalized import natural_residual
 from ncpcore._maps import LiftedMap, map_and_start
+from ncpcore._native import checks
 from ncpcore._run import Run
 from ncpcore._tolerance import make_tolerance
 from ncpcore._types import Array
@@ -198,9 +199,8 @@ def _judge(run: Run, status: Status, cause: str) -> Result:
 
 
 def _explain(run: Run, status: Status, cause: str, x: Array, f: Array, errors: Array) -> str:
-    sizes = np.where(np.isfinite(f) & np.isfinite(errors), np.abs(errors), np.inf)
-    worst = [i for i in np.argsort(-sizes, kind="stable")[:3] if sizes[i] > 0]
-    components = "; ".join(f"component {i} (x = {x[i]:.6g}, F = {f[i]:.6g})" for i in worst)
+    worst = checks.worst_components(errors, f, 3)
+    components = "; ".join(f"component {i} (x = {x.item(i):.6g}, F = {f.item(i):.6g})" for i in worst)
     tried = f" Tried {', '.join(run.methods)}." if run.methods else ""
     hint = ""
     if status is Status.STALLED and getattr(run.map, "jac", None) is not None:

@@ -192,13 +192,13 @@ class NonlinearUnitFree(UnitFree):
         self.units = self.units or Units(self.latest[1], self.map.region)
         # Lets a run end whose solution is zero, where no relative test can pass.
         least_size = 1e-3 * min(self.units.sizes(*self.start)[0], 1.0)
-        f_cap = NONLINEAR_DECREASE * float(np.abs(self.start[1]).max())
+        f_cap = NONLINEAR_DECREASE * checks.largest(self.start[1])
         return self._excess(self.units, x, f, least_size, math.inf, f_cap)
 
     def _excess_by_secant(self, x: Array, f: Array) -> float:
         """For a run that must not evaluate F again: one slope, from the start to here."""
-        (x0, f0), size = self.start, float(np.abs(x).max())
-        slope = float(np.abs(f - f0).max()) / (float(np.abs(x - x0).max()) or math.inf)
+        (x0, f0), size = self.start, checks.largest(x)
+        slope = checks.largest(f - f0) / (checks.largest(x - x0) or math.inf)
         if not (0 < slope < math.inf and size > 0):
             return math.inf
         return self.map.region.residual(x, f / slope) / (self.accuracy * size)

@@ -180,11 +180,15 @@ class NCP:
                 )
             n = self._sparsity.shape[0]
         self._n = n
+        self._latest_box: _regions.Box | None = None
         self._region_of_size(1 if n is None else n)
 
     def _region_of_size(self, n: int) -> _regions.Region:
         if self._cone is None:
-            return _regions.make_box(self._lower, self._upper, n)
+            box = self._latest_box
+            if box is None or box.n != n:
+                box = self._latest_box = _regions.make_box(self._lower, self._upper, n)
+            return box
         return _regions.cone_region(self._cone, self._lower, self._upper, n)
 
     def _replace(self, lower: ArrayLike | None, upper: ArrayLike | None) -> "NCP":

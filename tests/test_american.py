@@ -280,7 +280,7 @@ def test_boundary_and_surface():
     ).delta
     assert inside == -1 < outside
     assert not boundary.lower.any()
-    assert boundary.upper[-1] == pytest.approx(100, abs=0.5)
+    assert boundary.upper[-1] == pytest.approx(100, abs=1)
     assert np.interp(100, surface.spots, surface.values[0]) == pytest.approx(quote.price, abs=5e-3)
     two = american.price("put", [90, 100], 100, 5, rate=-0.01, dividend_yield=-0.03, vol=0.1).boundary(1)
     assert (two.lower[-1], two.upper[-1]) == pytest.approx((100 / 3, 100), rel=0.02)

@@ -75,7 +75,7 @@ def test_a_numeraire_drops_its_market():
     assert solved(model) == pytest.approx([3, 6, 1, 5])
 
 
-@np.errstate(invalid="ignore")
+@np.errstate(all="ignore")
 def test_derivatives_are_exact():
     model = model_of(3, 0.4)
     a, b, c = model.x.values()
@@ -100,10 +100,10 @@ def test_derivatives_are_exact():
         expr=sum(getattr(pyo, name)(a * b + k / 30) for k, name in enumerate(names)) == 0
     )
     model.second = pyo.Constraint(expr=a**b / c - abs(-a * c) + pyo.acosh(1 + c) + 2**a == 1)
-    model.third = pyo.Constraint(expr=pyo.Expr_if(a <= 0, pyo.sqrt(-b), b * c) + (a - 1) ** 3 == 0)
+    model.third = pyo.Constraint(expr=pyo.Expr_if(a <= 0, pyo.sqrt(b - 0.4), b * c) + (a - 1) ** 3 == 0)
     system = System(model)
     problem = system.problem(system.lower, system.upper)
-    assert nc.check_jacobian(problem, [0.3, 0.5, 0.7], rtol=1e-7).ok
+    assert nc.check_jacobian(problem, [0.5, 0.3, 0.7], rtol=1e-7).ok
     expected = sorted(
         abs(pyo.value(row.body) - row.ub) for row in model.component_data_objects(pyo.Constraint)
     )

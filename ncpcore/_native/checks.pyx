@@ -29,6 +29,45 @@ def first_bad_bound(lower, upper):
     return -1
 
 
+def is_orthant(lower, upper):
+    cdef Py_ssize_t i, n = size_of(lower)
+    cdef double* low = doubles(lower, n)
+    cdef double* high = doubles(upper, n)
+    for i in range(n):
+        if low[i] != 0 or high[i] != INFINITY:
+            return False
+    return True
+
+
+def largest(array):
+    """max |array|, passing over NaN; 0 if it is empty."""
+    cdef Py_ssize_t i, n = size_of(array)
+    cdef double* values = doubles(array, n)
+    cdef double size = 0
+    for i in range(n):
+        if fabs(values[i]) > size:
+            size = fabs(values[i])
+    return size
+
+
+def worst_components(errors, f, Py_ssize_t count):
+    """The indices of the largest errors, from the worst; an F that is not finite is worst of all."""
+    cdef Py_ssize_t i, n = size_of(f)
+    cdef double* error = doubles(errors, n)
+    cdef double* fun = doubles(f, n)
+    cdef double size, bar = 0
+    cdef list found = []
+    for i in range(n):
+        size = fabs(error[i]) if isfinite(error[i]) and isfinite(fun[i]) else INFINITY
+        if size > bar:
+            found.append((-size, i))
+            found.sort()
+            if len(found) >= count:
+                del found[count:]
+                bar = -found[count - 1][0]
+    return [index for _, index in found]
+
+
 def filled(Py_ssize_t n, double value):
     result = new_doubles(n)
     cdef double* out = doubles(result, n)

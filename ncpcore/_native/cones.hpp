@@ -60,6 +60,7 @@ struct ConeProduct {
 
     static double largest(int n, const double* v) {
         double size = 0;
+#pragma omp simd reduction(max : size)
         for (int i = 0; i < n; ++i) size = std::max(size, std::abs(v[i]));
         return size;
     }
@@ -83,28 +84,32 @@ struct ConeProduct {
 
     // r = small - P(small - big). The spectral values of small - big are those of -big plus a change
     // that is computed on its own.
+    template <class Real>
     static void second_order_residual(int n, const double* small, const double* big, double* r) {
-        long double big_square = 0, growth = 0, square = 0;
+        Real big_square = 0, growth = 0, square = 0;
+#pragma omp simd reduction(+ : big_square, growth, square)
         for (int i = 1; i < n; ++i) {
-            const long double s = small[i], b = big[i];
+            const Real s = small[i], b = big[i];
             big_square += b * b;
             growth += s * (s - 2 * b);
             square += (s - b) * (s - b);
         }
-        const long double big_norm = std::sqrt(big_square), norm = std::sqrt(square);
-        const long double change = norm + big_norm > 0 ? growth / (norm + big_norm) : 0;
-        const long double high = (big_norm - big[0]) + (small[0] + change), low = (long double)small[0] - big[0] - norm;
+        const Real big_norm = std::sqrt(big_square), norm = std::sqrt(square);
+        const Real change = norm + big_norm > 0 ? growth / (norm + big_norm) : 0;
+        const Real high = (big_norm - big[0]) + (small[0] + change), low = (Real)small[0] - big[0] - norm;
         if (low >= 0) {
             std::copy_n(big, n, r);
         } else if (high <= 0) {
             std::copy_n(small, n, r);
         } else {
             r[0] = small[0] - high / 2;
-            const long double weight = norm > 0 ? high / (2 * norm) : 0;
-            for (int i = 1; i < n; ++i) r[i] = small[i] - weight * ((long double)small[i] - big[i]);
+            const Real weight = norm > 0 ? high / (2 * norm) : 0;
+            for (int i = 1; i < n; ++i) r[i] = small[i] - weight * ((Real)small[i] - big[i]);
         }
     }
 
+    // The verdict uses extended precision; an iteration that only steers by the residual need not.
+    template <class Real = long double>
     void residual(const Machine& machine, const double* x, const double* y, double* r) const {
         sum_cones(machine, [&](int kind, int at, int n) {
             const double *small = x + at, *big = y + at;
@@ -114,7 +119,7 @@ struct ConeProduct {
                 for (int i = 0; i < n; ++i) r[at + i] = std::min(small[i], big[i]);
             } else {
                 if (largest(n, small) > largest(n, big)) std::swap(small, big);
-                if (kind == SECOND_ORDER) return second_order_residual(n, small, big, r + at), 0.0;
+                if (kind == SECOND_ORDER) return second_order_residual<Real>(n, small, big, r + at), 0.0;
                 std::copy_n(small, n, r + at);
                 Spectrum(dsyevd, n, [&](int k) { return small[k] - big[k]; })
                     .subtract_positive_part(*machine.kernels, r + at);

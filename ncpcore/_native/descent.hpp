@@ -37,7 +37,7 @@ public:
     DescentSettings settings;
     Function function;
     const ConeProduct* cones = nullptr;  // with cones, psi is their implicit Lagrangian
-    const double *lower = nullptr, *upper = nullptr;
+    const double *lower = nullptr, *upper = nullptr;  // 0 and infinity, so their first block serves all
     const MatrixView* matrix = nullptr;
     const double* q = nullptr;
     MapCallback map = nullptr;
@@ -47,6 +47,7 @@ public:
 
     void start(const Machine& machine, ptrdiff_t size, const double* x, const double* f) {
         n = size;
+        records.reserve(1024), merits.reserve(1024);
         for (Point& point : points) point.x.assign(x, x + n), point.f.assign(f, f + n);
         for (auto* buffer : {&dx, &df, &trial_dx, &trial_df}) buffer->resize(n);
         points[0].merit = merit(machine, points[0]);
@@ -88,11 +89,13 @@ private:
         if (cones) {
             dx.swap(trial_dx);
             df.swap(trial_df);
-            cones->residual(machine, x, f, trial_dx.data());
+            cones->residual<double>(machine, x, f, trial_dx.data());
             point.residual = ConeProduct::largest(n, trial_dx.data());
         } else {
-            machine.evaluate(function, PSI, n, x, f, nullptr, dx.data(), df.data());
-            point.residual = machine.box_residual(n, x, f, lower, upper);
+            point.residual = max_blocks(n, machine.threads, [&](ptrdiff_t i, ptrdiff_t end) {
+                machine.kernels->evaluate(function, PSI, end - i, x + i, f + i, nullptr, &dx[i], &df[i]);
+                return machine.kernels->box_residual(end - i, x + i, f + i, lower, upper);
+            });
         }
     }
 
@@ -122,9 +125,15 @@ private:
             const double w = weight, v = settings.convex ? 1 - w : 1, *x = current().x.data();
             weight *= settings.weight_shrink;
             for_blocks(n, machine.threads, [&](ptrdiff_t begin, ptrdiff_t end) {
+#pragma omp simd
                 for (ptrdiff_t i = begin; i < end; ++i) trial.x[i] = x[i] - t * (v * df[i] + w * dx[i]);
             });
             ++evaluations;
+            if (matrix && !cones)  // block by block, so that the merit finds F in the cache
+                return trial.merit = sum_blocks(n, machine.threads, [&](int i, int end) {
+                    matrix->affine_rows(machine, i, end, trial.x.data(), q, trial.f.data());
+                    return machine.kernels->merit(function, end - i, &trial.x[i], &trial.f[i]);
+                });
             if (matrix)
                 matrix->affine(machine, trial.x.data(), q, trial.f.data());
             else if ((failed = map(context, n, trial.x.data(), trial.f.data())))

@@ -29,10 +29,23 @@ struct MatrixView {
         return sum;
     }
 
-    void affine(const Machine& machine, const double* x, const double* q, double* out) const {
-        for_blocks(n, machine.threads, [&](int begin, int end) {
+    void affine_rows(const Machine& machine, int begin, int end, const double* x, const double* q, double* out) const {
+        if (!starts) {
             for (int i = begin; i < end; ++i) out[i] = row_times(machine, i, x) + q[i];
-        });
+            return;
+        }
+        for (ptrdiff_t i = begin, k = starts[begin]; i < end; ++i) {
+            double even = q[i], odd = 0;
+            const ptrdiff_t last = starts[i + 1];
+            __builtin_prefetch(values + k + 256), __builtin_prefetch(columns + k + 256);
+            for (; k + 1 < last; k += 2) even += values[k] * x[columns[k]], odd += values[k + 1] * x[columns[k + 1]];
+            if (k < last) even += values[k] * x[columns[k]], ++k;
+            out[i] = even + odd;
+        }
+    }
+
+    void affine(const Machine& machine, const double* x, const double* q, double* out) const {
+        for_blocks(n, machine.threads, [&](int begin, int end) { affine_rows(machine, begin, end, x, q, out); });
     }
 
     // |M| |x|

@@ -49,6 +49,7 @@ cdef extern from "amg/active_set.hpp" namespace "ncp" nogil:
 cdef class CompiledMultigrid:
     cdef ActiveSetMultigrid solver
     cdef int n
+    cdef tuple borrowed
     # Whether the Newton system in place belongs to the matrix loaded last, and is the whole matrix.
     cdef bint has_active_set, is_preconditioner
 
@@ -98,6 +99,7 @@ cdef class CompiledMultigrid:
         cdef double* point = <double*>NULL if x0 is None else doubles(x0, self.n)
         cdef bint keep = self.has_active_set and self.solver.hierarchy.top == 0
         self.has_active_set, self.is_preconditioner = True, False
+        self.borrowed = (q, lower, upper)
         with nogil:
             self.solver.use(machine())
             self.solver.start(offset, low, high, point, keep)

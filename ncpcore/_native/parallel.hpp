@@ -50,6 +50,7 @@ inline ptrdiff_t block_count(ptrdiff_t n) { return (n + BLOCK - 1) / BLOCK; }
 
 template <class Body>
 void for_blocks(ptrdiff_t n, int threads, Body body) {
+    if (n <= BLOCK) return body(0, n);
     for_tasks(block_count(n), n < SMALLEST_THREADED ? 1 : threads,
               [&](ptrdiff_t k) { body(k * BLOCK, std::min(n, (k + 1) * BLOCK)); });
 }

@@ -65,7 +65,7 @@ def _local_scale(book: Book, model: LocalVol) -> Array:
     return np.sqrt((around**2).max(axis=2).mean(axis=1))
 
 
-def _segments(book: Book, starts: Array, jumps: Jumps | None) -> list[_Segment]:
+def _segments(book: Book, starts: Array, jumps: Jumps | None, more_reach: float) -> list[_Segment]:
     """In units of the strike."""
     sign, segments, spreads = book.sign, [], []
     variance = log_discount = np.zeros(len(book))
@@ -90,7 +90,7 @@ def _segments(book: Book, starts: Array, jumps: Jumps | None) -> list[_Segment]:
     # The grid changes only at dividends, so segments between two of them take the widest spread.
     for k in range(len(segments) - 2, -1, -1):
         spreads[k] = spreads[k] if segments[k + 1].dividend else spreads[k + 1]
-    return _placed(segments, [spread[:, None] for spread in spreads], book)
+    return _placed(segments, [spread[:, None] + more_reach / _grid.HALF_WIDTH for spread in spreads], book)
 
 
 def _placed(segments: list[_Segment], spreads: list[Array], book: Book) -> list[_Segment]:
@@ -121,11 +121,13 @@ def _placed(segments: list[_Segment], spreads: list[Array], book: Book) -> list[
 class _March:
     """Options with the same events before their expiries, on one level's grid."""
 
-    def __init__(self, book: Book, starts: Array, level: int, record: Recorder | None) -> None:
+    def __init__(
+        self, book: Book, starts: Array, level: int, record: Recorder | None, more_reach: float
+    ) -> None:
         self.book, self.level, self.record, self.grid = book, level, record, _grid.grid(level)
         self.sign, self.is_call, self.strike = book.sign[:, None], book.is_call[:, None], book.strike[:, None]
         self.jumps = Jumps(book.model, bool(book.is_call[0])) if isinstance(book.model, Merton) else None
-        self.segments = _segments(book, starts, self.jumps)
+        self.segments = _segments(book, starts, self.jumps, more_reach)
 
     def spots(self, segment: _Segment, fraction: float) -> Array:
         return _exp(segment.centre_at(fraction) + self.sign * segment.width * self.grid.x)
@@ -227,8 +229,11 @@ class _March:
         return np.array([price, delta, gamma, theta, doubt])
 
 
-def march(book: Book, level: int, record: Recorder | None = None) -> Array:
-    """The table of results on one level. Spot, strike and expiry must be positive."""
+def march(book: Book, level: int, record: Recorder | None = None, more_reach: float = 0.0) -> Array:
+    """The table of results on one level. Spot, strike and expiry must be positive.
+
+    `more_reach` widens the grid by that much in the logarithm of the spot.
+    """
     table, events = np.empty((5, len(book))), book.events
     passed = np.searchsorted(events, book.expiry)
     # Each option has a jump matrix of its own.
@@ -237,7 +242,7 @@ def march(book: Book, level: int, record: Recorder | None = None) -> Array:
         rows, starts = np.flatnonzero(passed == count), np.append(0.0, events[:count])
 
         def solve(part: Indices, starts: Array = starts) -> Array:
-            return _March(book[part], starts, level, record).results()
+            return _March(book[part], starts, level, record, more_reach).results()
 
         table[:, rows] = in_slices(solve, rows, size)
     return table

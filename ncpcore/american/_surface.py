@@ -1,5 +1,6 @@
 """One option's value surface and exercise boundary."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +11,9 @@ from ncpcore.american._book import Book
 from ncpcore.american._models import Heston
 from ncpcore.american._pricing import after_todays_dividend, off_zero
 
-LEVEL, HESTON_LEVEL = 4, 2
+LEVEL, HESTON_LEVEL = 5, 2
 SURFACE_SPOTS = 201
+FURTHEST = 8.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +38,7 @@ class Boundary:
 
 
 @np.errstate(all="ignore")
-def _time_levels(option: Book) -> list[tuple[float, Array, Array]]:
+def _time_levels(option: Book, more_reach: float = 0.0) -> list[tuple[float, Array, Array]]:
     """Time, rising spots and values, from today on."""
     levels = []
 
@@ -48,7 +50,7 @@ def _time_levels(option: Book) -> list[tuple[float, Array, Array]]:
     if isinstance(option.model, Heston):
         _heston.march(option, HESTON_LEVEL, record)
     else:
-        _segmented.march(option, LEVEL, record)
+        _segmented.march(option, LEVEL, record, more_reach)
     return levels[::-1]
 
 
@@ -65,7 +67,13 @@ def surface(option: Book) -> Surface:
 
 def boundary(option: Book) -> Boundary:
     sign, strike, rows = option.sign.item(), option.strike.item(), []
-    for time, spots, values in _time_levels(option):
+    # At the expiry a boundary ends at the strike or at strike * rate / yield, so the grid must hold both.
+    rate, dividend_yield, _ = (term.item() for term in option.terms_at(option.expiry))
+    ratio = rate / dividend_yield if rate * dividend_yield > 0 else 1.0
+    moneyness = (option.spot / strike).item() if strike > 0 and option.spot > 0 else 1.0
+    for time, spots, values in _time_levels(
+        option, min(1.5 * (abs(math.log(ratio)) + abs(math.log(moneyness))), FURTHEST)
+    ):
         # The nodes near the ends of the grid follow its boundary condition, not the option.
         inner = slice(spots.size // 20, -(spots.size // 20))
         spots, payoff = spots[inner], sign * (strike - spots[inner])

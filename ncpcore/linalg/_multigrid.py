@@ -24,7 +24,6 @@ class Hierarchy:
         self._load(compiled)
         while self.compiled.coarsen():
             check_time()
-        self.depth = len(self.compiled.shapes())
 
     def _load(self, compiled: CompiledMatrix) -> None:
         if not self.compiled.load(compiled, self.symmetric):

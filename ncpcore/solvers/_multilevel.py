@@ -35,7 +35,8 @@ SETTLED = 0.1
 MOST_COARSE_STEPS = 8
 # Cycles allowed for each tenfold gain. Past them a factorisation is faster, where the matrix is a mesh's.
 CYCLES_A_DIGIT, SWEEPS_A_DIGIT = 25, 500
-WARM_STEPS = 6
+# A warm start is given up after this many steps, or at once if it moves this many unknowns for each sqrt(n).
+WARM_STEPS, FAR = 6, 8
 
 
 @dataclass(frozen=True)
@@ -72,8 +73,7 @@ def multilevel(run: Run, jacobian: Matrix) -> None:
     for count in itertools.count(1):
         length = steps.take(steps.forcing(run.aim / needed))
         needed = run.accept(*steps.point(), step=length)
-        if steps.is_warm and count == WARM_STEPS and not steps.is_settled() and steps.hierarchy.depth > 1:
-            steps.start(run.map.linear.q, None)
+        steps.restart_if_far(count)
         # With the energy falling, a moving active set is progress even while the residual stands still.
         if not (steps.hierarchy.symmetric and length == 1 and steps.compiled.changes and count < 200):
             progress.note(run.history[-1][0])
@@ -96,7 +96,7 @@ class _Steps:
 
     def start(self, q: Array, x0: Array | None) -> None:
         """Start from x0, or without one from the solutions of the coarser levels."""
-        self.is_warm, self.is_fresh = x0 is not None, True
+        self.q, self.is_warm = q, x0 is not None
         self.compiled.start(q, self.region.lower, self.region.upper, x0)
         while self.compiled.level:
             for _ in range(MOST_COARSE_STEPS):
@@ -105,6 +105,14 @@ class _Steps:
                     break
             self.compiled.refine()
         self.is_fresh = True
+
+    def restart_if_far(self, steps_taken: int) -> None:
+        """A free boundary with far to go gets there sooner from the coarse levels than from a warm start."""
+        is_far = self.compiled.changes > FAR * math.sqrt(self.sizes[0]) or (
+            steps_taken >= WARM_STEPS and not self.is_settled()
+        )
+        if self.is_warm and is_far and len(self.sizes) > 1:
+            self.start(self.q, None)
 
     def is_settled(self) -> bool:
         return self.compiled.changes <= SETTLED * math.sqrt(self.sizes[self.compiled.level])
@@ -157,11 +165,5 @@ class _Josephy(Linearized):
             residual = run.region.residual(x, self.weights * f)
             if residual <= goal or (steps.is_settled() and (is_first or count >= WARM_STEPS)):
                 break
-            if (
-                steps.is_warm
-                and count == WARM_STEPS // 2
-                and not steps.is_settled()
-                and steps.hierarchy.depth > 1
-            ):
-                steps.start(q, None)
+            steps.restart_if_far(count)
         yield Direction(x - point.x, 1e-4 * point.merit)

@@ -38,7 +38,7 @@ def _wrap(function: Any) -> Any:
         return 0
 
     doubles = types.CPointer(types.float64)
-    inner = numba.njit(write)
+    inner = numba.njit(write, forceinline=True)
     try:
         return numba.cfunc(types.intc(types.voidptr, types.intp, doubles, doubles))(
             lambda _, n, x, out: inner(n, x, out)

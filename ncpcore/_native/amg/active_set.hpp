@@ -15,13 +15,17 @@ public:
 
     void use(const Machine& current) { machine = current, hierarchy.threads = current.threads; }
 
-    // Starts on the finest level from x0, or on the coarsest if it is null.
+    // Starts on the finest level from x0, or on the coarsest if it is null. The vectors are borrowed.
     void start(const double* q, const double* lower, const double* upper, const double* x0, bool keep_active_set) {
-        if (!x0) hierarchy.refresh_coarse_levels();
+        if (!x0) hierarchy.restore_coarse_levels();
         data.resize(hierarchy.levels.size());
-        import(q, hierarchy.row_scale, false, data[0].q);
-        import(lower, hierarchy.column_scale, true, data[0].lower);
-        import(upper, hierarchy.column_scale, true, data[0].upper);
+        data[0].q = q, data[0].lower = lower, data[0].upper = upper;
+        if (!hierarchy.order.empty() || !hierarchy.row_scale.empty()) {
+            import(q, hierarchy.row_scale, false, data[0].stored[0]);
+            import(lower, hierarchy.column_scale, true, data[0].stored[1]);
+            import(upper, hierarchy.column_scale, true, data[0].stored[2]);
+            data[0].use_stored();
+        }
         const int n = hierarchy.levels[0].size();
         for (auto* buffer : {&x, &f, &trial_x, &trial_f, &krylov.residual}) buffer->reserve(n);
         if (x0) {
@@ -35,9 +39,10 @@ public:
 
     // Interpolates to the next finer level.
     void refine() {
-        const Csr& up = hierarchy.levels[hierarchy.top - 1].interpolation;
+        const Transfer& up = hierarchy.levels[hierarchy.top - 1].interpolation;
         trial_x.resize(up.rows);
         for_rows(up.rows, [&](int i) { trial_x[i] = Hierarchy::apply_row(up, i, x.data()); });
+        data[hierarchy.top] = {};
         enter(hierarchy.top - 1, false, SWEEPS);
     }
 
@@ -86,7 +91,8 @@ public:
         if (first) hierarchy.set_top(0), rows.clear(), hierarchy.truncate(rows);
         import(rhs, hierarchy.row_scale, false, f);
         x.resize(f.size());
-        hierarchy.cycle(0, f.data(), x.data());
+        trial_f.resize(f.size());
+        hierarchy.cycle(0, f.data(), x.data(), trial_f.data());
         for_rows(x.size(), [&](int i) {
             const int j = hierarchy.source(i);
             out[j] = hierarchy.column_scale.empty() ? x[i] : x[i] * hierarchy.column_scale[j];
@@ -98,12 +104,14 @@ private:
     static constexpr double SHORTEST_STEP = 0.01, OVER_RELAXATION = 1.5;
 
     struct Data {
-        Buffer<double> q, lower, upper;
+        const double *q, *lower, *upper;
+        Buffer<double> stored[3];
+        void use_stored() { q = stored[0].data(), lower = stored[1].data(), upper = stored[2].data(); }
         double clip(int i, double value) const { return std::min(upper[i], std::max(lower[i], value)); }
     };
     Machine machine;
     std::vector<Data> data;
-    Buffer<double> x, f, trial_x, trial_f;
+    Buffer<double> x, f, &trial_x = krylov.spare(false), &trial_f = krylov.spare(true);
     std::vector<std::vector<int>> switched;  // by block: rows whose place in the Newton system must change
     std::vector<int> rows, band;
     std::vector<bool> in_band;
@@ -130,11 +138,12 @@ private:
         const Level& fine = hierarchy.levels[l - 1];
         const Data& above = data[l - 1];
         Data& own = data[l];
-        for (auto* buffer : {&own.q, &own.lower, &own.upper}) buffer->resize(fine.restriction.rows);
+        for (auto& buffer : own.stored) buffer.resize(fine.restriction.rows);
+        own.use_stored();
         for_rows(fine.restriction.rows, [&](int i) {
-            own.q[i] = Hierarchy::apply_row(fine.restriction, i, above.q.data());
-            own.lower[i] = above.lower[fine.coarse_points[i]];
-            own.upper[i] = above.upper[fine.coarse_points[i]];
+            own.stored[0][i] = Hierarchy::apply_row(fine.restriction, i, above.q);
+            own.stored[1][i] = above.lower[fine.coarse_points[i]];
+            own.stored[2][i] = above.upper[fine.coarse_points[i]];
         });
     }
 
@@ -154,10 +163,12 @@ private:
         for (int sweep = 0; sweep < sweeps; ++sweep) {
             if (sweep % 2 == 0)
                 level.schedule.forward(machine.threads, [&](int i) {
+                    level.a.prefetch(i);
                     v[i] = own.clip(i, (-own.q[i] - level.after(i, v) - level.before(i, v)) * level.inverse_diagonal[i]);
                 });
             else
                 level.schedule.backward(machine.threads, [&](int i) {
+                    level.a.prefetch(i, -1);
                     v[i] = own.clip(i, (-own.q[i] - level.before(i, v) - level.after(i, v)) * level.inverse_diagonal[i]);
                 });
         }
@@ -165,7 +176,7 @@ private:
 
     void evaluate() {
         const Level& level = top();
-        const double* q = data[hierarchy.top].q.data();
+        const double* q = data[hierarchy.top].q;
         trial_f.resize(level.size());
         for_rows(level.size(), [&](int i) { trial_f[i] = level.row_times(i, trial_x.data()) + q[i]; });
     }

@@ -38,9 +38,9 @@ public:
         }
     }
 
-    Csr interpolation(int parts) const {
+    Transfer interpolation(int parts) const {
         std::vector<Buffer<int>> slots(parts);
-        return build_rows(a.rows, parts, size_t(a.rows) * 4, SIZE_MAX, [&](int part, int i, RowWriter& out) {
+        return build_rows<float>(a.rows, parts, size_t(a.rows) * 4, SIZE_MAX, [&](int part, int i, RowWriter<float>& out) {
             out.make_room(a.start[i + 1] - a.start[i]);
             if (role[i] >= 0) return out.put(role[i], 1);
             if (slots[part].empty()) slots[part].assign(a.rows, -1);
@@ -107,9 +107,9 @@ private:
     }
 
     // `slot` maps the points in use to their place in the row, and is -1 elsewhere.
-    void interpolate(int i, int* slot, RowWriter& out) const {
+    void interpolate(int i, int* slot, RowWriter<float>& out) const {
         int *points = &out.index[out.used], count = 0;
-        double* weights = &out.value[out.used];
+        float* weights = &out.value[out.used];
         const auto use = [&](int j) { points[count] = j, weights[count] = 0, slot[j] = count++; };
         const int begin = a.start[i], end = a.start[i + 1];
         use(i);  // its weight collects the diagonal
@@ -130,7 +130,7 @@ private:
     }
 
     // Shares the coupling to a fine point j among the points in use that j is coupled to.
-    bool spread(int j, double coupling, const int* slot, double* weights) const {
+    bool spread(int j, double coupling, const int* slot, float* weights) const {
         constexpr int MOST = 32;
         int places[MOST + 1], count = 0;
         double shares[MOST + 1], total = 0;
@@ -145,9 +145,9 @@ private:
     }
 
     // Drops small weights and keeps the sum. The output overwrites the input, from one place before it.
-    void write_largest(int* points, double* weights, int count, double own, RowWriter& out) const {
+    void write_largest(int* points, float* weights, int count, double own, RowWriter<float>& out) const {
         double total = 0, lowest = 0, kept = 0;
-        for (int k = 0; k < count; ++k) total += weights[k], lowest = std::min(lowest, weights[k]);
+        for (int k = 0; k < count; ++k) total += weights[k], lowest = std::min<double>(lowest, weights[k]);
         if (!(own > 0 && total < 0)) return;
         if (count > MOST_WEIGHTS) {
             for (int k = 0; k < MOST_WEIGHTS; ++k) {

@@ -9,22 +9,34 @@
 
 namespace ncp {
 
-struct Csr {
+template <class Value>
+struct CsrOf {
     int rows = 0;
     Buffer<int> start, index;
-    Buffer<double> value;
+    Buffer<Value> value;
 
     int entries() const { return rows ? start[rows] : 0; }
+
+    // The processor's own prefetching falls behind on matrices that do not fit in its caches.
+    void prefetch(int i, int direction = 1) const {
+        __builtin_prefetch(index.data() + start[i] + 192 * direction);
+        __builtin_prefetch(value.data() + start[i] + 192 * direction);
+    }
 };
 
-inline double sparse_dot(const int* index, const double* value, int begin, int end, const double* x) {
+using Csr = CsrOf<double>;
+// Any interpolation gives an exact Galerkin operator, so its weights need not be precise.
+using Transfer = CsrOf<float>;
+
+template <class Value>
+double sparse_dot(const int* index, const Value* value, int begin, int end, const double* x) {
     double sum = 0;
     for (int k = begin; k < end; ++k) sum += value[k] * x[index[k]];
     return sum;
 }
 
-inline Csr transposed(const Csr& a, int columns) {
-    Csr t;
+inline Transfer transposed(const Transfer& a, int columns) {
+    Transfer t;
     t.rows = columns;
     t.start.assign(columns + 2, 0);
     t.index.resize(a.entries());
@@ -51,7 +63,8 @@ public:
         list.resize(width + 1);
     }
 
-    void add_row(double factor, const int* index, const double* value, int begin, int end) {
+    template <class Value>
+    void add_row(double factor, const int* index, const Value* value, int begin, int end) {
         int n = count;
         for (int k = begin; k < end; ++k) {
             const int j = index[k];
@@ -86,9 +99,10 @@ private:
 };
 
 // Collects the rows of one thread.
+template <class Value>
 struct RowWriter {
     Buffer<int> index;
-    Buffer<double> value;
+    Buffer<Value> value;
     size_t used = 0;
 
     void make_room(size_t more) {
@@ -100,17 +114,17 @@ struct RowWriter {
 };
 
 // row(part, i, writer) appends row i. Returns an empty matrix if there would be more than `limit` entries.
-template <class Row>
-Csr build_rows(int rows, int parts, size_t expected, size_t limit, Row row) {
-    Csr matrix;
+template <class Value, class Row>
+CsrOf<Value> build_rows(int rows, int parts, size_t expected, size_t limit, Row row) {
+    CsrOf<Value> matrix;
     matrix.start.resize(rows + 1);
-    std::vector<RowWriter> writers(parts);
+    std::vector<RowWriter<Value>> writers(parts);
     std::atomic<bool> out_of_memory = false;
     limit = std::min(limit, size_t(INT_MAX));
     const auto first_row = [&](int part) { return int(ptrdiff_t(rows) * part / parts); };
     for_tasks(parts, parts, [&](int part) {
         try {
-            RowWriter writer;
+            RowWriter<Value> writer;
             writer.make_room(expected / (part ? parts : 1) / 2 + 1);
             for (int i = first_row(part), end = first_row(part + 1); i < end && writer.used <= limit; ++i) {
                 matrix.start[i] = writer.used;
@@ -123,7 +137,7 @@ Csr build_rows(int rows, int parts, size_t expected, size_t limit, Row row) {
     });
     if (out_of_memory) throw std::bad_alloc();
     size_t total = 0;
-    for (const RowWriter& writer : writers) total += writer.used;
+    for (const auto& writer : writers) total += writer.used;
     if (total > limit) return {};
     matrix.rows = rows;
     matrix.start[rows] = total;

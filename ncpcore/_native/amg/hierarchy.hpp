@@ -5,6 +5,7 @@
 // rows near a change are recomputed.
 #pragma once
 #include <deque>
+#include <numeric>
 
 #include "coarsening.hpp"
 #include "lattice.hpp"
@@ -29,7 +30,7 @@ public:
             if (is_scattered(matrix))
                 can_coarsen = breadth_first_order(matrix, order, place) > 2 * std::log2(matrix.n);
         } else {
-            coarse_is_stale = true;
+            for (size_t l = 1; l < levels.size(); ++l) levels[l].is_whole = false;
         }
         copy_finest(matrix);
         truncation_is_stale = true;
@@ -61,8 +62,8 @@ public:
         prepare_scratch(fine);
         Level coarse;
         const size_t entries = fine.a.entries();
-        coarse.a = build_rows(n, parts, entries * 3 / 2, entries * MOST_FILL, [&](int part, int i, RowWriter& out) {
-            Accumulator& row = galerkin_row(fine, fine.a.value.data(), nullptr, i, scratch[part]);
+        coarse.a = build_rows<double>(n, parts, entries * 3 / 2, entries * MOST_FILL, [&](int part, int i, auto& out) {
+            Accumulator& row = galerkin_row(fine, nullptr, i, scratch[part]);
             out.make_room(row.size());
             row.drain([&](int j, double value) { out.put(j, value); });
         });
@@ -71,43 +72,36 @@ public:
         return true;
     }
 
-    // Brings the untruncated coarse operators up to date with the last matrix loaded.
-    void refresh_coarse_levels() {
-        for (size_t l = 1; coarse_is_stale && l < levels.size(); ++l) {
-            Level &fine = levels[l - 1], &coarse = levels[l];
-            recompute(fine, fine.a.value.data(), nullptr, coarse, coarse.a.value.data(), coarse.size(),
-                      [](int k) { return k; });
-            if (!coarse.invert_diagonal(threads)) levels.resize(l);
+    // Undoes all truncation, and brings the coarse operators up to date with the last matrix loaded.
+    void restore_coarse_levels() {
+        for (size_t l = 1; l < levels.size(); ++l) {
+            if (levels[l].is_whole) continue;
+            recompute(l, nullptr, all_rows(l));
+            levels[l].is_whole = true;
+            if (!levels[l].invert_diagonal(threads)) levels.resize(l);
         }
-        coarse_is_stale = false;
     }
 
-    // Makes level l the one that is solved, with no row taken out.
+    // Makes level l, which must be whole, the one that is solved, with no row taken out.
     void set_top(int l) {
         top = l;
-        Level& level = levels[l];
-        level.values = level.a.value.data();
-        level.relaxation = level.inverse_diagonal;
+        levels[l].relaxation = levels[l].inverse_diagonal;
         truncation_is_stale = true;
     }
 
     // Call after changing the top level's `relaxation` in `rows`. Consumes `rows`.
     void truncate(std::vector<int>& rows) {
         for (size_t l = top + 1; l < levels.size(); ++l) {
-            Level &fine = levels[l - 1], &coarse = levels[l];
+            Level& coarse = levels[l];
             if (truncation_is_stale) {
-                coarse.truncated.resize(coarse.a.entries());
-                for (auto* buffer : {&fine.r, &coarse.relaxation, &coarse.b, &coarse.e})
-                    buffer->resize(buffer == &fine.r ? fine.size() : coarse.size());
-                coarse.values = coarse.truncated.data();
-                start_truncation(l, rows);
-            } else {
-                rows = affected_rows(l, rows);
+                for (auto* buffer : {&coarse.b, &coarse.e, &coarse.r}) buffer->resize(coarse.size());
+                coarse.relaxation = coarse.inverse_diagonal;
             }
-            recompute(fine, fine.values, fine.relaxation.data(), coarse, coarse.truncated.data(), rows.size(),
-                      [&](int k) { return rows[k]; });
+            rows = truncation_is_stale && !coarse.is_whole ? all_rows(l) : affected_rows(l, rows);
+            coarse.is_whole &= rows.empty();
+            recompute(l, levels[l - 1].relaxation.data(), rows);
             for (int i : rows) {
-                const double pivot = coarse.values[coarse.diagonal[i]];
+                const double pivot = coarse.a.value[coarse.diagonal[i]];
                 coarse.relaxation[i] = pivot * coarse.inverse_diagonal[i] > VANISHED ? 1 / pivot : 0;
             }
         }
@@ -116,18 +110,18 @@ public:
     }
 
     // One V(1, 1) cycle from zero; symmetric where the matrix is.
-    void cycle(size_t l, const double* rhs, double* x) {
+    void cycle(size_t l, const double* rhs, double* x, double* residual) {
         Level& fine = levels[l];
         fine.presmooth(threads, rhs, x);
         if (l + 1 < levels.size()) {
             Level& coarse = levels[l + 1];
-            fine.presmoothed_residual(threads, x);
-            const Csr &down = fine.restriction, &up = fine.interpolation;
+            fine.presmoothed_residual(threads, x, residual);
+            const Transfer &down = fine.restriction, &up = fine.interpolation;
             for_blocks(coarse.size(), threads, [&](int begin, int end) {
                 for (int i = begin; i < end; ++i)
-                    if (coarse.relaxation[i] != 0) coarse.b[i] = apply_row(down, i, fine.r.data());
+                    if (coarse.relaxation[i] != 0) coarse.b[i] = apply_row(down, i, residual);
             });
-            cycle(l + 1, coarse.b.data(), coarse.e.data());
+            cycle(l + 1, coarse.b.data(), coarse.e.data(), coarse.r.data());
             for_blocks(fine.size(), threads, [&](int begin, int end) {
                 for (int i = begin; i < end; ++i)
                     if (fine.relaxation[i] != 0) x[i] += apply_row(up, i, coarse.e.data());
@@ -136,7 +130,8 @@ public:
         fine.postsmooth(threads, rhs, x);
     }
 
-    static double apply_row(const Csr& m, int i, const double* x) {
+    static double apply_row(const Transfer& m, int i, const double* x) {
+        m.prefetch(i);
         return sparse_dot(m.index.data(), m.value.data(), m.start[i], m.start[i + 1], x);
     }
 
@@ -150,7 +145,7 @@ private:
     std::vector<Scratch> scratch;
     Buffer<int> place;
     Buffer<char> marked;
-    bool can_coarsen = true, coarse_is_stale = false, truncation_is_stale = true;
+    bool can_coarsen = true, truncation_is_stale = true;
 
     void copy_finest(const MatrixView& matrix) {
         Csr& a = levels[0].a;
@@ -179,12 +174,12 @@ private:
     }
 
     // Row i of R A P, without the rows and columns of A whose `kept` is zero.
-    static Accumulator& galerkin_row(const Level& fine, const double* values, const double* kept, int i,
-                                     Scratch& own) {
-        const Csr &r = fine.restriction, &a = fine.a, &p = fine.interpolation;
+    static Accumulator& galerkin_row(const Level& fine, const double* kept, int i, Scratch& own) {
+        const Csr& a = fine.a;
+        const Transfer &r = fine.restriction, &p = fine.interpolation;
         for (int k = r.start[i]; k < r.start[i + 1]; ++k) {
             const int j = r.index[k];
-            if (!kept || kept[j] != 0) own.fine.add_row(r.value[k], a.index.data(), values, a.start[j], a.start[j + 1]);
+            if (!kept || kept[j] != 0) own.fine.add_row(r.value[k], a.index.data(), a.value.data(), a.start[j], a.start[j + 1]);
         }
         own.fine.drain([&](int j, double value) {
             if (!kept || kept[j] != 0) own.coarse.add_row(value, p.index.data(), p.value.data(), p.start[j], p.start[j + 1]);
@@ -192,42 +187,35 @@ private:
         return own.coarse;
     }
 
-    template <class RowAt>
-    void recompute(const Level& fine, const double* values, const double* kept, const Level& coarse, double* out,
-                   int count, RowAt row_at) {
+    void recompute(size_t l, const double* kept, const std::vector<int>& rows) {
         constexpr int BATCH = 256;
+        const Level& fine = levels[l - 1];
+        Csr& coarse = levels[l].a;
+        const int count = rows.size();
         prepare_scratch(fine);
         const int team = fine.size() < SMALLEST_THREADED || count < 4 * BATCH ? 1 : threads;
         for_tasks((count + BATCH - 1) / BATCH, team, [&](int task) {
             Scratch& own = scratch[team > 1 ? thread_index() : 0];
             for (int k = task * BATCH; k < std::min(count, (task + 1) * BATCH); ++k) {
-                const int i = row_at(k);
-                Accumulator& row = galerkin_row(fine, values, kept, i, own);
-                for (int m = coarse.a.start[i]; m < coarse.a.start[i + 1]; ++m) out[m] = row[coarse.a.index[m]];
+                const int i = rows[k];
+                Accumulator& row = galerkin_row(fine, kept, i, own);
+                for (int m = coarse.start[i]; m < coarse.start[i + 1]; ++m) coarse.value[m] = row[coarse.index[m]];
                 row.drain([](int, double) {});
             }
         });
     }
 
-    // Resets level l to its untruncated operator, and lists in `rows` those that must differ from it.
-    void start_truncation(size_t l, std::vector<int>& rows) {
-        Level& coarse = levels[l];
-        if (coarse_is_stale) {
-            rows.resize(coarse.size());
-            for (int i = 0; i < coarse.size(); ++i) rows[i] = i;
-            return;
-        }
-        for_blocks(coarse.a.entries(), threads, [&](int begin, int end) {
-            std::copy(&coarse.a.value[begin], coarse.a.value.data() + end, &coarse.truncated[begin]);
-        });
-        coarse.relaxation = coarse.inverse_diagonal;
-        rows = affected_rows(l, rows);
+    std::vector<int> all_rows(size_t l) const {
+        std::vector<int> rows(levels[l].size());
+        std::iota(rows.begin(), rows.end(), 0);
+        return rows;
     }
 
     // The rows of level l that depend on the given rows of the level above.
     std::vector<int> affected_rows(size_t l, const std::vector<int>& changed) {
         const Level& fine = levels[l - 1];
-        const Csr &a = fine.a, &p = fine.interpolation;
+        const Csr& a = fine.a;
+        const Transfer& p = fine.interpolation;
         std::vector<int> rows;
         if (changed.empty()) return rows;
         marked.assign(fine.size() + levels[l].size(), 0);

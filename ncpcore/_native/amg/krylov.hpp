@@ -35,7 +35,7 @@ public:
         own.step.resize(n);
         own.image.resize(n);
         double *step = own.step.data(), *image = own.image.data();
-        hierarchy.cycle(hierarchy.top, residual.data(), step);
+        hierarchy.cycle(hierarchy.top, residual.data(), step, image);
         for_blocks(n, threads, [&](int begin, int end) {
             for (int i = begin; i < end; ++i) image[i] = level.relaxation[i] == 0 ? 0 : level.row_times(i, step);
         });
@@ -64,6 +64,9 @@ public:
         ++cycles;
         return true;
     }
+
+    // The first direction's storage, which is idle between two systems.
+    Buffer<double>& spare(bool second) { return second ? directions[0].image : directions[0].step; }
 
 private:
     static constexpr int SLOTS = 4;

@@ -50,9 +50,9 @@ public:
         }
     }
 
-    Csr interpolation(int parts) const {
+    Transfer interpolation(int parts) const {
         std::vector<Accumulator> rows(parts);
-        return build_rows(a.rows, parts, size_t(a.rows) * 4, SIZE_MAX, [&](int part, int i, RowWriter& out) {
+        return build_rows<float>(a.rows, parts, size_t(a.rows) * 4, SIZE_MAX, [&](int part, int i, RowWriter<float>& out) {
             rows[part].prepare(coarse_points.size());
             add_weights(i, 1, rows[part]);
             out.make_room(rows[part].size());

@@ -12,13 +12,13 @@ struct Level {
     Schedule schedule;
 
     // To and from the next coarser level.
-    Csr interpolation, restriction;
+    Transfer interpolation, restriction;
     Buffer<int> coarse_points;
 
-    // The operator of the present Newton system: `a` on the top level, `truncated` below it.
-    // A zero `relaxation`, otherwise the inverse diagonal, takes a row and its column out.
-    const double* values = nullptr;
-    Buffer<double> truncated, relaxation;
+    // In the present Newton system: the inverse diagonal, or zero for a row and column that are out.
+    Buffer<double> relaxation;
+    // Whether `a` is the Galerkin operator of the whole matrix. Below the top level it is truncated in place.
+    bool is_whole = true;
 
     // The cycle's right side, correction and residual.
     Buffer<double> b, e, r;
@@ -50,35 +50,38 @@ struct Level {
     }
 
     double row_times(int i, const double* x) const {
-        return sparse_dot(a.index.data(), values, a.start[i], a.start[i + 1], x);
+        a.prefetch(i);
+        return sparse_dot(a.index.data(), a.value.data(), a.start[i], a.start[i + 1], x);
     }
 
     // The two halves of a row, each summed towards the diagonal: the newest value is needed last.
     double before(int i, const double* x) const {
-        return sparse_dot(a.index.data(), values, a.start[i], diagonal[i], x);
+        return sparse_dot(a.index.data(), a.value.data(), a.start[i], diagonal[i], x);
     }
 
     double after(int i, const double* x) const {
         double sum = 0;
-        for (int k = a.start[i + 1] - 1; k > diagonal[i]; --k) sum += values[k] * x[a.index[k]];
+        for (int k = a.start[i + 1] - 1; k > diagonal[i]; --k) sum += a.value[k] * x[a.index[k]];
         return sum;
     }
 
     // A sweep from x = 0, which needs half of each row; the other half then gives the residual.
     void presmooth(int threads, const double* rhs, double* x) const {
         schedule.forward(threads, [&](int i) {
+            a.prefetch(i);
             x[i] = relaxation[i] == 0 ? 0 : (rhs[i] - before(i, x)) * relaxation[i];
         });
     }
 
-    void presmoothed_residual(int threads, const double* x) {
+    void presmoothed_residual(int threads, const double* x, double* residual) const {
         for_blocks(size(), threads, [&](int begin, int end) {
-            for (int i = begin; i < end; ++i) r[i] = relaxation[i] == 0 ? 0 : -after(i, x);
+            for (int i = begin; i < end; ++i) a.prefetch(i), residual[i] = relaxation[i] == 0 ? 0 : -after(i, x);
         });
     }
 
     void postsmooth(int threads, const double* rhs, double* x) const {
         schedule.backward(threads, [&](int i) {
+            a.prefetch(i, -1);
             if (relaxation[i] != 0) x[i] = (rhs[i] - before(i, x) - after(i, x)) * relaxation[i];
         });
     }

@@ -4,6 +4,9 @@
 
 namespace {
 
+// The processor's own prefetching stops at every page.
+constexpr int AHEAD = 256;
+
 template <bool SLOPES>
 INLINE void store_jet(Jet j, vec a, vec b, ptrdiff_t i, int count, double* value, double* da, double* db) {
     if (value) store(value + i, count, keep_nan(j.value, a, b));
@@ -16,6 +19,8 @@ template <bool SLOPES>
 void evaluate_loop(const Function& f, int quantity, ptrdiff_t n, const double* a, const double* b,
                    double* value, double* da, double* db) {
     for_vectors(n, [&](ptrdiff_t i, int count) INLINED {
+        __builtin_prefetch(a + i + AHEAD), __builtin_prefetch(b + i + AHEAD);
+        if (SLOPES) __builtin_prefetch(da + i + AHEAD, 1), __builtin_prefetch(db + i + AHEAD, 1);
         const vec x = load(a + i, count), y = load(b + i, count);
         const Jet j = quantity == ncp::PSI   ? psi<SLOPES>(f, x, y)
                       : quantity == ncp::PHI ? phi<SLOPES>(f, x, y)
@@ -34,9 +39,12 @@ template <bool PENALIZED>
 double euclidean_squares(double alpha, ptrdiff_t n, const double* a, const double* b) {
     vec squares = {}, penalties = {};
     for_vectors(n, [&](ptrdiff_t i, int count) INLINED {
+        __builtin_prefetch(a + i + AHEAD), __builtin_prefetch(b + i + AHEAD);
         const vec x = load(a + i, count), y = load(b + i, count), sum = x + y, product = x * y;
         const vec wide = quick_sqrt(x * x + (y * y + 0x1p-1022)) + abs(sum);
-        const vec half = quick_divide(product, wide), phi = sum >= 0.0 ? half + half : wide;
+        // Every other vector goes through the divider, which would otherwise stand idle.
+        const vec half = i & LANES ? quick_divide(product, wide) : product / wide;
+        const vec phi = sum >= 0.0 ? half + half : wide;
         squares += phi * phi;
         if (LANES < 8) squares += 0.0 * wide;  // a true division would turn an infinite root into zero
         if (PENALIZED) penalties += positive(product) * positive(product);

@@ -77,17 +77,22 @@ INLINE void store(double* p, int count, vec x) {
 
 INLINE vec positive(vec x) { return max(vec{}, x); }
 
-INLINE double lane_sum(vec x) {
-    for (int width = LANES / 2; width > 0; width /= 2)
-        for (int k = 0; k < width; ++k) x[k] += x[k + width];
-    return x[0];
+template <class Combine>
+INLINE double across_lanes(vec x, Combine combine) {
+#if LANES == 8
+    x = combine(x, vec{x[4], x[5], x[6], x[7], x[0], x[1], x[2], x[3]});
+    x = combine(x, vec{x[2], x[3], x[0], x[1], x[6], x[7], x[4], x[5]});
+    return combine(x, vec{x[1], x[0], x[3], x[2], x[5], x[4], x[7], x[6]})[0];
+#elif LANES == 4
+    x = combine(x, vec{x[2], x[3], x[0], x[1]});
+    return combine(x, vec{x[1], x[0], x[3], x[2]})[0];
+#else
+    return combine(x, vec{x[1], x[0]})[0];
+#endif
 }
 
-INLINE double lane_max(vec x) {
-    for (int width = LANES / 2; width > 0; width /= 2)
-        for (int k = 0; k < width; ++k) x[k] = x[k] > x[k + width] ? x[k] : x[k + width];
-    return x[0];
-}
+INLINE double lane_sum(vec x) { return across_lanes(x, [](vec a, vec b) { return a + b; }); }
+INLINE double lane_max(vec x) { return across_lanes(x, [](vec a, vec b) { return max(a, b); }); }
 
 // body(i, count) for every vector of an array; only the last may be short.
 template <class Body>
