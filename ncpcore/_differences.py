@@ -91,7 +91,7 @@ def _split_by(labels: Indices, count: int = 0) -> list[Indices]:
 
 def directional(evaluate: Evaluate, region: Region, x: Array, f: Array) -> Matrix:
     """The Jacobian as an operator. Components that would leave the bounds are differenced backwards."""
-    sizes = RELATIVE_STEP * typical_sizes(x)
+    sizes = RELATIVE_STEP * typical_sizes(x).max(initial=0)
     low, high = np.minimum(region.lower, x), np.maximum(region.upper, x)
 
     def product(v: Array) -> Array:

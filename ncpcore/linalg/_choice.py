@@ -19,7 +19,7 @@ SMALLEST_FRONTAL = 300
 # Krylov goes first where a factorisation would take more operations than this, for each entry and in all.
 OPERATIONS_PER_ENTRY = 3e4
 CHEAP_OPERATIONS = 3e9
-# SuperLU cannot be interrupted, so it is not started on more work than this.
+# SuperLU is many times slower than the fronts, so it is not started on more work than this.
 MOST_SUPERLU_OPERATIONS = 2e11
 
 
@@ -86,6 +86,12 @@ def check_linear_solver(chosen: Any) -> None:
         _validate.choice("linear_solver", chosen, _NAMED)
     elif chosen is not None and (isinstance(chosen, type) or not callable(getattr(chosen, "factor", None))):
         raise TypeError(f"linear_solver must be a name or an object with a factor method, not {chosen!r}")
+
+
+def is_cheap_to_factor(matrix: Matrix, memory: dict[str, Any]) -> bool:
+    """Whether the automatic choice for a Newton system with this Jacobian would be a direct one."""
+    solver = memory.setdefault("auto", Automatic())
+    return not isinstance(solver._candidates(_matrices.shifted(matrix, 0.0))[0], Krylov)
 
 
 def linear_solver_for(chosen: str | LinearSolver | None, memory: dict[str, Any]) -> LinearSolver:

@@ -8,11 +8,14 @@ from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
 from ncpcore import _matrices
+from ncpcore._endings import interruptibly
 from ncpcore._types import Matrix, Sparse
 from ncpcore.linalg._interface import LinearSolveError, Solve
 
 # A form that the caller asked for is refused past this many stored numbers (2 GB).
 MOST_ENTRIES = 250_000_000
+# From these sizes on, one factorisation may take seconds.
+LONG_DENSE, LONG_SPARSE = 4000, 10_000
 
 
 def require_entries(matrix: Matrix) -> None:
@@ -43,7 +46,7 @@ class DenseLU:
         if sp.issparse(matrix):
             _require_room(matrix.shape[0] ** 2, "dense")
             matrix = matrix.toarray()
-        lu, pivots, failed = lapack.dgetrf(matrix)
+        lu, pivots, failed = interruptibly(lambda: lapack.dgetrf(matrix), len(matrix) > LONG_DENSE)
         if failed:
             raise LinearSolveError("the matrix is singular")
         return lambda b, rtol: lapack.dgetrs(lu, pivots, b)[0]
@@ -80,7 +83,8 @@ class SparseLU:
 
     def factor(self, matrix: Matrix) -> Solve:
         try:
-            lu = splu(superlu_input(matrix))
+            columns = superlu_input(matrix)
+            lu = interruptibly(lambda: splu(columns), matrix.shape[0] > LONG_SPARSE)
         except RuntimeError as error:
             raise LinearSolveError(str(error)) from None
         return lambda b, rtol: lu.solve(b)

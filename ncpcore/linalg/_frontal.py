@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ncpcore import _matrices
-from ncpcore._endings import check_time
+from ncpcore._endings import check_time, interruptibly
 from ncpcore._native.matrix import CompiledMatrix
 from ncpcore._native.multifrontal import CompiledFactors, CompiledFronts
 from ncpcore._types import Array, Indices, Matrix, Sparse
@@ -15,7 +15,7 @@ from ncpcore.linalg._direct import require_entries
 from ncpcore.linalg._interface import LinearSolveError, Solve
 
 MOST_ENTRIES = 6e8
-OPERATIONS_BETWEEN_CHECKS = 3e9
+OPERATIONS_BETWEEN_CHECKS, LONG_OPERATIONS = 3e9, 5e10
 SCHUR_OPERATIONS_PER_ENTRY = 2e5
 REFINEMENTS = 4
 # A backward error that refinement cannot bring below this means that pivoting was needed.
@@ -76,9 +76,9 @@ def _factor(plan: CompiledFronts, matrix: Sparse) -> tuple[CompiledFactors, bool
     if plan.operations == math.inf:
         raise LinearSolveError("the factors would not fit in memory")
     compiled = CompiledMatrix(matrix)
-    if compiled.is_symmetric() and (factors := _completed(CompiledFactors(plan, compiled, None))):
+    if compiled.is_symmetric() and (factors := _completed(plan, compiled, None)):
         return factors, True
-    if factors := _completed(CompiledFactors(plan, compiled, CompiledMatrix(_matrices.canonical(matrix.T)))):
+    if factors := _completed(plan, compiled, CompiledMatrix(_matrices.canonical(matrix.T))):
         return factors, False
     raise LinearSolveError("a front has no pivot")
 
@@ -95,7 +95,10 @@ def schur_complement(matrix: Sparse, kept: Indices) -> tuple[Array, Callable[[Ar
     ), factors.solve
 
 
-def _completed(factors: CompiledFactors) -> CompiledFactors | None:
-    while not (state := factors.advance(OPERATIONS_BETWEEN_CHECKS)):
+def _completed(
+    plan: CompiledFronts, matrix: CompiledMatrix, transposed: CompiledMatrix | None
+) -> CompiledFactors | None:
+    factors, has_large_fronts = CompiledFactors(plan, matrix, transposed), plan.operations > LONG_OPERATIONS
+    while not (state := interruptibly(lambda: factors.advance(OPERATIONS_BETWEEN_CHECKS), has_large_fronts)):
         check_time()
     return factors if state > 0 else None

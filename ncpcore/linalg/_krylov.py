@@ -8,10 +8,10 @@ import numpy as np
 import scipy.sparse.linalg as sla
 
 from ncpcore import _matrices, _validate
-from ncpcore._endings import check_time
+from ncpcore._endings import check_time, interruptibly
 from ncpcore._native.matrix import CompiledMatrix
 from ncpcore._types import Array, Matrix
-from ncpcore.linalg._direct import require_entries, superlu_input
+from ncpcore.linalg._direct import LONG_SPARSE, require_entries, superlu_input
 from ncpcore.linalg._interface import LinearSolveError, Solve
 from ncpcore.linalg._multigrid import Hierarchy
 
@@ -34,16 +34,20 @@ def _aggregation(matrix: Matrix) -> Action:
 
 
 def _incomplete_lu(matrix: Matrix) -> Action:
+    columns = superlu_input(matrix)
     try:
-        return sla.spilu(superlu_input(matrix), drop_tol=1e-4, fill_factor=10).solve
+        return interruptibly(
+            lambda: sla.spilu(columns, drop_tol=1e-4, fill_factor=10), matrix.shape[0] > LONG_SPARSE
+        ).solve
     except RuntimeError as error:
         raise LinearSolveError(f"incomplete LU failed: {error}") from None
 
 
 def _jacobi(matrix: Matrix) -> Action:
     require_entries(matrix)
-    diagonal = matrix.diagonal()
-    inverse = 1 / np.where(diagonal != 0, diagonal, 1)
+    diagonal, sizes = matrix.diagonal(), _matrices.row_sizes(matrix)
+    # A slight diagonal, as in a saddle-point system, says nothing of its row's scale.
+    inverse = 1 / np.where(np.abs(diagonal) > 0.1 * sizes, diagonal, np.where(sizes > 0, 0.1 * sizes, 1))
     return lambda b: inverse * b
 
 
@@ -74,6 +78,7 @@ class Krylov:
     method : {"auto", "cg", "gmres", "bicgstab"}
         "auto" tries CG on a symmetric matrix and BiCGStab otherwise, then GMRES.
     preconditioner : {"auto", "multigrid", "aggregation", "ilu", "jacobi", None} or callable
+        "auto" tries multigrid where sweeps can converge, then Jacobi, then incomplete LU.
         "multigrid" is classical AMG, "aggregation" is PyAMG's smoothed aggregation. A callable takes the
         matrix and returns a function of a vector, or a LinearOperator.
     max_iter : int
@@ -90,35 +95,39 @@ class Krylov:
             _validate.choice("preconditioner", self.preconditioner, ["auto", *_PRECONDITIONERS, None])
         _validate.counts(self, max_iter=1)
 
-    def _inverse(self, matrix: Matrix) -> Action | None:
+    def _preconditioners(self, matrix: Matrix, symmetric: bool) -> list[Callable[[Matrix], Action | None]]:
         chosen = self.preconditioner
-        if callable(chosen):
-            return chosen(matrix)
         if chosen is None or (chosen == "auto" and _matrices.is_operator(matrix)):
-            return None
+            return [lambda _: None]
         if chosen != "auto":
-            return _PRECONDITIONERS[chosen](matrix)
-        return _multigrid(matrix) if matrix.diagonal().min() > 0 else _incomplete_lu(matrix)
+            return [chosen if callable(chosen) else _PRECONDITIONERS[chosen]]
+        # Gauss-Seidel sweeps diverge on a nonsymmetric matrix with a slight diagonal.
+        diagonal = matrix.diagonal()
+        can_sweep = diagonal.min() > 0 and (
+            symmetric or np.mean(diagonal < 0.3 * _matrices.row_sizes(matrix)) < 0.01
+        )
+        return [_multigrid, _jacobi, _incomplete_lu] if can_sweep else [_jacobi, _incomplete_lu]
 
     def factor(self, matrix: Matrix) -> Solve:
-        n, inverse = matrix.shape[0], self._inverse(matrix)
-        methods = [self.method]
+        symmetric = _is_symmetric(matrix)
+        makers, methods = self._preconditioners(matrix, symmetric), [self.method]
         if self.method == "auto":
-            methods = [
-                "cg" if self.preconditioner != "ilu" and _is_symmetric(matrix) else "bicgstab",
-                "gmres",
-            ]
+            methods = ["cg" if symmetric and self.preconditioner != "ilu" else "bicgstab", "gmres"]
+        inverse = makers.pop(0)(matrix)
 
         def solve(b: Array, rtol: float) -> Array:
+            nonlocal inverse
             size = float(np.linalg.norm(b))
-            if size == 0:
-                return np.zeros(n)
-            for method in methods:
-                # SciPy's breakdown tests are absolute, so the right side is normalised.
-                x = self._iterate(method, matrix, inverse, b / size, rtol)
-                if np.linalg.norm(matrix @ x - b / size) <= max(2 * rtol, USEFUL_REDUCTION):
-                    return x * size
-            raise LinearSolveError(f"{' and '.join(methods)} did not converge")
+            while size:
+                for method in methods:
+                    # SciPy's breakdown tests are absolute, so the right side is normalised.
+                    x = self._iterate(method, matrix, inverse, b / size, rtol)
+                    if np.linalg.norm(matrix @ x - b / size) <= max(2 * rtol, USEFUL_REDUCTION):
+                        return x * size
+                if not makers:
+                    raise LinearSolveError(f"{' and '.join(methods)} did not converge")
+                inverse = makers.pop(0)(matrix)
+            return np.zeros(b.size)
 
         return solve
 

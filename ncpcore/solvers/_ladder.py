@@ -11,7 +11,9 @@ from ncpcore import _matrices
 from ncpcore._endings import Stall
 from ncpcore._regions import Box
 from ncpcore._run import Run
+from ncpcore.linalg._choice import is_cheap_to_factor
 from ncpcore.solvers._escapes import proximal_steps, random_starts
+from ncpcore.solvers._extragradient import extragradient
 from ncpcore.solvers._infeasible import stop_if_infeasible
 from ncpcore.solvers._interior import interior_point
 from ncpcore.solvers._lemke import lemke
@@ -28,7 +30,9 @@ LARGEST_FOR_LEMKE = 1500
 LARGEST_RETRIED = 5000
 # A point that passes the unit-free test only narrowly may owe it to the scaling, so others are tried too.
 CLEAR_PASS = 1e-2
-_NEWTON = SemismoothNewton()
+MOST_SCALINGS, RESCALING_GAIN = 6, 0.1
+# A nonmonotone search lets a steep F throw x back and forth.
+_NEWTON, _MONOTONE_NEWTON = SemismoothNewton(), SemismoothNewton(line_search="armijo")
 
 
 def climb(run: Run, attempts: Iterable[Attempt]) -> None:
@@ -51,7 +55,19 @@ def climb(run: Run, attempts: Iterable[Attempt]) -> None:
 
 def _newton(model: Scaled, x: np.ndarray | None = None, patience: int = 10, most: int = 100) -> None:
     x, f = (model.x0, model.f0) if x is None else (x, model.evaluate(x))
-    _NEWTON._iterate(model, x, f, patience, most)
+    (_NEWTON if model.is_linear else _MONOTONE_NEWTON)._iterate(model, x, f, patience, most)
+
+
+def _rescaling(run: Run, model: Scaled, method: Callable[[Scaled], None]) -> None:
+    """A scaling taken at a distant start misleads, so after real progress it is taken again."""
+    for _ in range(MOST_SCALINGS):
+        before = run.best_residual
+        try:
+            method(model)
+        except Stall:
+            if run.is_linear or run.best_residual > RESCALING_GAIN * before:
+                raise
+        model = Scaled(run, *run.best, "largest")
 
 
 def _newton_from_best(run: Run) -> None:
@@ -71,6 +87,8 @@ def general_attempts(run: Run) -> Iterator[Attempt]:
     is_explicit = not _matrices.is_operator(model.first_jacobian)
     is_box_lcp = run.is_linear and isinstance(run.region, Box) and is_explicit
     can_pivot = is_box_lcp and n <= LARGEST_FOR_LEMKE
+    if n > LARGEST_RETRIED and is_explicit and not is_cheap_to_factor(model.first_jacobian, run.memory):
+        yield "extragradient", partial(extragradient, model, model.x0, model.f0)
     if run.is_linear and run.is_warm and is_explicit:
         yield "active-set Newton", partial(active_set_steps, model, model.x0 - model.f0, 12)
         if is_box_lcp:  # its line search ends the cycles that full steps can fall into
@@ -81,11 +99,10 @@ def general_attempts(run: Run) -> Iterator[Attempt]:
             yield "interior point", partial(interior_point, model, model.x0)
         elif isinstance(run.region, Box):
             if isinstance(model.first_jacobian, np.ndarray) and n <= LARGEST_FOR_LEMKE:
-                yield "linearized Newton", partial(linearized_newton, run, model)
-            yield (
-                "semismooth Newton",
-                partial(_newton, model, None, 10 + int(n**0.5) // 10, 100 + int(n**0.5)),
-            )
+                yield "linearized Newton", partial(_rescaling, run, model, linearized_newton)
+            # A free boundary may have to cross a mesh, a layer at a time.
+            newton = partial(_newton, patience=10 + int(n**0.5) // 10, most=100 + int(n**0.5))
+            yield "semismooth Newton", partial(_rescaling, run, model, newton)
         if can_pivot:
             yield "Lemke", partial(lemke, run, model, 50 * n + 1000)
         if can_pivot:  # on a larger problem the linear program costs more than the methods below

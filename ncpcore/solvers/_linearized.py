@@ -10,10 +10,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ncpcore import _matrices
-from ncpcore._endings import Stall
 from ncpcore._native.matrix import CompiledMatrix
 from ncpcore._native.pivoting import CompiledBlockPivoting, CompiledLemke
-from ncpcore._run import Model, Run
+from ncpcore._run import Model
 from ncpcore._types import Array
 from ncpcore.functions import FischerBurmeister
 from ncpcore.line_search import Nonmonotone
@@ -24,8 +23,7 @@ from ncpcore.solvers._views import Scaled
 # Shifts of the Jacobian, as multiples of the residual. The first keeps x from drifting along a line of
 # solutions, such as the ray of an economy's prices; the others make an unsolvable LCP solvable.
 SHIFTS = (0.05, 1.0, 30.0)
-MOST_STEPS, MOST_SCALINGS = 30, 6
-RESCALING_GAIN = 0.1
+MOST_STEPS = 30
 RULE = Nonmonotone()
 
 
@@ -58,16 +56,9 @@ class Linearized:
                 yield Direction(d, RULE.sigma * point.merit)
 
 
-def linearized_newton(run: Run, model: Scaled) -> None:
-    """A scaling taken at a distant start misleads, so after real progress it is taken again."""
-    for _ in range(MOST_SCALINGS):
-        method, progress, before = Linearized(model), Progress(10), run.best_residual
-        steps = iterates(method, method.point(model.x0, model.f0), RULE._reference(), RULE.beta, 1e-3)
-        try:
-            for point, step in itertools.islice(steps, MOST_STEPS):
-                model.accept(point.x, point.f, point.merit, step)
-                progress.note(point.merit)
-        except Stall:
-            if run.best_residual > RESCALING_GAIN * before:
-                raise
-        model = Scaled(run, *run.best, "largest")
+def linearized_newton(model: Scaled) -> None:
+    method, progress = Linearized(model), Progress(10)
+    steps = iterates(method, method.point(model.x0, model.f0), RULE._reference(), RULE.beta, 1e-3)
+    for point, step in itertools.islice(steps, MOST_STEPS):
+        model.accept(point.x, point.f, point.merit, step)
+        progress.note(point.merit)

@@ -35,6 +35,7 @@ SETTLED = 0.1
 MOST_COARSE_STEPS = 8
 # Cycles allowed for each tenfold gain. Past them a factorisation is faster, where the matrix is a mesh's.
 CYCLES_A_DIGIT, SWEEPS_A_DIGIT = 25, 500
+STAGNATION = 8
 # A warm start is given up after this many steps, or at once if it moves this many unknowns for each sqrt(n).
 WARM_STEPS, FAR = 6, 8
 
@@ -125,7 +126,7 @@ class _Steps:
         return min(wanted if self.compiled.changes == 0 else max(wanted, ROUGH**3), ROUGH)
 
     def take(self, forcing: float) -> float:
-        first = norm = self.compiled.begin_step()
+        first = norm = earlier = self.compiled.begin_step()
         allowance = CYCLES_A_DIGIT if len(self.sizes) > 1 else SWEEPS_A_DIGIT
         for cycles in itertools.count():
             check_time()
@@ -133,6 +134,10 @@ class _Steps:
                 1 + max(math.log10(first / norm), 0) if norm else 1
             ):
                 raise Stall("multigrid converges too slowly on this matrix")
+            if cycles % STAGNATION == 0:
+                if cycles and norm > 0.95 * earlier and not self.hierarchy.symmetric:
+                    raise Stall("multigrid does not converge on this matrix")
+                earlier = norm
             if norm <= forcing * first or (improved := self.compiled.improve_step()) is None:
                 break
             norm = improved

@@ -49,10 +49,10 @@ class RegularizedNewton(PaperSolver):
     stop: str = "residual"
 
     def __post_init__(self) -> None:
-        _validate.fields(self, p="(1, inf)", theta="[0, 1]", mu0="(0, inf)", sigma="(0, 0.5)", gamma="(0, 1)")
+        _validate.fields(self, p="(1, inf)", theta="[0, 1]", mu0="[0, inf)", sigma="(0, 0.5)", gamma="(0, 1)")
         _validate.fields(self, delta="(0, 1)", t="[0.5, 1]", epsilon="[0, inf)", eta="[0, 1]")
         _validate.counts(self, memory=1)
-        _validate.number("gamma * mu0", self.gamma * self.mu0, "(0, 1)")
+        _validate.number("gamma * mu0", self.gamma * self.mu0, "[0, 1)")
         check_linear_solver(self.linear_solver)
         self._check_stop()
 

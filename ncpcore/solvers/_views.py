@@ -85,12 +85,14 @@ class Scaled(_View):
         )
 
     def _outward(self, x: Array) -> Array:
+        if self.kept.size == self.template.size:
+            return x * self.columns
         full = self.template.copy()
         full[self.kept] = x * self.columns
         return full
 
     def _inward(self, x: Array, outer_f: Array) -> Array:
-        return self.rows * outer_f[self.kept]
+        return self.rows * (outer_f if self.kept.size == outer_f.size else outer_f[self.kept])
 
     def jacobian(self, x: Array, f: Array) -> Matrix:
         if self.is_linear or f is self.f0:

@@ -214,6 +214,7 @@ private:
             for (const size_t end = band.size(); inner < end; ++inner)
                 for (int k = level.a.start[band[inner]]; k < level.a.start[band[inner] + 1]; ++k)
                     if (const int j = level.a.index[k]; !in_band[j]) in_band[j] = true, band.push_back(j);
+        std::sort(band.begin(), band.begin() + inner);
         const auto value = [&](int i) { return level.row_times(i, x.data()) + own.q[i]; };
         const double omega = hierarchy.symmetric ? OVER_RELAXATION : 1;
         for (int sweep = 0; sweep < layers; ++sweep)

@@ -1,8 +1,8 @@
-// Faster coarsening for a matrix whose graph is locally a cubic lattice with even couplings.
+// Faster coarsening for a matrix whose graph is locally a square or cubic lattice with even couplings.
 //
-// Classical coarsening keeps half of such a lattice's points and gives them 19 entries each, so that the
-// first coarse level costs more than the matrix. This keeps an eighth, and interpolates in passes (Stueben).
-// Uneven couplings need the classical weights.
+// Classical coarsening keeps half of such a lattice's points and widens their rows, so that the first
+// coarse level costs as much as the matrix. This keeps a quarter or an eighth, and interpolates in passes
+// (Stueben). Uneven couplings need the classical weights.
 #pragma once
 #include "csr.hpp"
 
@@ -13,19 +13,7 @@ public:
     Buffer<int> coarse_points;
 
     static bool applies(const Csr& a, const int* diagonal, int threads) {
-        int cubic = 0, sampled = 0;
-        for (int i = 0; i < a.rows; i += 1 + a.rows / 211, ++sampled)
-            cubic += a.start[i + 1] - a.start[i] == 7 && !is_on_triangle(a, i);
-        return 2 * cubic > sampled && 0 == sum_blocks(a.rows, threads, [&](int begin, int end) {
-            int uneven = 0;
-            for (int i = begin; i < end; ++i) {
-                const double mean = a.value[diagonal[i]] / 6;
-                uneven += a.start[i + 1] - a.start[i] > 7;
-                for (int k = a.start[i]; k < a.start[i + 1]; ++k)
-                    uneven += k != diagonal[i] && !(-a.value[k] > 0.6 * mean && -a.value[k] < 1.6 * mean);
-            }
-            return uneven;
-        });
+        return has_degree(a, diagonal, threads, 4) || has_degree(a, diagonal, threads, 6);
     }
 
     // A coarse point claims its neighbours, then the points that two of those reach, then those that
@@ -66,8 +54,24 @@ private:
     Buffer<short> pass, paths;
     Buffer<int> place;
 
+    static bool has_degree(const Csr& a, const int* diagonal, int threads, int degree) {
+        int regular = 0, sampled = 0;
+        for (int i = 0; i < a.rows; i += 1 + a.rows / 211, ++sampled)
+            regular += a.start[i + 1] - a.start[i] == degree + 1 && !is_on_triangle(a, i);
+        return 2 * regular > sampled && 0 == sum_blocks(a.rows, threads, [&](int begin, int end) {
+            int uneven = 0;
+            for (int i = begin; i < end; ++i) {
+                const double mean = a.value[diagonal[i]] / degree;
+                uneven += a.start[i + 1] - a.start[i] > degree + 1;
+                for (int k = a.start[i]; k < a.start[i + 1]; ++k)
+                    uneven += k != diagonal[i] && !(-a.value[k] > 0.6 * mean && -a.value[k] < 1.6 * mean);
+            }
+            return uneven;
+        });
+    }
+
     static bool is_on_triangle(const Csr& a, int i) {
-        const int *begin = &a.index[a.start[i]], *end = begin + 7;
+        const int *begin = &a.index[a.start[i]], *end = a.index.data() + a.start[i + 1];
         for (const int* j = begin; j < end; ++j)
             for (int k = a.start[*j]; *j != i && k < a.start[*j + 1]; ++k)
                 if (a.index[k] != i && a.index[k] != *j && std::count(begin, end, a.index[k])) return true;

@@ -34,7 +34,7 @@ public:
     }
 
 private:
-    static constexpr int LEAF = 20, DONE = -2, UNSEEN = -1;
+    static constexpr int LEAF = 20, LOPSIDED = 10, DONE = -2, UNSEEN = -1;
     const MatrixView& graph;
     std::vector<int> level, queue, level_starts;
     std::vector<std::pair<int, int>> pending;
@@ -72,7 +72,10 @@ private:
         cost = HUGE_VAL;
         for (int d = 1; d + 2 < int(level_starts.size()); ++d) {
             const double size = level_starts[d + 1] - level_starts[d];
-            const double own = size / (double(level_starts[d]) * (queue.size() - level_starts[d + 1]));
+            const double near = level_starts[d], far = queue.size() - level_starts[d + 1];
+            // Shaving off slivers would take quadratic time, so a lopsided cut is the last resort.
+            const double removed = size + std::min(near, far);
+            const double own = removed * LOPSIDED < queue.size() ? 1e9 / removed : size / (near * far);
             if (own < cost) cost = own, best = d;
         }
         return best;

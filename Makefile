@@ -1,0 +1,48 @@
+# Each target sets up what it needs in .venv. It takes Python 3.11 or later and a C++ compiler.
+PYTHON ?= python3
+BIN := .venv/bin
+NATIVE := $(shell find ncpcore -name '*.pyx' -o -name '*.pxd' -o -name '*.[ch]pp')
+
+.PHONY: demo test lint wheel bench install clean
+
+demo: .venv/with-plot
+	$(BIN)/ncpcore demo
+
+test: .venv/with-test
+	$(BIN)/pytest -n auto --maxprocesses 4
+
+lint: .venv/with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint $(filter %.pyx %.pxd,$(NATIVE))
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Builds the wheel from the sdist, and runs it in a clean environment outside the checkout.
+wheel: .venv/with-lint
+	rm -rf dist
+	$(BIN)/python -m build
+	scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && $(PYTHON) -m venv "$$scratch" && \
+		"$$scratch/bin/pip" install --quiet dist/*.whl && cd "$$scratch" && bin/ncpcore demo --size 320
+
+# Every part runs, even after one has missed an aim.
+bench: .venv/with-bench
+	status=0; $(BIN)/pytest bench || status=1; $(BIN)/python bench/american.py || status=1; \
+		$(BIN)/python bench/large.py || status=1; exit $$status
+
+install: .venv/built
+
+.venv/built: pyproject.toml setup.py $(NATIVE)
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+# An extra's packages alone, since installing ".[extra]" would compile everything again.
+.venv/with-%: .venv/built
+	$(BIN)/python -c "import tomllib; print(*tomllib.load(open('pyproject.toml', 'rb'))['project']['optional-dependencies']['$*'], sep='\n')" > $@.txt
+	$(BIN)/pip install --quiet --requirement $@.txt
+	touch $@
+
+clean:
+	rm -rf .venv build dist *.egg-info
+	find ncpcore -name '*.so' -delete
