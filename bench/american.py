@@ -24,7 +24,8 @@ HESTON_PRICES = np.array([2, 1.107621, 0.520030, 0.213677, 0.082044])
 MILLION = """
 import re, numpy as np
 from ncpcore import american
-s, t, r, q, v = np.random.default_rng(0).uniform([70, 0.02, 0.001, 0, 0.1], [130, 3, 0.1, 0.08, 0.6], (10**6, 5)).T
+ranges = [70, 0.02, 0.001, 0, 0.1], [130, 3, 0.1, 0.08, 0.6]
+s, t, r, q, v = np.random.default_rng(0).uniform(*ranges, (10**6, 5)).T
 american.price(np.where(np.arange(10**6) % 2, "put", "call"), s, 100, t, rate=r, dividend_yield=q, vol=v)
 print(int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) // 1024)
 """
@@ -105,7 +106,8 @@ def heston() -> bool:
             each.setPricingEngine(ql.FdHestonVanillaEngine(ql.HestonModel(process), *grid))
         prices, peer = timed(options)
         print(
-            f"  QuantLib {grid}: {peer:.3f} s, worst error {np.abs(prices - HESTON_PRICES).max():.1e} ({peer / ours:.1f}x)"
+            f"  QuantLib {grid}: {peer:.3f} s, "
+            f"worst error {np.abs(prices - HESTON_PRICES).max():.1e} ({peer / ours:.1f}x)"
         )
         if np.abs(prices - HESTON_PRICES).max() <= 1e-4:
             break

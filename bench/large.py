@@ -89,6 +89,8 @@ def store(name: str, size: int, path: Path) -> None:
 
 
 def applies(solver: str, p: Problem) -> bool:
+    if p.n >= 10**6:  # the others already trail these at 1e5, and grow faster
+        return solver in ("petsc-hypre", "petsc-incomplete")
     if solver in ("piqp", "osqp"):
         return p.linear and (p.symmetric or p.equations > 0)
     return p.symmetric or solver != "lbfgsb"
@@ -132,6 +134,7 @@ def run_case(case: str, peers: list[str], limit: float) -> list[Row]:
         path = Path(folder, "problem.npz")
         store(name, size, path)
         problem = Problem(str(path))
+        limit *= max(problem.n / 1e5, 1)
 
         def add(solver: str, threads: int) -> None:
             # A peer that is already slower than another cannot change the comparison.
@@ -151,7 +154,7 @@ def run_case(case: str, peers: list[str], limit: float) -> list[Row]:
         for solver in peers if target else []:
             if applies(solver, problem):
                 add(solver, 1)
-        if best := fastest_peer(rows):
+        if (best := fastest_peer(rows)) and best.seconds < 60:
             add(best.solver, 2)
     return rows
 
@@ -163,7 +166,8 @@ def fastest_peer(rows: list[Row]) -> Row | None:
 
 def summarise(results: dict[str, list[Row]]) -> bool:
     print(
-        "\n| Problem | n | 1 thread, s | 2 threads, s | Products | MB | Fastest peer | Its time, s | Speed-up | Aim |"
+        "\n| Problem | n | 1 thread, s | 2 threads, s | Products | MB | Fastest peer | Its time, "
+        "s | Speed-up | Aim |"
     )
     print("|---" * 10 + "|")
     all_met = True
@@ -174,12 +178,14 @@ def summarise(results: dict[str, list[Row]]) -> bool:
         )
         all_met &= met
         peer = (
-            f"{best.solver} | {best.seconds:.3g} | {best.seconds / one.seconds:.1f}, {best.seconds / two.seconds:.1f}"
+            f"{best.solver} | {best.seconds:.3g} | {best.seconds / one.seconds:.1f}, "
+            f"{best.seconds / two.seconds:.1f}"
             if best
             else "none solved | |"
         )
         print(
-            f"| {case} | {one.n:,} | {one.seconds:.3g} | {two.seconds:.3g} | {one.products:.0f}, {two.products:.0f} "
+            f"| {case} | {one.n:,} | {one.seconds:.3g} | {two.seconds:.3g} | {one.products:.0f}, "
+            f"{two.products:.0f} "
             f"| {two.megabytes:.0f} | {peer} | {target or ''}{'' if met else ' (missed)'} |"
         )
     return all_met
@@ -219,7 +225,9 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
     parser.add_argument("--peers", nargs="*", default=PEERS, choices=PEERS)
-    parser.add_argument("--limit", type=float, default=300, help="seconds for one contender")
+    parser.add_argument(
+        "--limit", type=float, default=20, help="seconds a contender has for each 1e5 unknowns"
+    )
     parser.add_argument("--output", type=Path, default=Path("output"))
     options = parser.parse_args()
     if unknown := set(options.cases) - set(CASES):

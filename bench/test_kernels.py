@@ -27,6 +27,7 @@ def test_merit_sum(benchmark, seconds, report, p, aim):
         seconds(f) for f in (lambda: with_numpy(a, b, p), lambda: with_numba(a, b, float(p)), lambda: a @ b)
     )
     report(
-        f"{ours * 1e3:.2f} ms; NumPy {plain * 1e3:.1f} ms ({plain / ours:.1f}x); numba {loop * 1e3:.1f} ms; a @ b {limit * 1e3:.2f} ms"
+        f"{ours * 1e3:.2f} ms; NumPy {plain * 1e3:.1f} ms ({plain / ours:.1f}x); "
+        f"numba {loop * 1e3:.1f} ms; a @ b {limit * 1e3:.2f} ms"
     )
     assert plain >= aim * ours

@@ -84,6 +84,7 @@ def test_friction(benchmark, seconds, report, path):
     residual = np.abs(x - nc.cones.project(given.cone, x - M @ x - q)).max()
     report(
         f"n = {q.size}, {benchmark.stats['min'] * 1e3:.1f} ms to {result.residual:.0e}; "
-        f"Clarabel {seconds(peer) * 1e3:.1f} ms to {residual:.0e}{'' if residual <= tol else ', short of the tolerance'}"
+        f"Clarabel {seconds(peer) * 1e3:.1f} ms to "
+        f"{residual:.0e}{'' if residual <= tol else ', short of the tolerance'}"
     )
     assert result.success

@@ -1,4 +1,4 @@
-"""Complementarity problems: find x >= 0 with F(x) >= 0 and x.F(x) = 0, and the box, cone and generalized forms.
+"""Find x >= 0 with F(x) >= 0 and x.F(x) = 0, or solve the box, cone or generalized form of that.
 
 >>> import ncpcore as nc
 >>> nc.solve(nc.LCP([[2, 1], [1, 2]], [-4, 1])).success
@@ -7,6 +7,7 @@ True
 
 import importlib
 from types import ModuleType
+from typing import TYPE_CHECKING
 
 try:
     importlib.import_module("ncpcore._kernels")
@@ -42,6 +43,13 @@ from ncpcore.solvers import (
     UnsupportedProblem,
 )
 from ncpcore.workspace import Workspace
+
+if TYPE_CHECKING:  # imported on first use, by __getattr__
+    from ncpcore import american as american
+    from ncpcore import benchmark as benchmark
+    from ncpcore import gallery as gallery
+    from ncpcore import io as io
+    from ncpcore import plot as plot
 
 __version__ = "0.1.0"
 __all__ = [

@@ -78,7 +78,7 @@ class Box:
 
 
 class Cones:
-    """A product with at least one curved cone. `lower` and `upper` are infinite: they describe no part of it."""
+    """A product with at least one curved cone. Its `lower` and `upper` are infinite."""
 
     is_orthant = False
 

@@ -28,7 +28,10 @@ _Solve = Callable[[Array, bool], Array]
 SINGULAR = 1e-14
 # x - F counts as on the boundary within this share of the solution's size, or ten times its residual.
 DEGENERATE = 1e-10
-NOT_UNIQUE = "the solution has no derivative: the Jacobian is singular on its free components, so it is not locally unique"
+NOT_UNIQUE = (
+    "the solution has no derivative: the Jacobian is singular on its free components, "
+    "so it is not locally unique"
+)
 
 
 class Sensitivity:

@@ -24,8 +24,12 @@ from ncpcore.solvers import Auto, Solver
 SMALLEST_ON_ONE_BLAS_THREAD = 10_000
 _AUTO = Auto()
 _REMEDIES = {
-    Status.INFEASIBLE: "result.certificate proves it; check the signs and bounds of the rows where it is not zero.",
-    Status.STALLED: "Try another x0, or a looser tol if the residual is near rounding; the problem may have no solution.",
+    Status.INFEASIBLE: (
+        "result.certificate proves it; check the signs and bounds of the rows where it is not zero."
+    ),
+    Status.STALLED: (
+        "Try another x0, or a looser tol if the residual is near rounding; the problem may have no solution."
+    ),
     Status.MAX_ITER: "Try a larger max_iter, or continue from result.x.",
     Status.TIME_LIMIT: "Try a larger time_limit, or continue from result.x.",
     Status.EVALUATION_ERROR: "Try an x0 at which F is defined, and bounds that keep x there.",

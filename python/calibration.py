@@ -26,7 +26,7 @@ def misfit(extra: np.ndarray) -> tuple[float, np.ndarray]:
     problem = with_costs(extra)
     result = nc.solve(problem, observed)
     error = result.x - observed
-    return error @ error / 2, nc.sensitivity(problem, result).vjp(error)
+    return float(error @ error) / 2, nc.sensitivity(problem, result).vjp(error)
 
 
 fit = minimize(misfit, np.zeros(10), jac=True, options={"gtol": 1e-10})

@@ -58,10 +58,7 @@ def test_phi_is_accurate_at_all_magnitudes(p, theta):
     rng = np.random.default_rng(0)
     sizes = [1e-150, 1e-8, 1.0, 1e8, 1e150]
     pairs = [(s * a, t * b) for a, b in itertools.product(sizes, sizes) for s in (1, -1) for t in (1, -1)]
-    pairs += (rng.normal(size=(60, 2)) * 10 ** rng.uniform(-150, 150, (60, 1))).tolist() + [
-        (1, 1 - 1e-9),
-        (1, 0.999),
-    ]
+    pairs += [*rng.normal(size=(60, 2)) * 10 ** rng.uniform(-150, 150, (60, 1)), (1, 1 - 1e-9), (1, 0.999)]
     with mp.workdps(340):
         expected = [float(exact_phi(mp.mpf(a), mp.mpf(b), p, theta)) for a, b in pairs]
     for name in nc._kernels.instruction_sets():  # the last is the default

@@ -121,8 +121,9 @@ struct ConeProduct {
                 if (largest(n, small) > largest(n, big)) std::swap(small, big);
                 if (kind == SECOND_ORDER) return second_order_residual<Real>(n, small, big, r + at), 0.0;
                 std::copy_n(small, n, r + at);
-                Spectrum(dsyevd, n, [&](int k) { return small[k] - big[k]; })
-                    .subtract_positive_part(*machine.kernels, r + at);
+                Spectrum(dsyevd, n, [&](int k) {
+                    return small[k] - big[k];
+                }).subtract_positive_part(*machine.kernels, r + at);
             }
             return 0.0;
         });
@@ -157,28 +158,28 @@ struct ConeProduct {
                                double* dx, double* dy) const {
         const double inverse = 1 / alpha;
         return inverse * sum_cones(machine, [&](int kind, int at, int n) {
-            const double *a = x + at, *b = y + at;
-            double *r1 = dy + at, *r2 = dx + at, sum = 0;
-            if (kind == SECOND_ORDER) {
-                sum = second_order_overlap(alpha, n, a, b, r1, r2);
-            } else if (kind == SEMIDEFINITE) {
-                sum = semidefinite_overlap(*machine.kernels, alpha, n, a, b, r1, r2);
-            } else {
-                for (int i = 0; i < n; ++i) {
-                    r1[i] = kind == FREE ? alpha * b[i] : std::min(alpha * b[i], a[i]);
-                    r2[i] = kind == FREE ? b[i] : std::min(b[i], alpha * a[i]);
-                    sum += (alpha * b[i] - r1[i]) * (a[i] - r2[i] * inverse);
-                }
-            }
+                   const double *a = x + at, *b = y + at;
+                   double *r1 = dy + at, *r2 = dx + at, sum = 0;
+                   if (kind == SECOND_ORDER) {
+                       sum = second_order_overlap(alpha, n, a, b, r1, r2);
+                   } else if (kind == SEMIDEFINITE) {
+                       sum = semidefinite_overlap(*machine.kernels, alpha, n, a, b, r1, r2);
+                   } else {
+                       for (int i = 0; i < n; ++i) {
+                           r1[i] = kind == FREE ? alpha * b[i] : std::min(alpha * b[i], a[i]);
+                           r2[i] = kind == FREE ? b[i] : std::min(b[i], alpha * a[i]);
+                           sum += (alpha * b[i] - r1[i]) * (a[i] - r2[i] * inverse);
+                       }
+                   }
 #pragma omp simd reduction(+ : sum)
-            for (int i = 0; i < n; ++i) {
-                const double first = r1[i], second = r2[i];
-                sum += 0.5 * (first * first + second * second) - first * second * inverse;
-                r1[i] = first - second * inverse;
-                r2[i] = second - first * inverse;
-            }
-            return sum;
-        });
+                   for (int i = 0; i < n; ++i) {
+                       const double first = r1[i], second = r2[i];
+                       sum += 0.5 * (first * first + second * second) - first * second * inverse;
+                       r1[i] = first - second * inverse;
+                       r2[i] = second - first * inverse;
+                   }
+                   return sum;
+               });
     }
 
     // The positive part of (axis, tail) in a second-order cone: (head, weight * tail).
@@ -216,7 +217,8 @@ struct ConeProduct {
             together += (du + dv) * (du + dv);
         }
         if (u_square == 0 || v_square == 0) apart = together = 2;
-        return (together * (pu.high * pv.high + pu.low * pv.low) + apart * (pu.high * pv.low + pu.low * pv.high)) /
+        return (together * (pu.high * pv.high + pu.low * pv.low) +
+                apart * (pu.high * pv.low + pu.low * pv.high)) /
                (8 * alpha);
     }
 
@@ -231,7 +233,8 @@ struct ConeProduct {
         for (int i = 0; i < u.order; ++i)
             for (int j = 0; j < u.order; ++j)
                 if (u.values[i] > 0 && v.values[j] > 0)
-                    sum += u.values[i] * v.values[j] * std::pow(kernels.dot(u.order, u.vector(i), v.vector(j)), 2);
+                    sum += u.values[i] * v.values[j] *
+                           std::pow(kernels.dot(u.order, u.vector(i), v.vector(j)), 2);
         return sum / alpha;
     }
 };

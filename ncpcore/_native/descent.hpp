@@ -20,7 +20,7 @@ struct DescentSettings {
     bool convex;                   // v = 1 - w, else 1
     bool decrease_by_gradient;     // require a decrease in |grad_x + grad_F|^2, else in the merit
     int memory, first_nonmonotone;
-    double merit_stop, gap_stop;   // the paper's rule, off when negative
+    double merit_stop, gap_stop;  // the paper's rule, off when negative
     bool either_stops;
 };
 
@@ -36,7 +36,7 @@ public:
 
     DescentSettings settings;
     Function function;
-    const ConeProduct* cones = nullptr;  // with cones, psi is their implicit Lagrangian
+    const ConeProduct* cones = nullptr;               // with cones, psi is their implicit Lagrangian
     const double *lower = nullptr, *upper = nullptr;  // 0 and infinity, so their first block serves all
     const MatrixView* matrix = nullptr;
     const double* q = nullptr;
@@ -106,7 +106,8 @@ private:
     }
 
     StepRule rule(const Machine& machine) {
-        if (ptrdiff_t(merits.size()) > settings.first_nonmonotone) window = std::min(window + 1, settings.memory);
+        if (ptrdiff_t(merits.size()) > settings.first_nonmonotone)
+            window = std::min(window + 1, settings.memory);
         double scale = current().merit;
         if (settings.decrease_by_gradient)
             scale = machine.dot(n, dx.data(), dx.data()) + 2 * machine.dot(n, dx.data(), df.data()) +
@@ -131,9 +132,9 @@ private:
             ++evaluations;
             if (matrix && !cones)  // block by block, so that the merit finds F in the cache
                 return trial.merit = sum_blocks(n, machine.threads, [&](int i, int end) {
-                    matrix->affine_rows(machine, i, end, trial.x.data(), q, trial.f.data());
-                    return machine.kernels->merit(function, end - i, &trial.x[i], &trial.f[i]);
-                });
+                           matrix->affine_rows(machine, i, end, trial.x.data(), q, trial.f.data());
+                           return machine.kernels->merit(function, end - i, &trial.x[i], &trial.f[i]);
+                       });
             if (matrix)
                 matrix->affine(machine, trial.x.data(), q, trial.f.data());
             else if ((failed = map(context, n, trial.x.data(), trial.f.data())))

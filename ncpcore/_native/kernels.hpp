@@ -5,7 +5,15 @@
 namespace ncp {
 
 enum Family {
-    FISCHER_BURMEISTER, PHI_1, PHI_2, PHI_3, PHI_4, REGULARIZED, SMOOTHED, MINIMUM, IMPLICIT_LAGRANGIAN
+    FISCHER_BURMEISTER,
+    PHI_1,
+    PHI_2,
+    PHI_3,
+    PHI_4,
+    REGULARIZED,
+    SMOOTHED,
+    MINIMUM,
+    IMPLICIT_LAGRANGIAN
 };
 
 // EQUATION is the root of 2 psi that has the sign of -min(a, b): what Newton's method drives to zero.
@@ -53,8 +61,8 @@ struct Kernels {
     void (*evaluate)(const Function&, int quantity, ptrdiff_t n, const double* a, const double* b,
                      double* value, double* da, double* db);
     double (*merit)(const Function&, ptrdiff_t n, const double* a, const double* b);
-    void (*box_equation)(const Function&, ptrdiff_t n, const double* x, const double* f,
-                         const double* lower, const double* upper, double* value, double* dx, double* df);
+    void (*box_equation)(const Function&, ptrdiff_t n, const double* x, const double* f, const double* lower,
+                         const double* upper, double* value, double* dx, double* df);
     double (*box_residual)(ptrdiff_t n, const double* x, const double* f, const double* lower,
                            const double* upper);
     // y += factor * x

@@ -29,7 +29,8 @@ struct MatrixView {
         return sum;
     }
 
-    void affine_rows(const Machine& machine, int begin, int end, const double* x, const double* q, double* out) const {
+    void affine_rows(const Machine& machine, int begin, int end, const double* x, const double* q,
+                     double* out) const {
         if (!starts) {
             for (int i = begin; i < end; ++i) out[i] = row_times(machine, i, x) + q[i];
             return;
@@ -38,14 +39,16 @@ struct MatrixView {
             double even = q[i], odd = 0;
             const ptrdiff_t last = starts[i + 1];
             __builtin_prefetch(values + k + 256), __builtin_prefetch(columns + k + 256);
-            for (; k + 1 < last; k += 2) even += values[k] * x[columns[k]], odd += values[k + 1] * x[columns[k + 1]];
+            for (; k + 1 < last; k += 2)
+                even += values[k] * x[columns[k]], odd += values[k + 1] * x[columns[k + 1]];
             if (k < last) even += values[k] * x[columns[k]], ++k;
             out[i] = even + odd;
         }
     }
 
     void affine(const Machine& machine, const double* x, const double* q, double* out) const {
-        for_blocks(n, machine.threads, [&](int begin, int end) { affine_rows(machine, begin, end, x, q, out); });
+        for_blocks(n, machine.threads,
+                   [&](int begin, int end) { affine_rows(machine, begin, end, x, q, out); });
     }
 
     // |M| |x|
@@ -62,7 +65,9 @@ struct MatrixView {
     // Factors that bring each column's largest entry to 1 and each row's absolute sum to 1. Rows go
     // first, so the column factors do not depend on how the rows were scaled.
     void equilibrate(const Machine& machine, double* row_scale, double* column_scale) const {
-        const auto inverse = [](double size, double otherwise) { return size > 1e-300 ? 1 / size : otherwise; };
+        const auto inverse = [](double size, double otherwise) {
+            return size > 1e-300 ? 1 / size : otherwise;
+        };
         std::fill_n(column_scale, n, 0.0);
         double largest = 0;
         for (int i = 0; i < n; ++i) {
@@ -93,14 +98,14 @@ struct MatrixView {
 
     bool is_symmetric(const Machine& machine) const {
         return 0 == sum_blocks(n, machine.threads, [&](int begin, int end) {
-            int mismatches = 0;
-            for (int i = begin; i < end && !mismatches; ++i)
-                for_row(i, [&](int j, double value) {
-                    const double mirror = starts ? entry(j, i) : values[ptrdiff_t(j) * n + i];
-                    mismatches += std::abs(value - mirror) > 1e-12 * std::abs(value);
-                });
-            return mismatches;
-        });
+                   int mismatches = 0;
+                   for (int i = begin; i < end && !mismatches; ++i)
+                       for_row(i, [&](int j, double value) {
+                           const double mirror = starts ? entry(j, i) : values[ptrdiff_t(j) * n + i];
+                           mismatches += std::abs(value - mirror) > 1e-12 * std::abs(value);
+                       });
+                   return mismatches;
+               });
     }
 };
 

@@ -65,7 +65,9 @@ cdef class CompiledFactors:
     cdef tuple borrowed
     cdef readonly object schur
 
-    def __init__(self, CompiledFronts plan not None, CompiledMatrix matrix not None, CompiledMatrix transposed):
+    def __init__(
+        self, CompiledFronts plan not None, CompiledMatrix matrix not None, CompiledMatrix transposed
+    ):
         self.borrowed = (plan, matrix, transposed)
         self.n = matrix.view.n
         if plan.last_count:

@@ -33,7 +33,9 @@ public:
         place.resize(n);
         p.m.affine(machine, x.data(), p.q, f.data());
         for (int i = 0; i < n; ++i)
-            place[i] = x[i] <= p.lower[i] && f[i] >= 0 ? AT_LOWER : x[i] >= p.upper[i] && f[i] <= 0 ? AT_UPPER : BETWEEN;
+            place[i] = x[i] <= p.lower[i] && f[i] >= 0   ? AT_LOWER
+                       : x[i] >= p.upper[i] && f[i] <= 0 ? AT_UPPER
+                                                         : BETWEEN;
         fewest_wrong = n + 1;
     }
 
@@ -74,8 +76,10 @@ private:
     bool solve_on_free_set(const Machine& machine, const Lapack& lapack, const DenseBoxProblem& p) {
         free.clear();
         for (int i = 0; i < p.m.n; ++i) {
-            if (place[i] == BETWEEN) free.push_back(i);
-            else x[i] = place[i] == AT_LOWER ? p.lower[i] : p.upper[i];
+            if (place[i] == BETWEEN)
+                free.push_back(i);
+            else
+                x[i] = place[i] == AT_LOWER ? p.lower[i] : p.upper[i];
         }
         int k = free.size(), one = 1, failed = 0;
         if (k == 0) return true;
@@ -243,7 +247,8 @@ private:
             double least = HUGE_VAL;
             for (int r : ties) least = std::min(least, delay(r));
             const double limit = least + 1e2 * TIE * (1 + std::abs(least));
-            const auto end = std::remove_if(ties.begin(), ties.end(), [&](int r) { return delay(r) > limit; });
+            const auto end =
+                std::remove_if(ties.begin(), ties.end(), [&](int r) { return delay(r) > limit; });
             if (end != ties.begin()) ties.erase(end, ties.end());
         }
         return ties[0];
@@ -258,9 +263,15 @@ private:
             size = std::max(size, std::abs(value[basic[r]]));
             if (!std::isfinite(slope[r] + value[basic[r]])) return BREAKDOWN;
         }
-        const auto blocks = [&](int r) { return std::abs(slope[r]) > SMALLEST_PIVOT * std::max(steepest, 1e-3); };
-        const auto bound = [&](int r) { return direction * slope[r] < 0 ? lowest(basic[r]) : highest(basic[r]); };
-        const auto distance = [&](int r) { return std::max(0.0, (bound(r) - value[basic[r]]) / (direction * slope[r])); };
+        const auto blocks = [&](int r) {
+            return std::abs(slope[r]) > SMALLEST_PIVOT * std::max(steepest, 1e-3);
+        };
+        const auto bound = [&](int r) {
+            return direction * slope[r] < 0 ? lowest(basic[r]) : highest(basic[r]);
+        };
+        const auto distance = [&](int r) {
+            return std::max(0.0, (bound(r) - value[basic[r]]) / (direction * slope[r]));
+        };
         const double span = highest(entering) - lowest(entering), slack = 1e-2 * TIE * size;
         double reach = span;  // the longest step that leaves no bound by more than rounding
         for (int r = 0; r < n; ++r)

@@ -32,7 +32,9 @@ struct HugePageAllocator {
     template <class U>
     void construct(U*) {}
     template <class U>
-    void construct(U* where, const U& value) { *where = value; }
+    void construct(U* where, const U& value) {
+        *where = value;
+    }
 
     bool operator==(const HugePageAllocator&) const { return true; }
     bool operator!=(const HugePageAllocator&) const { return false; }

@@ -1,4 +1,7 @@
-"""Formulas for puts with constant parameters. A call is the put with spot and strike, and rate and yield, swapped."""
+"""Formulas for puts with constant parameters.
+
+A call is the put with spot and strike, and rate and yield, swapped.
+"""
 
 import math
 from typing import NamedTuple
@@ -33,7 +36,7 @@ def european(p: Puts, expiry: Array) -> Array:
 
 
 def best_fixed_date(p: Puts) -> Array:
-    """The best European put among those that expire now, at the end, and when a certain spot would be exercised."""
+    """The best of three European puts: for now, for the expiry, and for the best date at zero volatility."""
     carry = p.rate - p.dividend_yield
     turning = np.log(p.rate * p.strike / (p.dividend_yield * p.spot)) / carry
     turning = np.clip(np.nan_to_num(turning), 0, p.expiry)

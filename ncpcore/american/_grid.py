@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from ncpcore._types import Array
+from ncpcore._types import Array, Mask
 
 # The grid spans this many standard deviations on each side of the spot.
 HALF_WIDTH = 5.5
@@ -91,7 +91,7 @@ def boundary_doubt(centre: Array, payoff: Array) -> Array:
     return np.where(exercised.any(axis=1), np.abs(np.diff(premium, 2)[:, 0]) / 2, 0)
 
 
-def put_form_greeks(centre: Array, step: Array, spot: Array, is_call: np.ndarray) -> Array:
+def put_form_greeks(centre: Array, step: Array, spot: Array, is_call: Mask | np.bool_) -> Array:
     """Rows price, delta and gamma, from u at the spot and at `step` either side of it in the logarithm.
 
     u is the value of a put; for a call it is the value over the spot, on a grid in 1 / spot.

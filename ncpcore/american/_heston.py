@@ -3,6 +3,7 @@
 Options that differ only in their spots, or without dividends in their strikes too, share one solve.
 """
 
+import itertools
 import math
 from dataclasses import replace
 
@@ -152,9 +153,7 @@ def _solve_one(option: Book, spots: Array, level: int, record: Recorder | None) 
     assert isinstance(option.model, Heston)
     expiry, strike, sign = option.expiry.item(), option.strike.item(), option.sign.item()
     times = np.concatenate([[0], option.events[option.events < expiry], [expiry]])
-    terms = np.array([option.terms_at((a + b) / 2)[:2] for a, b in zip(times, times[1:], strict=False)])[
-        :, :, 0
-    ]
+    terms = np.array([option.terms_at((a + b) / 2)[:2] for a, b in itertools.pairwise(times)])[:, :, 0]
     paid = option.paid_at(times) / strike
     grid = HestonGrid(option.model, expiry, float(np.diff(times) @ (terms @ [1, -1])), paid.sum(), level)
     s, lines = grid.spots, grid.variances.size

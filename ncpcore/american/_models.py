@@ -13,9 +13,9 @@ from ncpcore._types import Array
 
 
 class Curve:
-    """A term structure for `rate`, `dividend_yield` or `vol`: values[k] holds up to times[k], the last for ever.
+    """A term structure for `rate`, `dividend_yield` or `vol`.
 
-    The values are instantaneous: forward rates, or forward volatilities.
+    values[k] holds up to times[k], and the last for ever. They are forward rates, or forward volatilities.
 
     >>> Curve.from_zero_rates([1, 2], [0.02, 0.03]).values.round(6).tolist()
     [0.02, 0.04]
@@ -51,7 +51,7 @@ class Curve:
 
 @dataclass(frozen=True)
 class Heston:
-    """The variance starts at v0 and follows dv = kappa (theta - v) dt + sigma sqrt(v) dW, correlated by rho."""
+    """The variance follows dv = kappa (theta - v) dt + sigma sqrt(v) dW from v0, with correlation rho."""
 
     v0: float
     kappa: float

@@ -25,13 +25,8 @@ NODE_STEPS_BETWEEN_CHECKS = 4e8
 def _as_puts(book: Book) -> Puts:
     rate, dividend_yield, vol = book.terms_at(0.0)
     spot, strike = np.where(book.is_call, (book.strike, book.spot), (book.spot, book.strike))
-    return Puts(
-        spot,
-        strike,
-        book.expiry,
-        *np.where(book.is_call, (dividend_yield, rate), (rate, dividend_yield)),
-        vol,
-    )
+    rate, dividend_yield = np.where(book.is_call, (dividend_yield, rate), (rate, dividend_yield))
+    return Puts(spot, strike, book.expiry, rate, dividend_yield, vol)
 
 
 def _march(p: Puts, level: int, columns: Indices) -> Array:

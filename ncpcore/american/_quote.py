@@ -106,7 +106,10 @@ class Quote:
 
     def __repr__(self) -> str:
         fields = ("price", "delta", "gamma", "theta", "error")
-        return f"Quote({', '.join(f'{name}={np.array2string(getattr(self, name), precision=6, threshold=6)}' for name in fields)})"
+        parts = (
+            f"{name}={np.array2string(getattr(self, name), precision=6, threshold=6)}" for name in fields
+        )
+        return f"Quote({', '.join(parts)})"
 
 
 def price(

@@ -1,13 +1,10 @@
 """One-factor options in general: cash dividends, term structures, local volatility, jumps, two boundaries.
 
-Time is cut at every dividend and knot, so that each segment has constant parameters. The grid moves with
-the spot's drift: log spot = centre(t) + sign * width * x, with sign 1 for a put and -1 for a call. A put is
-valued in cash and a call in shares, discounted to today, so that both are bounded and exercised at low x.
+Steps backwards through the segments of `_segments`, and carries the values across each dividend.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,104 +15,12 @@ from ncpcore.american._book import Book
 from ncpcore.american._jumps import Jumps
 from ncpcore.american._models import LocalVol, Merton
 from ncpcore.american._refinement import extrapolate, in_slices
+from ncpcore.american._segments import Segment, plan_segments, safe_exp
 
 # Receives a time, the spots of one option's grid and its values there.
 Recorder = Callable[[float, Array, Array], None]
 
-SMALLEST_WIDTH, LARGEST_WIDTH = 1e-3, 25.0
-# A grid need not reach further towards a spot of zero than this share of its top, less its own spread.
-LOWEST_SHARE = 0.02
 NODES_IN_A_SLICE = 200_000
-
-
-@dataclass(frozen=True)
-class _Segment:
-    """Arrays are columns, with a row for each option."""
-
-    start: float
-    length: Array
-    vol: Array
-    drift: Array
-    centre: Array  # at the start
-    width: Array
-    discount_rate: Array
-    log_discount: Array  # at the start
-    dividend: float  # paid at the start
-
-    def time(self, fraction: Array | float) -> Array:
-        """`fraction` runs backwards, from the segment's end."""
-        return self.start + self.length * (1 - fraction)
-
-    def centre_at(self, fraction: Array | float) -> Array:
-        return self.centre + self.drift * self.length * (1 - fraction)
-
-    def discount(self, fraction: Array | float) -> Array:
-        return np.exp(self.log_discount - self.discount_rate * self.length * (1 - fraction))
-
-
-def _exp(x: Array) -> Array:
-    return np.exp(np.clip(x, -300, 300))
-
-
-def _local_scale(book: Book, model: LocalVol) -> Array:
-    """A volatility large enough to size the grid."""
-    spot, times = book.spot[:, None, None], book.expiry[:, None, None] * np.linspace(0, 1, 5)[:, None]
-    at_spot = model._at(spot, times).max(axis=1, keepdims=True)
-    around = model._at(spot * _exp(at_spot * np.sqrt(times) * np.linspace(-2.5, 2.5, 7)), times)
-    return np.sqrt((around**2).max(axis=2).mean(axis=1))
-
-
-def _segments(book: Book, starts: Array, jumps: Jumps | None, more_reach: float) -> list[_Segment]:
-    """In units of the strike."""
-    sign, segments, spreads = book.sign, [], []
-    variance = log_discount = np.zeros(len(book))
-    local = _local_scale(book, book.model) if isinstance(book.model, LocalVol) else None
-    for k, start in enumerate(starts.tolist()):
-        length = (starts[k + 1] if k + 1 < starts.size else book.expiry) - start + np.zeros(len(book))
-        rate, dividend_yield, vol = book.terms_at(start + length / 2)
-        drift = rate - dividend_yield - sign * vol**2 / 2 - (jumps.compensation if jumps else 0)
-        variance = variance + (vol if local is None else local) ** 2 * length
-        spread = np.sqrt(variance) if local is None else np.sqrt(variance) + variance / (2 * _grid.HALF_WIDTH)
-        spreads.append(
-            np.clip(
-                jumps.spread(variance, start + length) if jumps else spread, SMALLEST_WIDTH, LARGEST_WIDTH
-            )
-        )
-        discount_rate = np.where(book.is_call, dividend_yield, rate)
-        columns = (
-            array[:, None] for array in (length, vol, drift, variance, variance, discount_rate, log_discount)
-        )
-        segments.append(_Segment(start, *columns, float(book.paid_at(start))))  # type: ignore[call-arg]
-        log_discount = log_discount - discount_rate * length
-    # The grid changes only at dividends, so segments between two of them take the widest spread.
-    for k in range(len(segments) - 2, -1, -1):
-        spreads[k] = spreads[k] if segments[k + 1].dividend else spreads[k + 1]
-    return _placed(segments, [spread[:, None] + more_reach / _grid.HALF_WIDTH for spread in spreads], book)
-
-
-def _placed(segments: list[_Segment], spreads: list[Array], book: Book) -> list[_Segment]:
-    """Centres each grid on the median spot, and widens it by what the dividends so far add to the spread."""
-    undisturbed = np.log(book.spot / book.strike)[:, None]
-    placed: list[_Segment] = []
-    paid = np.zeros(undisturbed.shape)  # as a share of the undisturbed median
-    for segment, spread in zip(segments, spreads, strict=True):
-        if placed and not segment.dividend:
-            centre, width = placed[-1].centre_at(0.0), placed[-1].width
-        elif not placed:
-            centre, width = undisturbed, spread
-        else:
-            paid = paid + segment.dividend / book.strike[:, None] * _exp(-undisturbed)
-            reach = _exp(_grid.HALF_WIDTH * spread)
-            high = np.maximum(reach - paid, LOWEST_SHARE)
-            middle = np.maximum(1 - paid, LOWEST_SHARE * np.minimum(high, 1))
-            low = np.maximum(1 / reach - paid, np.minimum(1 / reach, LOWEST_SHARE) * middle)
-            centre = undisturbed + np.log(middle)
-            width = np.maximum(
-                np.maximum(np.log(high / middle), np.log(middle / low)) / _grid.HALF_WIDTH, SMALLEST_WIDTH
-            )
-        placed.append(replace(segment, centre=centre, width=width))
-        undisturbed = undisturbed + segment.drift * segment.length
-    return placed
 
 
 class _March:
@@ -127,12 +32,12 @@ class _March:
         self.book, self.level, self.record, self.grid = book, level, record, _grid.grid(level)
         self.sign, self.is_call, self.strike = book.sign[:, None], book.is_call[:, None], book.strike[:, None]
         self.jumps = Jumps(book.model, bool(book.is_call[0])) if isinstance(book.model, Merton) else None
-        self.segments = _segments(book, starts, self.jumps, more_reach)
+        self.segments = plan_segments(book, starts, self.jumps, more_reach)
 
-    def spots(self, segment: _Segment, fraction: float) -> Array:
-        return _exp(segment.centre_at(fraction) + self.sign * segment.width * self.grid.x)
+    def spots(self, segment: Segment, fraction: float) -> Array:
+        return safe_exp(segment.centre_at(fraction) + self.sign * segment.width * self.grid.x)
 
-    def obstacle(self, segment: _Segment, fraction: float) -> Array:
+    def obstacle(self, segment: Segment, fraction: float) -> Array:
         return segment.discount(fraction) * (1 - self.spots(segment, fraction) ** self.sign)
 
     def payoff(self) -> Array:
@@ -143,7 +48,7 @@ class _March:
         beyond = _grid.smoothed_maximum(uncapped - last.discount(0.0), 0 * uncapped) if extra.any() else 0
         return _grid.smoothed_maximum(uncapped, 0 * uncapped) - beyond
 
-    def before_dividend(self, values: Array, later: _Segment, earlier: _Segment, worthless: Array) -> Array:
+    def before_dividend(self, values: Array, later: Segment, earlier: Segment, worthless: Array) -> Array:
         """`worthless` is the value at a spot of zero."""
         before = self.spots(earlier, 0.0)
         after = np.maximum(before - later.dividend / self.strike, 0)
@@ -155,17 +60,17 @@ class _March:
             np.where(self.is_call, held * after / before, held), self.obstacle(earlier, 0.0)
         )
 
-    def steps(self, segment: _Segment) -> int:
+    def steps(self, segment: Segment) -> int:
         count = max(2, math.ceil(_grid.COARSEST_STEPS / len(self.segments) ** 0.5))
         return (
             max(count, self.jumps.least_steps(float(segment.length.max())) if self.jumps else 0) << self.level
         )
 
-    def through(self, segment: _Segment, values: Array) -> Array:
+    def through(self, segment: Segment, values: Array) -> Array:
         grid, model = self.grid, self.book.model
         fractions, older = _grid.time_fractions(self.steps(segment)), values.copy()
-        shape, level = _exp(segment.width * grid.x), segment.discount(fractions[1:])
-        slope = level * _exp(self.sign * segment.centre_at(fractions[1:]))
+        shape, level = safe_exp(segment.width * grid.x), segment.discount(fractions[1:])
+        slope = level * safe_exp(self.sign * segment.centre_at(fractions[1:]))
         diffusion = segment.length * (segment.vol / segment.width) ** 2
         down, up, source = diffusion * grid.down, diffusion * grid.up, None
         if model is None and self.record is None:

@@ -27,7 +27,7 @@ class Surface:
 
 @dataclass(frozen=True, eq=False)
 class Boundary:
-    """At times[i] exercise is optimal for spots from lower[i] to upper[i]; NaN where it is nowhere on the grid.
+    """At times[i] exercise is optimal for spots from lower[i] to upper[i]; NaN if for none on the grid.
 
     A put usually has `lower` 0, and a call `upper` infinite. Negative rates can make both finite.
     """

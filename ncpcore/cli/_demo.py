@@ -25,6 +25,7 @@ def run(options: argparse.Namespace) -> int:
     check_writable(options.output)
     print(f"A membrane between two obstacles, on a {m} x {m} grid: {m * m:,} unknowns", flush=True)
     problem = nc.gallery.obstacle(m).problem
+    assert isinstance(problem, nc.LCP)
     started = time.perf_counter()
     result = nc.solve(problem, tol=TOL, verbose=True)
     seconds, x = time.perf_counter() - started, result.x

@@ -31,7 +31,7 @@ def laplacian(m: int, dimensions: int = 2) -> Sparse:
 def grid(m: int, dimensions: int = 2) -> tuple[float, Array]:
     """The spacing and the coordinates, one row an axis."""
     h = 1 / (_validate.integer("m", m, 1) + 1)
-    return h, (np.indices((m,) * dimensions).reshape(dimensions, -1) + 1) * h
+    return h, h * (np.indices((m,) * dimensions, np.float64).reshape(dimensions, -1) + 1)
 
 
 def linear(

@@ -51,7 +51,7 @@ def elastic_contact(m: int = 30, poisson: float = 0.3, seed: int = 0) -> Example
     strain[:, 1, 1::2] = strain[:, 2, 0::2] = gradients[:, :, 1]
     stress = np.array([[1, poisson, 0], [poisson, 1, 0], [0, 0, (1 - poisson) / 2]]) / (1 - poisson**2)
     kept = np.flatnonzero(np.repeat(nodes[:, 1] < 1, 2))
-    unknowns = (2 * triangles[:, :, None] + [0, 1]).reshape(-1, 6)
+    unknowns = (2 * triangles[:, :, None] + np.arange(2)).reshape(-1, 6)
     M = _assemble(unknowns, areas[:, None, None] * strain.mT @ stress @ strain, kept)
     weight, lower = np.zeros(nodes.shape), np.full(nodes.shape, -np.inf)
     weight[:, 1] = 0.1 * np.bincount(triangles.ravel(), np.repeat(areas / 3, 3))

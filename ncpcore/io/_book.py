@@ -65,7 +65,8 @@ def _find_header(text: str) -> tuple[str, list[str], Iterator[tuple[int, list[st
                 return delimiter, cells, rows
             closest = min(closest, (line, missing), key=lambda found: len(found[1]))
     raise FileError(
-        f"line {closest[0]}: the header lacks the column {', '.join(closest[1])}; a book needs {', '.join(REQUIRED)}"
+        f"line {closest[0]}: the header lacks the column {', '.join(closest[1])}; "
+        f"a book needs {', '.join(REQUIRED)}"
     )
 
 

@@ -17,7 +17,8 @@ def read_npy(file: IO[bytes], length: int, label: str = "the header") -> np.ndar
     shape, _, dtype = read_header(file)
     if dtype.hasobject:
         raise FileError(
-            f"{label} holds pickled objects, which are never loaded; store a sparse M with scipy.sparse.save_npz"
+            f"{label} holds pickled objects, which are never loaded; "
+            "store a sparse M with scipy.sparse.save_npz"
         )
     check_size(label, shape)
     if math.prod(shape) * dtype.itemsize > length:

@@ -92,7 +92,8 @@ def read_problem(
     label = ", ".join(str(path) for path, _ in files)
     if missing := [name for name in ORDER[:2] if name not in found]:
         raise FileError(
-            f"{label}: {' and '.join(missing)} not found; give one .mat or .npz file with both, or a file for each"
+            f"{label}: {' and '.join(missing)} not found; give one .mat or .npz file with both, "
+            "or a file for each"
         )
     try:
         return _problem(found)

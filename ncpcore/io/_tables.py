@@ -28,7 +28,8 @@ def read_csv(text: str, decimal: str | None, length: int | None = None) -> Array
         delimiter = ";"
     elif delimiter == "," and not any("," in line for line in data_lines[-2:]):
         delimiter = " "
-    rows, has_index = [], False
+    rows: list[tuple[int, list[str]]] = []
+    has_index = False
     for line, cells in _text.rows(text, delimiter):
         cells = list(filter(None, cells)) if delimiter == " " else cells
         while not cells[-1]:
@@ -68,7 +69,8 @@ def _is_one_comma_column(lines: list[str], length: int) -> bool:
     heads = [cell.split(",")[0] for cell in cells if "," in cell]
     if length > 1 and heads in ([str(k + first) for k in range(length)] for first in (0, 1)):
         raise FileError(
-            "line 1: the commas could be decimal marks, or follow row numbers; write one number a line, with a point"
+            "line 1: the commas could be decimal marks, or follow row numbers; "
+            "write one number a line, with a point"
         )
     return True
 

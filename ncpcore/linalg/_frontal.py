@@ -84,7 +84,7 @@ def _factor(plan: CompiledFronts, matrix: Sparse) -> tuple[CompiledFactors, bool
 
 
 def schur_complement(matrix: Sparse, kept: Indices) -> tuple[Array, Callable[[Array], Array]]:
-    """What is left on the unknowns `kept` once the others are eliminated, and a solver for the whole matrix."""
+    """What is left on `kept` once the other unknowns are eliminated, and a solver for the whole matrix."""
     plan = _analyse(matrix, kept.tolist())
     if plan.operations > SCHUR_OPERATIONS_PER_ENTRY * matrix.nnz:
         raise LinearSolveError("the elimination would take too long")

@@ -100,7 +100,8 @@ def _complementarity(component: Any) -> Condition:
 def conditions_of(model: Any) -> list[Condition]:
     for objective in model.component_data_objects(Objective, active=True):
         raise ValueError(
-            f"the model has the objective {objective.name}; ncpcore solves square systems, so deactivate it or write its optimality conditions"
+            f"the model has the objective {objective.name}; ncpcore solves square systems, "
+            "so deactivate it or write its optimality conditions"
         )
     found = [
         _complementarity(c)
@@ -110,7 +111,8 @@ def conditions_of(model: Any) -> list[Condition]:
     for constraint in model.component_data_objects(Constraint, active=True):
         if not (constraint.equality or (constraint.lb is not None and constraint.lb == constraint.ub)):
             raise ValueError(
-                f"the model is not square: the inequality {constraint.name} complements nothing; pair it with a multiplier in a Complementarity"
+                f"the model is not square: the inequality {constraint.name} complements nothing; "
+                "pair it with a multiplier in a Complementarity"
             )
         found.append(Condition(constraint, constraint.body - constraint.ub))
     return found

@@ -56,7 +56,7 @@ class PyomoSolver:
         return True
 
     def version(self) -> tuple[int, ...]:
-        return tuple(map(int, __version__.split(".")))
+        return tuple(int(part) for part in re.findall(r"\d+", __version__))
 
     def __enter__(self) -> "PyomoSolver":
         return self
@@ -126,9 +126,13 @@ def _solve(system: System, options: dict[str, Any]) -> Result:
         excess = np.abs(result.x - np.clip(result.x, *declared))
         if result.success and excess.max() > 1e-9 * np.abs(result.x).max():
             k = int(excess.argmax())
-            message = f"Not solved: the conditions hold with {system.variables[k].name} = {result.x[k]:.6g}, which is outside its bounds."
+            message = (
+                f"Not solved: the conditions hold with {system.variables[k].name} = "
+                f"{result.x[k]:.6g}, which is outside its bounds."
+            )
             return dataclasses.replace(result, status=Status.STALLED, message=message)
     message = re.sub(r"component (\d+)", lambda match: system.describe(int(match[1])), result.message)
     if result.certificate is not None:
-        message += f" It involves {'; '.join(map(system.describe, np.flatnonzero(result.certificate)[:10].tolist()))}."
+        involved = map(system.describe, np.flatnonzero(result.certificate)[:10].tolist())
+        message += f" It involves {'; '.join(involved)}."
     return dataclasses.replace(result, message=message)

@@ -160,7 +160,8 @@ class System:
                 else [self.variables[k] for k in spare_columns]
             )
             raise ValueError(
-                f"the model is not square: it has {len(self.variables)} variables and {len(conditions)} conditions; "
+                "the model is not square: "
+                f"it has {len(self.variables)} variables and {len(conditions)} conditions; "
                 f"nothing is left to pair with {_listing(spare)}"
             )
         order[columns[partners >= 0]], order[spare_columns] = rows[partners[partners >= 0]], spare_rows

@@ -15,7 +15,7 @@ from pyomo.core.expr import numeric_expr
 
 from ncpcore._types import Array, Sparse
 
-# For each operation: its value from the arguments, and its partial derivatives from the value and the arguments.
+# Each operation's value, and its partial derivatives from that value and the arguments.
 _OPERATIONS: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
     "product": (np.multiply, lambda y, a, b: (b, a)),
     "division": (np.divide, lambda y, a, b: (1 / b, -y / b)),
@@ -100,7 +100,7 @@ class Tape:
         self.start = np.zeros(len(nodes))
         self.start[list(constants)] = list(constants.values())
         self.leaves = np.array(leaves, np.intp).reshape(-1, 3).T
-        self.steps = [
+        self.steps: list[Any] = [
             (name, *np.array(groups[depth, name], np.intp).reshape(-1, 2).T) for depth, name in sorted(groups)
         ]
 

@@ -52,7 +52,10 @@ def iterates(
             trial, step = _search(method, point, direction, level, shrink, smallest)
             if step and not np.array_equal(trial.z, point.z):
                 break
-            cause = "the line search found no decrease, as happens at a local minimum of the merit function or at rounding level"
+            cause = (
+                "the line search found no decrease, "
+                "as happens at a local minimum of the merit function or at rounding level"
+            )
             if not math.isfinite(trial.merit):
                 cause = "F is undefined along the whole search direction"
         else:
@@ -88,5 +91,6 @@ class Progress:
             self.lowest, self.idle = value, 0
         if self.idle >= self.patience:
             raise Stall(
-                f"{self.idle} steps brought no progress, as happens near a local minimum of the merit function or at rounding level"
+                f"{self.idle} steps brought no progress, as happens near a local minimum of the "
+                "merit function or at rounding level"
             )

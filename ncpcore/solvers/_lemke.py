@@ -38,7 +38,8 @@ class Lemke(Solver):
         problem = self._require_explicit_lcp(view)
         if problem.n > LARGEST_SPARSE and not isinstance(problem.M, np.ndarray):
             raise UnsupportedProblem(
-                f"solver Lemke takes a sparse M of at most {LARGEST_SPARSE} rows, as its tableau is dense; use Auto or Multilevel"
+                f"solver Lemke takes a sparse M of at most {LARGEST_SPARSE} rows, "
+                "as its tableau is dense; use Auto or Multilevel"
             )
 
     def _solve(self, run: Run) -> None:

@@ -31,7 +31,8 @@ class ProjectedSOR(Solver):
         bad = np.flatnonzero((problem.M.diagonal() <= 0) & (problem.lower < problem.upper))
         if bad.size:
             raise UnsupportedProblem(
-                f"solver ProjectedSOR needs a positive diagonal, but M[{bad[0]}, {bad[0]}] is not; use Auto or Lemke"
+                f"solver ProjectedSOR needs a positive diagonal, but M[{bad[0]}, "
+                f"{bad[0]}] is not; use Auto or Lemke"
             )
 
     def _solve(self, run: Run) -> None:

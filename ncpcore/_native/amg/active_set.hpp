@@ -16,7 +16,8 @@ public:
     void use(const Machine& current) { machine = current, hierarchy.threads = current.threads; }
 
     // Starts on the finest level from x0, or on the coarsest if it is null. The vectors are borrowed.
-    void start(const double* q, const double* lower, const double* upper, const double* x0, bool keep_active_set) {
+    void start(const double* q, const double* lower, const double* upper, const double* x0,
+               bool keep_active_set) {
         if (!x0) hierarchy.restore_coarse_levels();
         data.resize(hierarchy.levels.size());
         data[0].q = q, data[0].lower = lower, data[0].upper = upper;
@@ -50,7 +51,8 @@ public:
         Level& level = top();
         krylov.residual.resize(level.size());
         for (auto& block : switched) {
-            for (int i : block) level.relaxation[i] = level.relaxation[i] == 0 ? level.inverse_diagonal[i] : 0;
+            for (int i : block)
+                level.relaxation[i] = level.relaxation[i] == 0 ? level.inverse_diagonal[i] : 0;
             rows.insert(rows.end(), block.begin(), block.end());
             block.clear();
         }
@@ -79,10 +81,11 @@ public:
         for_rows(x.size(), [&](int i) {
             const int j = hierarchy.source(i);
             f_out[j] = scaled ? f[i] / hierarchy.row_scale[j] : f[i];
-            x_out[j] = !scaled                     ? x[i]
+            x_out[j] = !scaled                    ? x[i]
                        : x[i] == data[0].lower[i] ? lower[j]
-                       : x[i] == data[0].upper[i] ? upper[j]
-                                                  : std::clamp(x[i] * hierarchy.column_scale[j], lower[j], upper[j]);
+                       : x[i] == data[0].upper[i]
+                           ? upper[j]
+                           : std::clamp(x[i] * hierarchy.column_scale[j], lower[j], upper[j]);
         });
     }
 
@@ -164,12 +167,14 @@ private:
             if (sweep % 2 == 0)
                 level.schedule.forward(machine.threads, [&](int i) {
                     level.a.prefetch(i);
-                    v[i] = own.clip(i, (-own.q[i] - level.after(i, v) - level.before(i, v)) * level.inverse_diagonal[i]);
+                    v[i] = own.clip(
+                        i, (-own.q[i] - level.after(i, v) - level.before(i, v)) * level.inverse_diagonal[i]);
                 });
             else
                 level.schedule.backward(machine.threads, [&](int i) {
                     level.a.prefetch(i, -1);
-                    v[i] = own.clip(i, (-own.q[i] - level.before(i, v) - level.after(i, v)) * level.inverse_diagonal[i]);
+                    v[i] = own.clip(
+                        i, (-own.q[i] - level.before(i, v) - level.after(i, v)) * level.inverse_diagonal[i]);
                 });
         }
     }
@@ -183,11 +188,11 @@ private:
 
     bool energy_falls() const {
         return 0 >= sum_blocks(x.size(), machine.threads, [&](int begin, int end) {
-            double change = 0;
+                   double change = 0;
 #pragma omp simd reduction(+ : change)
-            for (int i = begin; i < end; ++i) change += (trial_x[i] - x[i]) * (trial_f[i] + f[i]);
-            return change;
-        });
+                   for (int i = begin; i < end; ++i) change += (trial_x[i] - x[i]) * (trial_f[i] + f[i]);
+                   return change;
+               });
     }
 
     void adopt() {
@@ -238,7 +243,8 @@ private:
         changes = sum_blocks(level.size(), machine.threads, [&](int begin, int end) {
             auto& block = switched[begin / BLOCK];
             for (int i = begin; i < end; ++i) {
-                const bool held = ((x[i] <= own.lower[i]) & (f[i] >= 0)) | ((x[i] >= own.upper[i]) & (f[i] <= 0));
+                const bool held =
+                    ((x[i] <= own.lower[i]) & (f[i] >= 0)) | ((x[i] >= own.upper[i]) & (f[i] <= 0));
                 if (held != (level.relaxation[i] == 0)) block.push_back(i);
             }
             return int(block.size());

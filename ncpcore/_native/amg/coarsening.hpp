@@ -25,7 +25,8 @@ public:
             if (role[i] == FINE) continue;
             for (int k = a.start[i]; k < a.start[i + 1]; ++k) {
                 const int j = a.index[k];
-                if (role[j] == UNDECIDED && (symmetric ? is_strong(j, k) : is_strong(i, k) || depends_on(j, i)))
+                if (role[j] == UNDECIDED &&
+                    (symmetric ? is_strong(j, k) : is_strong(i, k) || depends_on(j, i)))
                     role[j] = FINE;
             }
         }
@@ -40,12 +41,13 @@ public:
 
     Transfer interpolation(int parts) const {
         std::vector<Buffer<int>> slots(parts);
-        return build_rows<float>(a.rows, parts, size_t(a.rows) * 4, SIZE_MAX, [&](int part, int i, RowWriter<float>& out) {
-            out.make_room(a.start[i + 1] - a.start[i]);
-            if (role[i] >= 0) return out.put(role[i], 1);
-            if (slots[part].empty()) slots[part].assign(a.rows, -1);
-            if (role[i] == FINE) interpolate(i, slots[part].data(), out);
-        });
+        return build_rows<float>(a.rows, parts, size_t(a.rows) * 4, SIZE_MAX,
+                                 [&](int part, int i, RowWriter<float>& out) {
+                                     out.make_room(a.start[i + 1] - a.start[i]);
+                                     if (role[i] >= 0) return out.put(role[i], 1);
+                                     if (slots[part].empty()) slots[part].assign(a.rows, -1);
+                                     if (role[i] == FINE) interpolate(i, slots[part].data(), out);
+                                 });
     }
 
 private:
@@ -122,7 +124,8 @@ private:
             const int j = a.index[k];
             if (slot[j] >= 0)
                 weights[slot[j]] += a.value[k];
-            else if (role[j] != ISOLATED && !(role[j] == FINE && is_strong(i, k) && spread(j, a.value[k], slot, weights)))
+            else if (role[j] != ISOLATED &&
+                     !(role[j] == FINE && is_strong(i, k) && spread(j, a.value[k], slot, weights)))
                 weights[0] += a.value[k];
         }
         for (int k = 0; k < count; ++k) slot[points[k]] = -1;

@@ -147,8 +147,10 @@ CsrOf<Value> build_rows(int rows, int parts, size_t expected, size_t limit, Row 
     matrix.value.resize(total);
     for (size_t part = 1, offset = writers[0].used; part < writers.size(); offset += writers[part++].used) {
         for_blocks(writers[part].used, parts, [&](ptrdiff_t begin, ptrdiff_t end) {
-            std::copy(&writers[part].index[begin], writers[part].index.data() + end, &matrix.index[offset + begin]);
-            std::copy(&writers[part].value[begin], writers[part].value.data() + end, &matrix.value[offset + begin]);
+            std::copy(&writers[part].index[begin], writers[part].index.data() + end,
+                      &matrix.index[offset + begin]);
+            std::copy(&writers[part].value[begin], writers[part].value.data() + end,
+                      &matrix.value[offset + begin]);
         });
         for (int i = first_row(part), end = first_row(part + 1); i < end; ++i) matrix.start[i] += offset;
     }

@@ -57,16 +57,18 @@ public:
             take(classical);
         }
         const int n = fine.coarse_points.size();
-        if (n == 0 || n > SLOWEST_COARSENING * fine.size() || !fine.interpolation.rows) return can_coarsen = false;
+        if (n == 0 || n > SLOWEST_COARSENING * fine.size() || !fine.interpolation.rows)
+            return can_coarsen = false;
         fine.restriction = transposed(fine.interpolation, n);
         prepare_scratch(fine);
         Level coarse;
         const size_t entries = fine.a.entries();
-        coarse.a = build_rows<double>(n, parts, entries * 3 / 2, entries * MOST_FILL, [&](int part, int i, auto& out) {
-            Accumulator& row = galerkin_row(fine, nullptr, i, scratch[part]);
-            out.make_room(row.size());
-            row.drain([&](int j, double value) { out.put(j, value); });
-        });
+        coarse.a = build_rows<double>(n, parts, entries * 3 / 2, entries * MOST_FILL,
+                                      [&](int part, int i, auto& out) {
+                                          Accumulator& row = galerkin_row(fine, nullptr, i, scratch[part]);
+                                          out.make_room(row.size());
+                                          row.drain([&](int j, double value) { out.put(j, value); });
+                                      });
         if (coarse.size() == 0 || !coarse.arrange(threads)) return can_coarsen = false;
         levels.push_back(std::move(coarse));
         return true;
@@ -179,10 +181,12 @@ private:
         const Transfer &r = fine.restriction, &p = fine.interpolation;
         for (int k = r.start[i]; k < r.start[i + 1]; ++k) {
             const int j = r.index[k];
-            if (!kept || kept[j] != 0) own.fine.add_row(r.value[k], a.index.data(), a.value.data(), a.start[j], a.start[j + 1]);
+            if (!kept || kept[j] != 0)
+                own.fine.add_row(r.value[k], a.index.data(), a.value.data(), a.start[j], a.start[j + 1]);
         }
         own.fine.drain([&](int j, double value) {
-            if (!kept || kept[j] != 0) own.coarse.add_row(value, p.index.data(), p.value.data(), p.start[j], p.start[j + 1]);
+            if (!kept || kept[j] != 0)
+                own.coarse.add_row(value, p.index.data(), p.value.data(), p.start[j], p.start[j + 1]);
         });
         return own.coarse;
     }
@@ -199,7 +203,8 @@ private:
             for (int k = task * BATCH; k < std::min(count, (task + 1) * BATCH); ++k) {
                 const int i = rows[k];
                 Accumulator& row = galerkin_row(fine, kept, i, own);
-                for (int m = coarse.start[i]; m < coarse.start[i + 1]; ++m) coarse.value[m] = row[coarse.index[m]];
+                for (int m = coarse.start[i]; m < coarse.start[i + 1]; ++m)
+                    coarse.value[m] = row[coarse.index[m]];
                 row.drain([](int, double) {});
             }
         });
@@ -244,7 +249,8 @@ private:
 
     template <class Visit>
     static void for_marked(const char* marks, int n, Visit visit) {
-        for (const char* at = marks; (at = (const char*)std::memchr(at, 1, marks + n - at)); ++at) visit(at - marks);
+        for (const char* at = marks; (at = (const char*)std::memchr(at, 1, marks + n - at)); ++at)
+            visit(at - marks);
     }
 };
 

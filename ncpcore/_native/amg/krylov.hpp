@@ -37,9 +37,12 @@ public:
         double *step = own.step.data(), *image = own.image.data();
         hierarchy.cycle(hierarchy.top, residual.data(), step, image);
         for_blocks(n, threads, [&](int begin, int end) {
-            for (int i = begin; i < end; ++i) image[i] = level.relaxation[i] == 0 ? 0 : level.row_times(i, step);
+            for (int i = begin; i < end; ++i)
+                image[i] = level.relaxation[i] == 0 ? 0 : level.row_times(i, step);
         });
-        const auto test = [&](const Direction& d) { return hierarchy.symmetric ? d.step.data() : d.image.data(); };
+        const auto test = [&](const Direction& d) {
+            return hierarchy.symmetric ? d.step.data() : d.image.data();
+        };
         for (int k = std::max(0, cycles - slots + 1); k < cycles; ++k) {
             const Direction& old = directions[k % slots];
             const double overlap = machine.dot(n, test(old), image) / old.curvature;

@@ -18,7 +18,8 @@ public:
 
     // A coarse point claims its neighbours, then the points that two of those reach, then those that
     // three of these reach: the edges, faces and centres of the cubes around it.
-    explicit LatticeCoarsening(const Csr& matrix) : a(matrix), pass(a.rows, UNCLAIMED), paths(a.rows, 0), place(a.rows) {
+    explicit LatticeCoarsening(const Csr& matrix)
+        : a(matrix), pass(a.rows, UNCLAIMED), paths(a.rows, 0), place(a.rows) {
         std::vector<int> ring, next;
         for (int i = 0; i < a.rows; ++i) {
             if (pass[i] != UNCLAIMED) continue;
@@ -30,7 +31,8 @@ public:
                 next.clear();
                 for (int j : ring)
                     for (int k = a.start[j]; k < a.start[j + 1]; ++k)
-                        if (++paths[a.index[k]] == steps && pass[a.index[k]] >= steps) next.push_back(a.index[k]);
+                        if (++paths[a.index[k]] == steps && pass[a.index[k]] >= steps)
+                            next.push_back(a.index[k]);
                 for (int j : ring)
                     for (int k = a.start[j]; k < a.start[j + 1]; ++k) paths[a.index[k]] = 0;
                 for (int j : next) pass[j] = steps;
@@ -40,12 +42,13 @@ public:
 
     Transfer interpolation(int parts) const {
         std::vector<Accumulator> rows(parts);
-        return build_rows<float>(a.rows, parts, size_t(a.rows) * 4, SIZE_MAX, [&](int part, int i, RowWriter<float>& out) {
-            rows[part].prepare(coarse_points.size());
-            add_weights(i, 1, rows[part]);
-            out.make_room(rows[part].size());
-            rows[part].drain([&](int j, double weight) { out.put(j, weight); });
-        });
+        return build_rows<float>(a.rows, parts, size_t(a.rows) * 4, SIZE_MAX,
+                                 [&](int part, int i, RowWriter<float>& out) {
+                                     rows[part].prepare(coarse_points.size());
+                                     add_weights(i, 1, rows[part]);
+                                     out.make_room(rows[part].size());
+                                     rows[part].drain([&](int j, double weight) { out.put(j, weight); });
+                                 });
     }
 
 private:
@@ -58,16 +61,18 @@ private:
         int regular = 0, sampled = 0;
         for (int i = 0; i < a.rows; i += 1 + a.rows / 211, ++sampled)
             regular += a.start[i + 1] - a.start[i] == degree + 1 && !is_on_triangle(a, i);
-        return 2 * regular > sampled && 0 == sum_blocks(a.rows, threads, [&](int begin, int end) {
-            int uneven = 0;
-            for (int i = begin; i < end; ++i) {
-                const double mean = a.value[diagonal[i]] / degree;
-                uneven += a.start[i + 1] - a.start[i] > degree + 1;
-                for (int k = a.start[i]; k < a.start[i + 1]; ++k)
-                    uneven += k != diagonal[i] && !(-a.value[k] > 0.6 * mean && -a.value[k] < 1.6 * mean);
-            }
-            return uneven;
-        });
+        return 2 * regular > sampled &&
+               0 == sum_blocks(a.rows, threads, [&](int begin, int end) {
+                   int uneven = 0;
+                   for (int i = begin; i < end; ++i) {
+                       const double mean = a.value[diagonal[i]] / degree;
+                       uneven += a.start[i + 1] - a.start[i] > degree + 1;
+                       for (int k = a.start[i]; k < a.start[i + 1]; ++k)
+                           uneven +=
+                               k != diagonal[i] && !(-a.value[k] > 0.6 * mean && -a.value[k] < 1.6 * mean);
+                   }
+                   return uneven;
+               });
     }
 
     static bool is_on_triangle(const Csr& a, int i) {

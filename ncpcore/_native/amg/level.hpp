@@ -40,13 +40,13 @@ struct Level {
     bool invert_diagonal(int threads) {
         inverse_diagonal.resize(size());
         return 0 == sum_blocks(size(), threads, [&](int begin, int end) {
-            int bad = 0;
-            for (int i = begin; i < end; ++i) {
-                inverse_diagonal[i] = 1 / a.value[diagonal[i]];
-                bad += !(inverse_diagonal[i] > 0 && inverse_diagonal[i] < HUGE_VAL);
-            }
-            return bad;
-        });
+                   int bad = 0;
+                   for (int i = begin; i < end; ++i) {
+                       inverse_diagonal[i] = 1 / a.value[diagonal[i]];
+                       bad += !(inverse_diagonal[i] > 0 && inverse_diagonal[i] < HUGE_VAL);
+                   }
+                   return bad;
+               });
     }
 
     double row_times(int i, const double* x) const {
@@ -75,7 +75,8 @@ struct Level {
 
     void presmoothed_residual(int threads, const double* x, double* residual) const {
         for_blocks(size(), threads, [&](int begin, int end) {
-            for (int i = begin; i < end; ++i) a.prefetch(i), residual[i] = relaxation[i] == 0 ? 0 : -after(i, x);
+            for (int i = begin; i < end; ++i)
+                a.prefetch(i), residual[i] = relaxation[i] == 0 ? 0 : -after(i, x);
         });
     }
 

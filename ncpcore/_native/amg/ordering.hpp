@@ -63,7 +63,8 @@ public:
         for (int block = 0; block < blocks; ++block) {
             uint64_t taken = 0;
             for (int other = 0; other < block; ++other)
-                if ((touches[block] >> other | touches[other] >> block) & 1) taken |= uint64_t(1) << colour[other];
+                if ((touches[block] >> other | touches[other] >> block) & 1)
+                    taken |= uint64_t(1) << colour[other];
             colour[block] = __builtin_ctzll(~taken);
             groups.resize(std::max<size_t>(groups.size(), colour[block] + 1));
             groups[colour[block]].push_back(block);

@@ -51,7 +51,8 @@ private:
             level_starts.push_back(head);
             for (const size_t end = queue.size(); head < end; ++head)
                 for (int k = graph.starts[queue[head]], last = graph.starts[queue[head] + 1]; k < last; ++k)
-                    if (const int j = graph.columns[k]; level[j] == UNSEEN) level[j] = depth, queue.push_back(j);
+                    if (const int j = graph.columns[k]; level[j] == UNSEEN)
+                        level[j] = depth, queue.push_back(j);
         }
         level_starts.push_back(head);
     }
@@ -96,11 +97,12 @@ private:
         const int cut = best_level(cost);
         if (cut < 0) return mark(begin, end, DONE), starts.push_back(begin);
         // Only the nodes that touch the next level are needed to separate.
-        const auto near_end = std::partition(&queue[level_starts[cut]], &queue[level_starts[cut + 1]], [&](int i) {
-            for (int k = graph.starts[i]; k < graph.starts[i + 1]; ++k)
-                if (level[graph.columns[k]] == cut + 1) return false;
-            return true;
-        });
+        const auto near_end =
+            std::partition(&queue[level_starts[cut]], &queue[level_starts[cut + 1]], [&](int i) {
+                for (int k = graph.starts[i]; k < graph.starts[i + 1]; ++k)
+                    if (level[graph.columns[k]] == cut + 1) return false;
+                return true;
+            });
         mark(begin, end, DONE);
         int* far_begin = &queue[level_starts[cut + 1]];
         const int middle = begin + (near_end - queue.data()), separator = end - (far_begin - near_end);
@@ -119,7 +121,8 @@ private:
             if (level[order[k]] != UNSEEN) continue;
             const int before = queue.size();
             search(order[k]);
-            if (int(queue.size()) - group > LEAF) pending.push_back({begin + group, begin + before}), group = before;
+            if (int(queue.size()) - group > LEAF)
+                pending.push_back({begin + group, begin + before}), group = before;
         }
         pending.push_back({begin + group, end});
         std::copy(queue.begin(), queue.end(), &order[begin]);

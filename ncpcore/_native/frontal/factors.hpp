@@ -11,7 +11,8 @@ struct DenseRoutines {
     void (*dgetrf)(int*, int*, double*, int*, int*, int*);
     void (*dtrsm)(char*, char*, char*, char*, int*, int*, double*, double*, int*, double*, int*);
     void (*dsyrk)(char*, char*, int*, int*, double*, double*, int*, double*, double*, int*);
-    void (*dgemm)(char*, char*, int*, int*, int*, double*, double*, int*, double*, int*, double*, double*, int*);
+    void (*dgemm)(char*, char*, int*, int*, int*, double*, double*, int*, double*, int*, double*, double*,
+                  int*);
 };
 
 // What depends on the pattern alone. Indices are places in the order of elimination.
@@ -52,7 +53,8 @@ struct Fronts {
             if (!front.border.empty()) fronts[owner[front.border[0]]].children.push_back(s);
             front.offset = entries;
             entries += size_t(front.own) * front.size();
-            operations += front.own * (std::pow(front.own, 2) / 3 + double(front.border.size()) * front.size());
+            operations +=
+                front.own * (std::pow(front.own, 2) / 3 + double(front.border.size()) * front.size());
             if (entries > most_entries) return void(operations = HUGE_VAL);
         }
     }
@@ -139,7 +141,8 @@ private:
             });
             if (rows)
                 by_row->for_row(unknown, [&](int i, double value) {
-                    if (plan->place[i] >= front.first + front.own) rows[j * size + local[plan->place[i]]] = value;
+                    if (plan->place[i] >= front.first + front.own)
+                        rows[j * size + local[plan->place[i]]] = value;
                 });
         }
         for (int child : front.children) {
@@ -151,7 +154,8 @@ private:
                 const double* source = &updates[child][j * count];
                 size_t i = rows ? 0 : j;
                 if (j < inner) {
-                    for (double* target = columns + mapped[j] * size; i < count; ++i) target[mapped[i]] += source[i];
+                    for (double* target = columns + mapped[j] * size; i < count; ++i)
+                        target[mapped[i]] += source[i];
                     continue;
                 }
                 for (; i < inner; ++i) rows[mapped[i] * size + mapped[j]] += source[i];

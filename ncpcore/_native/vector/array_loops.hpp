@@ -75,7 +75,8 @@ double plain_squares(const Function& f, ptrdiff_t n, const double* a, const doub
             for (int k = 0; k < used; ++k) power[k] = size[k] == 0.0 ? vec{} : decay(power[k]);
         }
         for (int k = 0; k < used; ++k) {
-            const vec phi = small[k] * power[k] * polynomial(f.root, 2.0 * power[k] * size[k] - 1.0) + rest[k];
+            const vec phi =
+                small[k] * power[k] * polynomial(f.root, 2.0 * power[k] * size[k] - 1.0) + rest[k];
             squares += phi * phi;
         }
     }
@@ -94,7 +95,8 @@ double penalty_squares(ptrdiff_t n, const double* a, const double* b) {
 double merit(const Function& f, ptrdiff_t n, const double* a, const double* b) {
     if (f.family == ncp::FISCHER_BURMEISTER && f.theta == 1) {
         if (f.whole_power == 2) {
-            const double sum = (f.alpha ? euclidean_squares<true> : euclidean_squares<false>)(f.alpha, n, a, b);
+            const double sum =
+                (f.alpha ? euclidean_squares<true> : euclidean_squares<false>)(f.alpha, n, a, b);
             if (sum < HUGE_VAL && sum > 1e-270) return sum / 2;
         } else {
             return (plain_squares(f, n, a, b) + (f.alpha ? f.alpha * penalty_squares(n, a, b) : 0)) / 2;
@@ -135,9 +137,8 @@ double box_residual(ptrdiff_t n, const double* x, const double* f, const double*
 }
 
 void add_multiple(ptrdiff_t n, double factor, const double* x, double* y) {
-    for_vectors(n, [&](ptrdiff_t i, int count) INLINED {
-        store(y + i, count, load(y + i, count) + factor * load(x + i, count));
-    });
+    for_vectors(n, [&](ptrdiff_t i, int count)
+                       INLINED { store(y + i, count, load(y + i, count) + factor * load(x + i, count)); });
 }
 
 double dot(ptrdiff_t n, const double* x, const double* y) {

@@ -40,7 +40,9 @@ void march_plain_group(const ncp::PlainPuts& p, ptrdiff_t first, ptrdiff_t end, 
     double* carry = (double*)(old + n);
     vec spot[G], rate[G], decay[G];
     for (int g = 0; g < G; ++g) {
-        const auto parameter = [&](int k) { return across_options(p.parameters + k, 4, first + g * LANES, end); };
+        const auto parameter = [&](int k) {
+            return across_options(p.parameters + k, 4, first + g * LANES, end);
+        };
         spot[g] = parameter(0), rate[g] = parameter(1), decay[g] = parameter(2);
         const vec width = parameter(3), level = exp(-rate[g]), slope = spot[g] * exp(-decay[g]);
         vec left = {};
@@ -69,7 +71,8 @@ void march_plain_group(const ncp::PlainPuts& p, ptrdiff_t first, ptrdiff_t end, 
             carry[i] = inherited = down * inverse;
             const double a = rule.newer * inverse, b = rule.older * inverse, c = up * inverse;
 #pragma GCC unroll 4
-            for (int g = 0; g < G; ++g) old[i][g] = running[g] = (a * u[i][g] + NOT_SUBNORMAL - b * old[i][g]) + c * running[g];
+            for (int g = 0; g < G; ++g)
+                old[i][g] = running[g] = (a * u[i][g] + NOT_SUBNORMAL - b * old[i][g]) + c * running[g];
         }
         for (int g = 0; g < G; ++g) {
             level[g] = exp(rate[g] * (p.times[j + 1] - 1));
@@ -78,7 +81,8 @@ void march_plain_group(const ncp::PlainPuts& p, ptrdiff_t first, ptrdiff_t end, 
         for (int i = 0; i < n; ++i)
 #pragma GCC unroll 4
             for (int g = 0; g < G; ++g)
-                old[i][g] = running[g] = max(level[g] - slope[g] * shape[i][g], old[i][g] + carry[i] * running[g]);
+                old[i][g] = running[g] =
+                    max(level[g] - slope[g] * shape[i][g], old[i][g] + carry[i] * running[g]);
         vec(*const newest)[G] = old;
         old = u, u = newest;
     }
@@ -123,7 +127,8 @@ struct TridiagonalLcp {
     }
 
     vec slack(const vec* u, int i) const {
-        return u[i] - rhs[i] + length * (down[i] * (u[i] - u[i ? i - 1 : i]) + up[i] * (u[i] - u[i + 1 < n ? i + 1 : i]));
+        return u[i] - rhs[i] +
+               length * (down[i] * (u[i] - u[i ? i - 1 : i]) + up[i] * (u[i] - u[i + 1 < n ? i + 1 : i]));
     }
 
     bool is_solved(const vec* u) const {

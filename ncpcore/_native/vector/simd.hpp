@@ -91,8 +91,12 @@ INLINE double across_lanes(vec x, Combine combine) {
 #endif
 }
 
-INLINE double lane_sum(vec x) { return across_lanes(x, [](vec a, vec b) { return a + b; }); }
-INLINE double lane_max(vec x) { return across_lanes(x, [](vec a, vec b) { return max(a, b); }); }
+INLINE double lane_sum(vec x) {
+    return across_lanes(x, [](vec a, vec b) { return a + b; });
+}
+INLINE double lane_max(vec x) {
+    return across_lanes(x, [](vec a, vec b) { return max(a, b); });
+}
 
 // body(i, count) for every vector of an array; only the last may be short.
 template <class Body>
