@@ -95,6 +95,6 @@ __all__ = [
 
 
 def __getattr__(name: str) -> ModuleType:
-    if name in ("american", "benchmark", "gallery", "io", "plot"):
+    if name in ("american", "benchmark", "gallery", "io", "plot", "pyomo"):
         return importlib.import_module(f"ncpcore.{name}")
     raise AttributeError(f"module 'ncpcore' has no attribute {name!r}")

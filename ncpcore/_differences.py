@@ -16,7 +16,8 @@ RELATIVE_STEP = 1.5e-8
 # A change in F below this share of its size is mostly rounding, and the step is then widened.
 LOST_IN_ROUNDING = 1e-12
 WIDENING = 1e4
-LARGEST_DENSE = 20_000
+# Past this size, and without a pattern, the Jacobian is an operator.
+LARGEST_DENSE = 3000
 
 
 class Differences:

@@ -15,8 +15,8 @@ def natural_residual(
     view: LiftedMap, f: Array, g: Array, guess: Array, solve: Callable[..., Result]
 ) -> tuple[Array, tuple[Array, Array]]:
     """r = f - P(f - g), and the multipliers (lambda, mu) with g - r = A'lambda + B'mu."""
-    if not (np.isfinite(f).all() and np.isfinite(g).all()):
-        return np.where(np.isfinite(f + g), 0, np.inf), (
+    if not all(np.isfinite(values).all() for values in (f, g, view.C @ f, guess)):
+        return np.full(f.size, np.inf), (
             guess[: view.inequalities],
             guess[view.inequalities :],
         )

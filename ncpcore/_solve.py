@@ -172,7 +172,7 @@ def _judge(run: Run, status: Status, cause: str) -> Result:
         residual = float(
             np.abs(np.nan_to_num(errors, nan=np.inf, posinf=np.inf, neginf=np.inf)).max(initial=0)
         )
-        if run.tolerance.aim == 1 or residual == math.inf:
+        if run.tolerance.aim == 1 or residual in (0, math.inf):
             excess = run.tolerance.excess(x, f, residual)
     if excess <= 1:
         status = Status.SOLVED

@@ -10,6 +10,7 @@ rest, and the cap keeps a huge x, such as a diverging one, from excusing a resid
 """
 
 import math
+import sys
 
 import numpy as np
 
@@ -121,9 +122,12 @@ class UnitFree(Tolerance):
             f_cap,
         )
 
+    def _always_passes(self) -> float:
+        return sys.float_info.min
+
     def equivalent(self, residual: float, excess: float) -> float:
         if residual == 0 or residual == math.inf:
-            return 0.0
+            return self._always_passes()
         if excess <= 1:
             return residual / max(excess, 1e-16)
         return min(residual / excess, math.nextafter(residual, 0))
@@ -145,6 +149,10 @@ class LinearUnitFree(UnitFree):
             self.data_size = float(np.abs(units.rows * f)[f != 0].min())
         # On a 1-D mesh x is n^2 times the data, and its rounding with it.
         self.cap = self.data_size * min(max(1e-7, 1e-15 * region.n**2), 1e-2) or math.inf
+
+    def _always_passes(self) -> float:
+        unit = 1 / max(checks.largest(self.units.rows), 1.0)  # column factors are never below 1
+        return min(max(sys.float_info.min, self.floor * self.data_size * unit), sys.float_info.max)
 
     def begin(self, x: Array, f: Array) -> None:
         self.data_size = self.data_size or self.units.sizes(x, f)[0]

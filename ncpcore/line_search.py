@@ -31,7 +31,7 @@ class Armijo:
 class Nonmonotone(Armijo):
     """The same, measured from the largest of the present merit value and the `memory` before it."""
 
-    memory: int = 5
+    memory: int = 2
 
     def __post_init__(self) -> None:
         super().__post_init__()

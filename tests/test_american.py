@@ -130,11 +130,16 @@ def test_a_heston_call_without_dividends_is_european(model):
 
 def test_heston_splitting_agrees_with_whole_lcp_steps():
     grid = HestonGrid(HESTON, 0.25, 0.025, 0, 2)
-    payoff = np.tile(np.maximum(1 - grid.spots, 0), grid.variances.size)
+
+    def payoff(t):
+        return np.tile(np.maximum(1 - grid.spots * np.exp(-0.1 * t), 0), grid.variances.size)
+
     *_, (_, u) = american.obstacle_steps(
-        sum(grid.operators(0.1, 0)), payoff, 0.25 * np.linspace(0, 1, 21) ** 2, tol=1e-7
+        sum(grid.operators(0.1)), payoff, 0.25 * np.linspace(0, 1, 21) ** 2, tol=1e-7
     )
-    value = 10 * grid.at_first_variance(u.reshape(grid.variances.size, -1))[grid.spots.size // 2]
+    value = 10 * np.interp(
+        np.exp(0.025), grid.spots, grid.at_first_variance(u.reshape(grid.variances.size, -1))
+    )
     assert value == pytest.approx(american.price("put", 10, 10, 0.25, rate=0.1, model=HESTON).price, abs=5e-4)
 
 

@@ -1,5 +1,6 @@
 """Heston's model: the modified Craig-Sneyd splitting, whose stages along the spot are tridiagonal LCPs.
 
+The grid is in the forward price, which has no drift; the payoff then moves across it.
 Options that differ only in their spots, or without dividends in their strikes too, share one solve.
 """
 
@@ -21,6 +22,7 @@ from ncpcore.american._segmented import Recorder
 
 COARSEST_SPOTS, COARSEST_VARIANCES, COARSEST_STEPS = 48, 16, 16
 FINEST_LEVEL = 4
+FURTHEST = 40.0
 IMPLICIT_SHARE = 1 / 3
 VARIANCE_CONCENTRATION = 1.5
 
@@ -47,7 +49,7 @@ def _with_zero_row_sums(below: Array, above: Array) -> Sparse:
 
 
 class HestonGrid:
-    """Values have a row for each variance and a column for each spot, in units of the strike."""
+    """Values have a row for each variance and a column for each forward price, in units of the strike."""
 
     def __init__(self, model: Heston, expiry: float, drift: float, paid: float, level: int) -> None:
         self.model = model
@@ -61,16 +63,18 @@ class HestonGrid:
             self.variance_unit
             * np.sinh(np.linspace(0, VARIANCE_CONCENTRATION, (COARSEST_VARIANCES << level) + 1)) ** 2
         )
-        deviation = max(math.sqrt(typical * expiry), 1e-4)
+        deviation = max(math.sqrt(typical * expiry), 1e-7)
         reach = (
             6 * math.sqrt((typical + top / 4) * expiry)
             + top * expiry / 8
             + abs(drift)
             + math.log1p(paid)
-            + 6e-4
+            + deviation
         )
-        self.unit = deviation + math.log1p(paid) / 2
-        self.reach = math.asinh(min(reach + (2 if paid else 0), 100) / self.unit)
+        self.unit = deviation + math.log1p(paid) / 2 + abs(drift) / 4
+        self.reach = math.asinh(
+            min(reach + (np.clip(2 - math.log(paid), 2, 8) if paid else 0), FURTHEST) / self.unit
+        )
         self.spots = np.exp(
             self.unit * np.sinh(np.linspace(-self.reach, self.reach, (COARSEST_SPOTS << level) + 1))
         )
@@ -90,14 +94,17 @@ class HestonGrid:
         ]
         return weights @ values[first : first + 4]
 
-    def operators(self, rate: float, dividend_yield: float) -> tuple[Sparse, Sparse, Sparse]:
+    def operators(self, rate: float) -> tuple[Sparse, Sparse, Sparse]:
         """The generator's mixed part, its part along the spot, and its part along the variance."""
         m, s, v = self.model, sp.diags_array(self.spots), sp.diags_array(self.variances)
         s_identity, v_identity = sp.eye_array(self.spots.size), sp.eye_array(self.variances.size)
-        s_slope, v_slope = s @ _first_derivative(self.spots), _first_derivative(self.variances)
-        mixed = m.rho * m.sigma * sp.kron(v @ v_slope, s_slope)
+        v_slope, inner = _first_derivative(self.variances), np.pad(np.ones(self.spots.size - 2), 1)
+        mixed = (
+            m.rho
+            * m.sigma
+            * sp.kron(v @ v_slope, sp.diags_array(inner) @ _first_derivative(np.log(self.spots)))
+        )
         along_spot = sp.kron(v, s @ s @ _half_second_derivative(self.spots))
-        along_spot += sp.kron(v_identity, (rate - dividend_yield) * s_slope)
         line = (
             m.sigma**2 * v @ _half_second_derivative(self.variances)
             + m.kappa * (m.theta * v_identity - v) @ v_slope
@@ -112,8 +119,8 @@ class HestonGrid:
 class _Splitting:
     """`force` is the LCP's multiplier: what it takes to keep the value above the payoff."""
 
-    def __init__(self, grid: HestonGrid, rate: float, dividend_yield: float, sign: float) -> None:
-        self.parts, self.shape = grid.operators(rate, dividend_yield), (grid.variances.size, grid.spots.size)
+    def __init__(self, grid: HestonGrid, rate: float, sign: float) -> None:
+        self.parts, self.shape = grid.operators(rate), (grid.variances.size, grid.spots.size)
         self.down, self.up = np.append(0, self.parts[1].diagonal(-1)), np.append(self.parts[1].diagonal(1), 0)
         columns = grid.spots.size
         self.variance_bands = [self.parts[2].diagonal(k * columns)[::columns] for k in (-1, 0, 1)]
@@ -122,7 +129,7 @@ class _Splitting:
     def generator(self, u: Array) -> Array:
         return self.parts[0] @ u + self.parts[1] @ u + self.parts[2] @ u
 
-    def step(self, u: Array, force: Array, length: float, damped: bool) -> tuple[Array, Array]:
+    def step(self, u: Array, force: Array, length: float, ratio: float, damped: bool) -> tuple[Array, Array]:
         implicit = length if damped else IMPLICIT_SHARE * length
         below, middle, above = self.variance_bands
         # Every line along the variance has the same small matrix, so its inverse serves them all at once.
@@ -135,7 +142,16 @@ class _Splitting:
             solved = right.reshape(self.shape).copy()
             times, older = np.array([0, implicit]), np.zeros(self.shape)
             march_general(
-                times, 0.0, self.down, self.up, self.spots, None, self.signs, self.signs, solved, older
+                times,
+                0.0,
+                self.down,
+                self.up,
+                self.spots,
+                None,
+                self.signs,
+                ratio * self.signs,
+                solved,
+                older,
             )
             return solved.ravel(), right
 
@@ -153,40 +169,36 @@ def _solve_one(option: Book, spots: Array, level: int, record: Recorder | None) 
     assert isinstance(option.model, Heston)
     expiry, strike, sign = option.expiry.item(), option.strike.item(), option.sign.item()
     times = np.concatenate([[0], option.events[option.events < expiry], [expiry]])
-    terms = np.array([option.terms_at((a + b) / 2)[:2] for a, b in itertools.pairwise(times)])[:, :, 0]
-    paid = option.paid_at(times) / strike
-    grid = HestonGrid(option.model, expiry, float(np.diff(times) @ (terms @ [1, -1])), paid.sum(), level)
-    s, lines = grid.spots, grid.variances.size
-    exercise = sign * (1 - s)
-    u = np.tile(
-        smoothed_maximum(np.maximum(sign * (1 - np.maximum(s - paid[-1], 0)), exercise), 0 * s), lines
-    )
-    force = np.zeros(u.size)
-    fractions = np.linspace(0, 1, (max(3, math.ceil(COARSEST_STEPS / len(terms) ** 0.5)) << level) + 1) ** 2
-    for k in reversed(range(len(terms))):
-        splitting, length = _Splitting(grid, terms[k, 0], terms[k, 1], sign), times[k + 1] - times[k]
-        for j, step in enumerate(length * np.diff(fractions)):
-            u, force = splitting.step(u, force, step, damped=j < 2)
+    rates, yields = np.array([option.terms_at((a + b) / 2)[:2] for a, b in itertools.pairwise(times)])[
+        :, :, 0
+    ].T
+    paid, lengths = option.paid_at(times) / strike, np.diff(times)
+    grid = HestonGrid(option.model, expiry, float(lengths @ (rates - yields)), paid.sum(), level)
+    s, lines, ratio = grid.spots, grid.variances.size, 1.0  # the spot is `ratio` times the forward price
+    payoff = np.maximum(sign * (1 - np.maximum(s - paid[-1], 0)), sign * (1 - s))
+    u, force = np.tile(smoothed_maximum(payoff, 0 * s), lines), np.zeros(lines * s.size)
+    fractions = np.linspace(0, 1, (max(3, math.ceil(COARSEST_STEPS / lengths.size**0.5)) << level) + 1) ** 2
+    for k in reversed(range(lengths.size)):
+        splitting = _Splitting(grid, rates[k], sign)
+        for j, step in enumerate(lengths[k] * np.diff(fractions)):
+            ratio *= math.exp((yields[k] - rates[k]) * step)
+            u, force = splitting.step(u, force, step, ratio, damped=j < 2)
             if record:
-                record(
-                    times[k + 1] - length * fractions[j + 1],
-                    s * strike,
-                    grid.at_first_variance(u.reshape(lines, -1)) * strike,
-                )
+                line = grid.at_first_variance(u.reshape(lines, -1))
+                record(times[k + 1] - lengths[k] * fractions[j + 1], ratio * s * strike, line * strike)
         if k and paid[k]:
-            after = np.broadcast_to(np.maximum(s - paid[k], 0), (lines, s.size))
-            u, force = (
-                smoothed_maximum(_sample(grid, u.reshape(lines, -1), after), exercise).ravel(),
-                0 * force,
-            )
+            after = np.broadcast_to(np.maximum(s - paid[k] / ratio, 0), (lines, s.size))
+            u = smoothed_maximum(_sample(grid, u.reshape(lines, -1), after), sign * (1 - ratio * s)).ravel()
+            force = np.zeros(u.size)
     line, change = (grid.at_first_variance(v.reshape(lines, -1)) for v in (u, splitting.generator(u)))
-    derivatives = (
-        _first_derivative(s) @ line,
-        2 * _half_second_derivative(s) @ line / strike,
-        -change * strike,
+    forwards = spots / (strike * ratio)
+    price, change = _sample(grid, line, forwards), _sample(grid, change, forwards)
+    slope, curvature = (
+        interpolate(d(s) @ line, grid.position(forwards))
+        for d in (_first_derivative, _half_second_derivative)
     )
-    rest = [interpolate(row, grid.position(spots / strike)) for row in derivatives]
-    return np.array([_sample(grid, line, spots / strike) * strike, *rest])
+    theta = -strike * (change + (rates[0] - yields[0]) * forwards * slope)
+    return np.array([price * strike, slope / ratio, 2 * curvature / (strike * ratio**2), theta])
 
 
 def _sample(grid: HestonGrid, values: Array, spots: Array) -> Array:

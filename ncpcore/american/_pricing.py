@@ -1,5 +1,6 @@
 """Sends each option of a book to the engine that suits it."""
 
+import warnings
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -19,6 +20,8 @@ DEFAULT_TOL = 1e-3
 # As shares of the strike: Heston's default, and the range that any tolerance is kept in.
 HESTON_TOL = 5e-5
 TIGHTEST, LOOSEST_DEFAULT = 1e-10, 1e-5
+# An error above this share of the spot and the strike draws a warning.
+DOUBTFUL = 1e-3
 # A spot or strike of zero is priced as this share of the other.
 NEARLY_ZERO = 1e-7
 CHUNK, MODEL_CHUNK, REMOTE_CHUNKS = 20_000, 100, 32
@@ -37,6 +40,12 @@ def price_book(book: Book, tol: float | None, executor: Any = None, progress: bo
         if isinstance(part, Exception):
             raise part
         table[:, start : start + size] = part
+    doubtful = np.flatnonzero(
+        table[ERROR] > np.maximum(DOUBTFUL * np.maximum(book.spot, book.strike), tol or 0)
+    )
+    if doubtful.size:
+        message = f"the finest grid leaves an estimated error of {table[ERROR, doubtful[0]]:.2g} in row {doubtful[0]}; see Quote.error"
+        warnings.warn(message, UserWarning, stacklevel=3)
     return table
 
 

@@ -36,10 +36,13 @@ def stop_if_infeasible(run: Run, model: Scaled) -> None:
     if problem is None or _matrices.is_operator(problem.M):
         return
     matrix = _matrices.canonical(model.first_jacobian)
+    q = model.f0 - matrix @ model.x0
+    if not (np.isfinite(q).all() and np.isfinite(matrix.data).all()):  # the scaling overflowed
+        return
     if isinstance(model.region, Box):
-        y = _box_candidate(matrix, model.f0 - matrix @ model.x0, model.region)
+        y = _box_candidate(matrix, q, model.region)
     else:
-        y = _cone_certificate(problem, matrix, model.rows * problem.q, model.region)
+        y = _cone_certificate(problem, matrix, q, model.region)
     _endings.check_time()
     if y is None:
         return

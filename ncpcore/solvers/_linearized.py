@@ -24,7 +24,7 @@ from ncpcore.solvers._views import Scaled
 # solutions, such as the ray of an economy's prices; the others make an unsolvable LCP solvable.
 SHIFTS = (0.05, 1.0, 30.0)
 MOST_STEPS = 30
-RULE = Nonmonotone()
+RULE = Nonmonotone(memory=5)
 
 
 class Linearized:

@@ -69,7 +69,8 @@ def multilevel(run: Run, jacobian: Matrix) -> None:
             progress.note(point.merit)
         return
     steps, progress = _Steps(run, jacobian), Progress(10)
-    steps.start(run.map.linear.q, run.x0 if run.is_warm else None)
+    is_warm = run.is_warm and not np.array_equal(run.x0, run.region.project(np.zeros(run.region.n)))
+    steps.start(run.map.linear.q, run.x0 if is_warm else None)
     needed = run.best_excess
     for count in itertools.count(1):
         length = steps.take(steps.forcing(run.aim / needed))
@@ -109,9 +110,8 @@ class _Steps:
 
     def restart_if_far(self, steps_taken: int) -> None:
         """A free boundary with far to go gets there sooner from the coarse levels than from a warm start."""
-        is_far = self.compiled.changes > FAR * math.sqrt(self.sizes[0]) or (
-            steps_taken >= WARM_STEPS and not self.is_settled()
-        )
+        changes = self.compiled.changes
+        is_far = changes > FAR * math.sqrt(self.sizes[0]) or (steps_taken >= WARM_STEPS and changes > 0)
         if self.is_warm and is_far and len(self.sizes) > 1:
             self.start(self.q, None)
 
