@@ -141,6 +141,11 @@ def test_bad_files_are_refused_with_the_cause(command, name, content, cause):
     assert cause in error
 
 
+def test_a_bad_first_value_is_not_taken_for_a_header(command):
+    np.save("M.npy", M)
+    assert "line 1: 'n/a'" in command("solve", "M.npy", write("q.csv", "n/a\n1.5\n"))[2]
+
+
 def test_nothing_is_unpickled(command):
     class Trap:
         def __reduce__(self):

@@ -29,7 +29,7 @@ def read_csv(text: str, decimal: str | None, length: int | None = None) -> Array
     elif delimiter == "," and not any("," in line for line in data_lines[-2:]):
         delimiter = " "
     rows: list[tuple[int, list[str]]] = []
-    has_index = False
+    has_index, header = False, None
     for line, cells in _text.rows(text, delimiter):
         cells = list(filter(None, cells)) if delimiter == " " else cells
         while not cells[-1]:
@@ -37,6 +37,7 @@ def read_csv(text: str, decimal: str | None, length: int | None = None) -> Array
         if rows or _is_data(cells, delimiter):
             rows.append((line, cells[has_index:]))
         else:
+            header = line, cells
             has_index = not cells[0]  # as pandas and R write a table's row labels
     if not rows:
         raise FileError("the file holds no numbers")
@@ -51,6 +52,10 @@ def read_csv(text: str, decimal: str | None, length: int | None = None) -> Array
             table.append([reader.read(cell) for cell in row])
         except ValueError as error:
             raise FileError(f"line {line}: {error}") from None
+    if header and length is not None and np.size(table) == length - 1:
+        raise FileError(
+            f"line {header[0]}: {header[1][0]!r} is not a number, and without it one value is missing"
+        )
     return np.array(table)
 
 
