@@ -154,8 +154,10 @@ def _attempt(run: Run, solver: Solver, start: Array) -> Result:
     except Finished as end:
         if end.status is not Status.SOLVED:
             status, cause = end.status, end.cause
-    _endings.deadline.set(math.inf)
-    return _judge(run, status, cause)
+    token = _endings.deadline.set(math.inf)  # the verdict is never cut short
+    result = _judge(run, status, cause)
+    _endings.deadline.reset(token)
+    return result
 
 
 def _judge(run: Run, status: Status, cause: str) -> Result:

@@ -35,14 +35,40 @@ inline int thread_index() {
 #endif
 }
 
+// When other work holds the cores, a team waits at every barrier for a thread that is not running, and is
+// many times slower than one thread. This keeps account of what teams gain, and rests them after a loss.
+class TeamAccount {
+public:
+    bool is_resting(double now) const { return now < resting_until; }
+
+    void record(double work, double start, double end) {
+        balance = std::min(balance + work - (end - start), MOST_CREDIT);
+        if (balance < -MOST_DEBT) balance = 0, resting_until = end + REST;
+    }
+
+private:
+    static constexpr double MOST_CREDIT = 0.01, MOST_DEBT = 0.005, REST = 0.15;  // seconds
+    double balance = 0, resting_until = 0;
+};
+
+inline thread_local TeamAccount team_account;
+
 // body(task) must not throw.
 template <class Body>
-void for_tasks(ptrdiff_t count, int threads, Body body) {
-    if (threads <= 1 || count <= 1) {
-        for (ptrdiff_t task = 0; task < count; ++task) body(task);
-        return;
+void for_tasks(ptrdiff_t count, [[maybe_unused]] int threads, Body body) {
+#ifdef _OPENMP
+    if (double start; threads > 1 && count > 1 && !team_account.is_resting(start = omp_get_wtime())) {
+        double work = 0;
+#pragma omp parallel num_threads(threads) reduction(+ : work)
+        {
+            const double own_start = omp_get_wtime();
+#pragma omp for schedule(guided) nowait
+            for (ptrdiff_t task = 0; task < count; ++task) body(task);
+            work = omp_get_wtime() - own_start;
+        }
+        return team_account.record(work, start, omp_get_wtime());
     }
-#pragma omp parallel for num_threads(threads) schedule(guided)
+#endif
     for (ptrdiff_t task = 0; task < count; ++task) body(task);
 }
 
