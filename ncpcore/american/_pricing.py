@@ -44,7 +44,8 @@ def price_book(book: Book, tol: float | None, executor: Any = None, progress: bo
         table[ERROR] > np.maximum(DOUBTFUL * np.maximum(book.spot, book.strike), tol or 0)
     )
     if doubtful.size:
-        message = f"the finest grid leaves an estimated error of {table[ERROR, doubtful[0]]:.2g} in row {doubtful[0]}; see Quote.error"
+        row = doubtful[0]
+        message = f"the finest grid leaves an estimated error of {table[ERROR, row]:.2g} in row {row}"
         warnings.warn(message, UserWarning, stacklevel=3)
     return table
 
