@@ -121,7 +121,7 @@ def measure(case: str, solver: str, threads: int, path: Path, p: Problem, limit:
         )
     with np.load(answer) as data:
         x, seconds, megabytes = data["x"], float(data["seconds"]), float(data["megabytes"])
-    residual = float(np.abs(np.minimum(x - p.lower, np.maximum(x - p.upper, p.F(x)))).max())
+    residual = p.residual(x)
     product = min(timeit.repeat(lambda: p.M @ x, number=1, repeat=15))
     outcome = "solved" if residual <= TOL else "inaccurate"
     return Row(case, p.n, solver, threads, outcome, seconds, seconds / product, megabytes, residual)

@@ -8,6 +8,7 @@ import functools
 import re
 import sys
 import time
+import timeit
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -34,6 +35,9 @@ class Problem:
         if self.linear:
             return f
         return f + (self.exponential * np.exp(x) if self.exponential else self.cubic * x * x * x)
+
+    def residual(self, x: np.ndarray, f: np.ndarray | None = None) -> float:
+        return float(np.abs(np.clip(self.F(x) if f is None else f, x - self.upper, x - self.lower)).max())
 
     def jac(self, x: np.ndarray) -> Any:
         return self.M + sp.diags(self.exponential * np.exp(x) if self.exponential else 3 * self.cubic * x * x)
@@ -82,8 +86,7 @@ def petsc(kind: str, p: Problem) -> Callable[[], np.ndarray]:
         def function(snes: Any, x: Any, f: Any) -> None:
             f.array[:] = p.F(x.array_r)
             # Its own test is on the 2-norm; this stops it as soon as the benchmark's is met.
-            errors = np.minimum(x.array_r - p.lower, np.maximum(x.array_r - p.upper, f.array_r))
-            if np.abs(errors).max() <= TOL:
+            if p.residual(x.array_r, f.array_r) <= TOL:
                 snes.setTolerances(atol=1e30)
 
         def jacobian(snes: Any, x: Any, matrix: Any, same: Any) -> None:
@@ -114,7 +117,7 @@ def _quadratic_program(p: Problem) -> tuple[int, Any, Any, np.ndarray]:
     return k, sp.triu(p.M[:k, :k], format="csc"), p.M[k:, :k].tocsc(), -p.q[k:]
 
 
-def piqp(p: Problem) -> Callable[[], np.ndarray]:
+def piqp(p: Problem, gap: float) -> Callable[[], np.ndarray]:
     import piqp
 
     k, P, A, b = _quadratic_program(p)
@@ -122,7 +125,7 @@ def piqp(p: Problem) -> Callable[[], np.ndarray]:
     def run() -> np.ndarray:
         solver = piqp.SparseSolver()
         solver.settings.eps_abs, solver.settings.eps_rel = TOL, 0
-        solver.settings.eps_duality_gap_abs, solver.settings.eps_duality_gap_rel = 1e-15, 0
+        solver.settings.eps_duality_gap_abs, solver.settings.eps_duality_gap_rel = gap, 0
         solver.setup(P, p.q[:k], A, b, x_l=p.lower[:k], x_u=p.upper[:k])
         solver.solve()
         return np.concatenate([solver.result.x, -solver.result.y])
@@ -130,7 +133,7 @@ def piqp(p: Problem) -> Callable[[], np.ndarray]:
     return run
 
 
-def osqp(p: Problem) -> Callable[[], np.ndarray]:
+def osqp(p: Problem, accuracy: float) -> Callable[[], np.ndarray]:
     import osqp
 
     k, P, A, b = _quadratic_program(p)
@@ -140,7 +143,16 @@ def osqp(p: Problem) -> Callable[[], np.ndarray]:
         solver = osqp.OSQP()
         low, high = np.append(b, p.lower[:k]), np.append(b, p.upper[:k])
         solver.setup(
-            P, p.q[:k], rows, low, high, eps_abs=TOL, eps_rel=0, max_iter=10**6, polishing=True, verbose=False
+            P,
+            p.q[:k],
+            rows,
+            low,
+            high,
+            eps_abs=accuracy,
+            eps_rel=0,
+            max_iter=10**6,
+            polishing=True,
+            verbose=False,
         )
         answer = solver.solve(raise_error=False)
         return np.concatenate([answer.x, -answer.y[: b.size]])
@@ -164,12 +176,13 @@ def lbfgsb(p: Problem) -> Callable[[], np.ndarray]:
     return lambda: minimize(energy, p.x0, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
 
 
-CONTENDERS = {
-    "ncpcore": ncpcore,
-    **{f"petsc-{kind}": functools.partial(petsc, kind) for kind in ("hypre", "incomplete", "direct")},
-    "piqp": piqp,
-    "osqp": osqp,
-    "lbfgsb": lbfgsb,
+# Each contender's settings, from the cheapest. The first that reaches the tolerance is the one timed.
+CONTENDERS: dict[str, list[Callable[[Problem], Callable[[], np.ndarray]]]] = {
+    "ncpcore": [ncpcore],
+    **{f"petsc-{kind}": [functools.partial(petsc, kind)] for kind in ("hypre", "incomplete", "direct")},
+    "piqp": [functools.partial(piqp, gap=gap) for gap in (1e-9, 1e-12, 1e-15)],
+    "osqp": [functools.partial(osqp, accuracy=accuracy) for accuracy in (1e-7, TOL)],
+    "lbfgsb": [lbfgsb],
 }
 
 
@@ -179,12 +192,15 @@ def peak_megabytes() -> float:
 
 
 def main(name: str, problem_path: str, answer_path: str) -> None:
-    run, times, peak = CONTENDERS[name](Problem(problem_path)), [], 0.0
-    while len(times) < 5 and sum(times) < 3:
-        start = time.perf_counter()
+    problem = Problem(problem_path)
+    for setting in CONTENDERS[name]:
+        run, start = setting(problem), time.perf_counter()
         x = run()
-        times.append(time.perf_counter() - start)
-        peak = peak or peak_megabytes()
+        times, peak = [time.perf_counter() - start], peak_megabytes()
+        if problem.residual(x) <= TOL:
+            break
+    while len(times) < 5 and sum(times) < 3:
+        times.append(timeit.timeit(run, number=1))
     np.savez(answer_path, x=x, seconds=min(times), megabytes=peak)
 
 
