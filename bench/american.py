@@ -1,4 +1,4 @@
-"""American options beside QuantLib: python bench/american.py. Writes american.png to the output folder.
+"""American options beside QuantLib: python bench/american.py. Writes american.svg to the output folder.
 
 The truth is QdFp's high-precision scheme. QuantLib's options and curves are built outside its timings.
 """
@@ -144,7 +144,7 @@ def main() -> int:
     axes.set(xlabel="µs an option", ylabel="RMS error")
     axes.legend()
     output.mkdir(parents=True, exist_ok=True)
-    axes.figure.savefig(output / "american.png", dpi=110)
+    axes.figure.savefig(output / "american.svg")
     one, two = (figures[f"ncpcore, {threads}", "tol=None"] for threads in ("1 thread", "2 threads"))
     differences, megabytes = (
         figures["QuantLib finite differences", "3200 x 1600"],

@@ -1,7 +1,7 @@
 """Large sparse problems beside PETSc, PIQP, OSQP and L-BFGS-B: python bench/large.py [CASE...].
 
 Every contender gets the same matrix and start, and its time includes its set-up. The residual is checked
-here, outside the solver. Writes large.csv and large.png to the output folder.
+here, outside the solver. Writes large.csv and large.svg to the output folder.
 """
 
 import argparse
@@ -218,7 +218,7 @@ def draw(results: dict[str, list[Row]], path: Path) -> None:
     axes.invert_yaxis()
     axes.grid(alpha=0.3)
     figure.legend(loc="outside right upper")
-    figure.savefig(path, dpi=110)
+    figure.savefig(path)
 
 
 def main() -> int:
@@ -236,7 +236,7 @@ def main() -> int:
     options.output.mkdir(parents=True, exist_ok=True)
     with (options.output / "large.csv").open("w", newline="") as file:
         csv.writer(file).writerows([Row._fields, *(row for rows in results.values() for row in rows)])
-    draw(results, options.output / "large.png")
+    draw(results, options.output / "large.svg")
     return 0 if summarise(results) else 1
 
 

@@ -157,6 +157,16 @@ def test_certificates_with_bounds_and_cones():
     assert y @ cone.q < 0
 
 
+@pytest.mark.parametrize("tol", [None, 1e-8])
+@pytest.mark.parametrize("size", [1e150, 1e300])
+def test_data_that_overflow_give_a_verdict_and_no_exception(size, tol):
+    rng = np.random.default_rng(0)
+    for _ in range(25):
+        data = rng.choice([0, 1, -1, size, -size, 1 / size], (4, 3))
+        result = nc.solve(nc.LCP(data[1:], data[0], lower=rng.choice([0, -size], 3)), tol=tol, max_iter=300)
+        assert result.success == (result.residual <= result.tol)
+
+
 def test_a_large_infeasible_problem():
     M = nc.gallery.obstacle(45).problem.M
     floating = nc.LCP(M - sp.diags_array(M.sum(axis=1)), np.full(2025, -1e-3))

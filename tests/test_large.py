@@ -75,6 +75,12 @@ def test_harder_problems(name, size, solver):
     assert planted.residual(problem, result.x) <= 1e-10
 
 
+def test_a_tolerance_below_rounding_ends_the_search():
+    result = nc.solve(nc.gallery.obstacle(100).problem, tol=1e-25)
+    assert (result.status, result.methods) == (nc.Status.STALLED, ("multilevel Newton",))
+    assert "rounding" in result.message
+
+
 def test_condensation_holds_a_body_that_only_the_contact_supports():
     M = nc.gallery.plate(40).problem.M + sp.eye_array(1600, k=1) * 0.01
     lower = np.where(np.arange(1600) % 37 == 0, np.sin(np.arange(1600)), -np.inf)

@@ -40,18 +40,15 @@ public:
     }
 
     int step(const Machine& machine, const Lapack& lapack, const DenseBoxProblem& p) {
-        if (!solve_on_free_set(machine, lapack, p)) return BREAKDOWN;
-        p.m.affine(machine, x.data(), p.q, f.data());
-        int wrong = 0;
-        for (int i = 0; i < p.m.n; ++i) {
-            Place next = place[i];
-            if (place[i] == BETWEEN)
-                next = x[i] < p.lower[i] ? AT_LOWER : x[i] > p.upper[i] ? AT_UPPER : BETWEEN;
-            else if (p.lower[i] < p.upper[i] && (place[i] == AT_LOWER ? -f[i] : f[i]) > 0 && !is_noise(p, i))
-                next = BETWEEN;
-            wrong += next != place[i];
-            place[i] = next;
+        if (!factor_free_block(lapack, p) || !correct(machine, lapack, p)) return BREAKDOWN;
+        int wrong = count_wrong(machine, p);
+        // Refinement matters only at the end, or where rounding may be what keeps the guess from settling.
+        if (wrong >= fewest_wrong || wrong <= FEW) {
+            for (int pass = 0; pass < REFINEMENTS; ++pass)
+                if (!correct(machine, lapack, p)) return BREAKDOWN;
+            wrong = count_wrong(machine, p);
         }
+        place.swap(next_place);
         if (wrong == 0) return COMPLEMENTARY;
         patience = wrong < fewest_wrong ? PATIENCE : patience - 1;
         fewest_wrong = std::min(fewest_wrong, wrong);
@@ -61,8 +58,8 @@ public:
 private:
     // A small shift of the diagonal makes a rank-deficient block solvable; refinement takes it out again.
     static constexpr double SHIFT = 1e-11, NOISE = 1e-14;
-    static constexpr int PATIENCE = 4, REFINEMENTS = 2;
-    std::vector<Place> place;
+    static constexpr int PATIENCE = 4, REFINEMENTS = 2, FEW = 1;
+    std::vector<Place> place, next_place;
     std::vector<int> free, pivots;
     std::vector<double> block, rhs;
     int fewest_wrong = 0, patience = 0;
@@ -73,7 +70,22 @@ private:
         return std::abs(f[i]) <= NOISE * terms;
     }
 
-    bool solve_on_free_set(const Machine& machine, const Lapack& lapack, const DenseBoxProblem& p) {
+    int count_wrong(const Machine& machine, const DenseBoxProblem& p) {
+        next_place = place;
+        int wrong = 0;
+        for (int i = 0; i < p.m.n; ++i) {
+            if (place[i] == BETWEEN) {
+                next_place[i] = x[i] < p.lower[i] ? AT_LOWER : x[i] > p.upper[i] ? AT_UPPER : BETWEEN;
+            } else if (p.lower[i] < p.upper[i]) {
+                f[i] = p.m.row_times(machine, i, x.data()) + p.q[i];
+                if ((place[i] == AT_LOWER ? -f[i] : f[i]) > 0 && !is_noise(p, i)) next_place[i] = BETWEEN;
+            }
+            wrong += next_place[i] != place[i];
+        }
+        return wrong;
+    }
+
+    bool factor_free_block(const Lapack& lapack, const DenseBoxProblem& p) {
         free.clear();
         for (int i = 0; i < p.m.n; ++i) {
             if (place[i] == BETWEEN)
@@ -81,7 +93,7 @@ private:
             else
                 x[i] = place[i] == AT_LOWER ? p.lower[i] : p.upper[i];
         }
-        int k = free.size(), one = 1, failed = 0;
+        int k = free.size(), failed = 0;
         if (k == 0) return true;
         block.resize(size_t(k) * k);
         rhs.resize(k);
@@ -92,12 +104,16 @@ private:
             block[size_t(a) * k + a] *= 1 + SHIFT;
         }
         lapack.dgetrf(&k, &k, block.data(), &k, pivots.data(), &failed);
+        return !failed;
+    }
+
+    bool correct(const Machine& machine, const Lapack& lapack, const DenseBoxProblem& p) {
+        int k = free.size(), one = 1, failed = 0;
+        if (k == 0) return true;
         char transposed = 'T';
-        for (int pass = 0; pass <= REFINEMENTS && !failed; ++pass) {
-            for (int a = 0; a < k; ++a) rhs[a] = p.m.row_times(machine, free[a], x.data()) + p.q[free[a]];
-            lapack.dgetrs(&transposed, &k, &one, block.data(), &k, pivots.data(), rhs.data(), &k, &failed);
-            for (int a = 0; a < k; ++a) failed |= !std::isfinite(x[free[a]] -= rhs[a]);
-        }
+        for (int a = 0; a < k; ++a) rhs[a] = p.m.row_times(machine, free[a], x.data()) + p.q[free[a]];
+        lapack.dgetrs(&transposed, &k, &one, block.data(), &k, pivots.data(), rhs.data(), &k, &failed);
+        for (int a = 0; a < k; ++a) failed |= !std::isfinite(x[free[a]] -= rhs[a]);
         return !failed;
     }
 };

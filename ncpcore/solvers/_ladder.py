@@ -11,6 +11,7 @@ from ncpcore import _matrices
 from ncpcore._endings import Stall
 from ncpcore._regions import Box
 from ncpcore._run import Run
+from ncpcore._types import Array
 from ncpcore.linalg._choice import is_cheap_to_factor
 from ncpcore.solvers._escapes import proximal_steps, random_starts
 from ncpcore.solvers._extragradient import extragradient
@@ -30,6 +31,7 @@ LARGEST_FOR_LEMKE = 1500
 LARGEST_RETRIED = 5000
 # A point that passes the unit-free test only narrowly may owe it to the scaling, so others are tried too.
 CLEAR_PASS = 1e-2
+ROUNDING = 4e-16
 MOST_SCALINGS, RESCALING_GAIN = 6, 0.1
 # A nonmonotone search lets a steep F throw x back and forth.
 _NEWTON, _MONOTONE_NEWTON = SemismoothNewton(), SemismoothNewton(line_search="armijo")
@@ -46,14 +48,22 @@ def climb(run: Run, attempts: Iterable[Attempt]) -> None:
             cause = str(stall)
         if run.aim < 1 and run.best_residual < math.inf:
             run.best_excess = run.tolerance.excess(*run.best, run.best_residual, insist=True)
-        if run.best_excess <= (
-            max(run.aim, CLEAR_PASS) if run.is_linear and run.region.n <= LARGEST_RETRIED else 1
-        ):
+        is_retried = run.region.n <= LARGEST_RETRIED
+        if run.best_excess <= (max(run.aim, CLEAR_PASS) if run.is_linear and is_retried else 1):
             return
+        if not is_retried and _is_at_rounding_level(run):
+            raise Stall("the residual is at the level of rounding, so tol cannot be met")
     raise Stall(f"every method stalled (the last because {cause})")
 
 
-def _newton(model: Scaled, x: np.ndarray | None = None, patience: int = 10, most: int = 100) -> None:
+def _is_at_rounding_level(run: Run) -> bool:
+    problem = run.map.linear
+    if problem is None or problem._compiled is None or run.aim < 1:
+        return False
+    return bool(run.best_residual <= ROUNDING * problem._compiled.absolute_product(run.best[0]).max())
+
+
+def _newton(model: Scaled, x: Array | None = None, patience: int = 10, most: int = 100) -> None:
     x, f = (model.x0, model.f0) if x is None else (x, model.evaluate(x))
     (_NEWTON if model.is_linear else _MONOTONE_NEWTON)._iterate(model, x, f, patience, most)
 
@@ -86,7 +96,7 @@ def general_attempts(run: Run) -> Iterator[Attempt]:
     model, n = scaled(KINDS[0]), run.region.n
     is_explicit = not _matrices.is_operator(model.first_jacobian)
     is_box_lcp = run.is_linear and isinstance(run.region, Box) and is_explicit
-    can_pivot = is_box_lcp and n <= LARGEST_FOR_LEMKE
+    can_pivot, most_pivots = is_box_lcp and n <= LARGEST_FOR_LEMKE, 50 * n + 1000
     if n > LARGEST_RETRIED and is_explicit and not is_cheap_to_factor(model.first_jacobian, run.memory):
         yield "extragradient", partial(extragradient, model, model.x0, model.f0)
     if run.is_linear and run.is_warm and is_explicit:
@@ -104,8 +114,8 @@ def general_attempts(run: Run) -> Iterator[Attempt]:
             newton = partial(_newton, patience=10 + int(n**0.5) // 10, most=100 + int(n**0.5))
             yield "semismooth Newton", partial(_rescaling, run, model, newton)
         if can_pivot:
-            yield "Lemke", partial(lemke, run, model, 50 * n + 1000)
-        if can_pivot:  # on a larger problem the linear program costs more than the methods below
+            yield "Lemke", partial(lemke, run, model, most_pivots)
+            # On a larger problem the linear program costs more than the methods below, so it waits.
             stop_if_infeasible(run, model)
         yield "smoothing Newton", partial(smoothing_newton, model, model.x0, 1.0 if run.is_linear else 0.1)
         yield "active-set Newton", partial(_refine_best, run)
@@ -118,14 +128,12 @@ def general_attempts(run: Run) -> Iterator[Attempt]:
     generator = np.random.default_rng(0)
     for x in random_starts(model, generator, 30 if n <= 100 else 5 if n <= LARGEST_RETRIED else 0):
         if can_pivot:
-            yield (
-                "Lemke",
-                partial(lemke, run, model, 50 * n + 1000, generator.lognormal(0, 1.5, model.x0.size)),
-            )
+            covering = generator.lognormal(0, 1.5, model.x0.size)
+            yield "Lemke", partial(lemke, run, model, most_pivots, covering)
         yield "restarts", partial(_restart, model, x)
 
 
-def _restart(model: Scaled, x: np.ndarray) -> None:
+def _restart(model: Scaled, x: Array) -> None:
     if isinstance(model.region, Box):
         with contextlib.suppress(Stall):
             _newton(model, x, 5, 50)

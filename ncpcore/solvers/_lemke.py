@@ -9,9 +9,8 @@ from ncpcore._endings import Stall
 from ncpcore._maps import Map
 from ncpcore._native.matrix import CompiledMatrix
 from ncpcore._native.pivoting import CompiledBlockPivoting, CompiledLemke
-from ncpcore._regions import Box
 from ncpcore._run import Run
-from ncpcore._types import Array
+from ncpcore._types import Array, Indices
 from ncpcore.solvers._base import Solver, UnsupportedProblem
 from ncpcore.solvers._infeasible import stop_if_infeasible
 from ncpcore.solvers._normal_map import active_set_steps
@@ -60,41 +59,41 @@ def _batch(run: Run, operations: float) -> int:
 
 def block_pivoting(run: Run, matrix: CompiledMatrix, q: Array, x0: Array) -> None:
     """A quick try on the problem as given: the method does not depend on its scaling."""
-    method, end, last = (
-        CompiledBlockPivoting(matrix, q, run.region.lower, run.region.upper, x0),
-        PIVOTING,
-        run.nit + MOST_BLOCK_PIVOTS,
-    )
+    method = CompiledBlockPivoting(matrix, q, run.region.lower, run.region.upper, x0)
+    end, last = PIVOTING, run.nit + MOST_BLOCK_PIVOTS
     while end == PIVOTING and run.nit < last:
         end, pivots, x = method.advance(min(_batch(run, q.size**3), MOST_BLOCK_PIVOTS))
         run.accept(x, run.evaluate(x), steps=pivots)
     raise Stall("block pivoting did not settle")
 
 
-def lemke(run: Run, model: Scaled, most: float, covering: Array | None = None) -> None:
+def _first_tableau(model: Scaled, covering: Array) -> tuple[CompiledLemke, Indices]:
+    """Also returns the free unknowns that had to be split: their negative parts follow the others."""
     matrix = model.first_jacobian
-    matrix = matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
-    assert isinstance(model.region, Box)
-    q, lower, upper, n = model.f0 - matrix @ model.x0, model.region.lower, model.region.upper, model.x0.size
-    covering = np.ones(n) if covering is None else covering
-    method, recover = (
-        CompiledLemke(CompiledMatrix(np.ascontiguousarray(matrix)), q, lower, upper, covering),
-        lambda x: x,
-    )
-    free = np.flatnonzero(np.isinf(lower) & np.isinf(upper))
-    if free.size and method.advance(0)[0] == BREAKDOWN:
-        # The equations' own block is singular: write each free unknown as a difference of two positive ones.
-        spread = np.hstack([np.eye(n), -np.eye(n)[:, free]])
-        lower = np.concatenate([np.where(np.isinf(lower) & np.isinf(upper), 0, lower), np.zeros(free.size)])
-        upper, covering = np.append(upper, np.full(free.size, np.inf)), np.append(covering, covering[free])
-        method = CompiledLemke(CompiledMatrix(spread.T @ matrix @ spread), q @ spread, lower, upper, covering)
-        recover = spread.__matmul__
+    matrix = np.ascontiguousarray(matrix if isinstance(matrix, np.ndarray) else matrix.toarray())
+    q, lower, upper = model.f0 - matrix @ model.x0, model.region.lower, model.region.upper
+    method = CompiledLemke(CompiledMatrix(matrix), q, lower, upper, covering)
+    is_free = np.isinf(lower) & np.isinf(upper)
+    if not is_free.any() or method.advance(0)[0] != BREAKDOWN:
+        return method, np.empty(0, np.intp)
+    # The equations' own block is singular: write each free unknown as a difference of two positive ones.
+    split = np.flatnonzero(is_free)
+    source, signs = np.append(np.arange(q.size), split), np.repeat([1.0, -1.0], [q.size, split.size])
+    wider = CompiledMatrix(signs[:, None] * matrix[np.ix_(source, source)] * signs)
+    bounds = np.where(is_free, 0, lower)[source], upper[source]
+    return CompiledLemke(wider, signs * q[source], *bounds, covering[source]), split
+
+
+def lemke(run: Run, model: Scaled, most: float, covering: Array | None = None) -> None:
+    n = model.x0.size
+    method, split = _first_tableau(model, np.ones(n) if covering is None else covering)
     end, total = PIVOTING, 0
     while end == PIVOTING and total < most:
-        end, pivots, x = method.advance(int(min(_batch(run, n * n), most)))
-        total += pivots
-        x = recover(x)
-        run.accept(*model._outer_point(x, f := model.evaluate(x)), steps=pivots)
+        end, pivots, parts = method.advance(int(min(_batch(run, n * n), most)))
+        x, total = parts[:n], total + pivots
+        x[split] -= parts[n:]
+        f = model.evaluate(x)
+        run.accept(*model.outer_point(x, f), steps=pivots)
     if end != RAY:
         active_set_steps(model, x - f, 3)  # removes the rounding that the tableau has gathered
     raise Stall("Lemke's method ended on a ray" if end == RAY else "Lemke's method did not reach a solution")

@@ -130,9 +130,8 @@ class _Steps:
         allowance = CYCLES_A_DIGIT if len(self.sizes) > 1 else SWEEPS_A_DIGIT
         for cycles in itertools.count():
             check_time()
-            if not math.isfinite(norm) or cycles > allowance * (
-                1 + max(math.log10(first / norm), 0) if norm else 1
-            ):
+            digits = math.log10(first / norm) if 0 < norm < first else 0
+            if not math.isfinite(norm) or cycles > allowance * (1 + digits):
                 raise Stall("multigrid converges too slowly on this matrix")
             if cycles % STAGNATION == 0:
                 if cycles and norm > 0.95 * earlier and not self.hierarchy.symmetric:

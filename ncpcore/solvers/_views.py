@@ -39,7 +39,7 @@ class _View:
         outer_x = self._outward(x)
         return self._remember(x, outer_x, self.outer.evaluate(outer_x))
 
-    def _outer_point(self, x: Array, f: Array) -> tuple[Array, Array]:
+    def outer_point(self, x: Array, f: Array) -> tuple[Array, Array]:
         for known, outer_x, outer_f in self._recent:
             if known is f:
                 return outer_x, outer_f
@@ -47,12 +47,12 @@ class _View:
         return outer_x, self.outer.evaluate(outer_x)
 
     def excess(self, x: Array, f: Array) -> float:
-        return self.outer.excess(*self._outer_point(x, f))
+        return self.outer.excess(*self.outer_point(x, f))
 
     def accept(
         self, x: Array, f: Array, merit: float = math.nan, step: float = math.nan, *, may_finish: bool = True
     ) -> float:
-        return self.outer.accept(*self._outer_point(x, f), merit, step, may_finish=may_finish)
+        return self.outer.accept(*self.outer_point(x, f), merit, step, may_finish=may_finish)
 
 
 class Scaled(_View):
@@ -98,7 +98,7 @@ class Scaled(_View):
         if self.is_linear or f is self.f0:
             return self.first_jacobian
         return _matrices.scaled(
-            self._reduced(self.outer.jacobian(*self._outer_point(x, f))), self.rows, self.columns
+            self._reduced(self.outer.jacobian(*self.outer_point(x, f))), self.rows, self.columns
         )
 
 
@@ -121,7 +121,7 @@ class Proximal(_View):
         return outer_f + self.weight * (x - self.centre)
 
     def jacobian(self, x: Array, f: Array) -> Matrix:
-        return _matrices.shifted(self.outer.jacobian(*self._outer_point(x, f)), self.weight)
+        return _matrices.shifted(self.outer.jacobian(*self.outer_point(x, f)), self.weight)
 
     def accept(self, x: Array, f: Array, *arguments: Any, **options: Any) -> float:
         excess = super().accept(x, f, *arguments, **options)
