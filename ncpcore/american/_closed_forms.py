@@ -75,3 +75,10 @@ def perpetual(p: Puts) -> tuple[Array, Array]:
     return np.where(distance > 0, waiting, exercised), np.where(
         (p.rate > 0) & np.isfinite(gap + waiting.sum(0)), gap, np.inf
     )
+
+
+def theta(
+    price: Array, delta: Array, gamma: Array, *, spot: Array, rate: Array, dividend_yield: Array, vol: Array
+) -> Array:
+    """The time derivative that the Black-Scholes equation gives, for a put or a call."""
+    return rate * price - (rate - dividend_yield) * spot * delta - vol**2 / 2 * spot * (spot * gamma)

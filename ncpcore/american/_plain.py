@@ -29,18 +29,19 @@ def _as_puts(book: Book) -> Puts:
     return Puts(spot, strike, book.expiry, rate, dividend_yield, vol)
 
 
-def _march(p: Puts, level: int, columns: Indices) -> Array:
+def _march(puts: Puts, level: int, columns: Indices) -> Array:
     grid, times = _grid.grid(level), _grid.time_fractions(_grid.COARSEST_STEPS << level)
-    deviation = p.vol * np.sqrt(p.expiry)
-    parameters = np.column_stack(
-        [p.spot / p.strike, p.rate * p.expiry, p.dividend_yield * p.expiry + deviation**2 / 2, deviation]
-    )
 
     def solve(part: Indices) -> Array:
-        centre = march_plain(times, grid.x, grid.down, grid.up, parameters[part]) * p.strike[part, None]
-        step = deviation[part] * grid.x[grid.x.size // 2 + 1]
-        payoff = p.strike[part, None] - p.spot[part, None] * np.exp(step[:, None] * [-1, 0, 1])
-        greeks = _grid.put_form_greeks(centre, step, p.spot[part], np.False_)
+        p = puts.take(part)
+        deviation = p.vol * np.sqrt(p.expiry)
+        parameters = np.column_stack(
+            [p.spot / p.strike, p.rate * p.expiry, p.dividend_yield * p.expiry + deviation**2 / 2, deviation]
+        )
+        centre = march_plain(times, grid.x, grid.down, grid.up, parameters) * p.strike[:, None]
+        step = deviation * grid.x[grid.x.size // 2 + 1]
+        payoff = p.strike[:, None] - p.spot[:, None] * np.exp(step[:, None] * [-1, 0, 1])
+        greeks = _grid.put_form_greeks(centre, step, p.spot, np.False_)
         return np.vstack([greeks, np.zeros(part.size), _grid.boundary_doubt(centre, payoff)])
 
     return in_slices(
@@ -75,10 +76,8 @@ def price_plain(book: Book, tol: Array) -> Array:
         table[:, two_sided] = _segmented.price_segmented(puts, tol[two_sided])
     table[:THETA] = np.where(table[PRICE] < floor[PRICE], floor, table[:THETA])
     price, delta, gamma = table[:THETA].copy()
-    table[THETA] = (
-        p.rate * price
-        - (p.rate - p.dividend_yield) * p.spot * delta
-        - p.vol**2 / 2 * p.spot * (p.spot * gamma)
+    table[THETA] = _closed_forms.theta(
+        price, delta, gamma, spot=p.spot, rate=p.rate, dividend_yield=p.dividend_yield, vol=p.vol
     )
     # A price is homogeneous in spot and strike, which turns the put's derivatives into the call's.
     ratio = np.where(p.strike > 0, p.spot / p.strike, 0)

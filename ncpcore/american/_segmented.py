@@ -10,7 +10,7 @@ import numpy as np
 
 from ncpcore._native.marching import march_general
 from ncpcore._types import Array, Indices
-from ncpcore.american import _grid
+from ncpcore.american import _closed_forms, _grid
 from ncpcore.american._book import Book
 from ncpcore.american._jumps import Jumps
 from ncpcore.american._models import LocalVol, Merton
@@ -120,10 +120,8 @@ class _March:
         rate, dividend_yield, vol = book.terms_at(0.0)
         if isinstance(book.model, LocalVol):
             vol = book.model._at(book.spot, np.zeros(1))
-        theta = (
-            rate * price
-            - (rate - dividend_yield) * book.spot * delta
-            - vol**2 / 2 * book.spot * (book.spot * gamma)
+        theta = _closed_forms.theta(
+            price, delta, gamma, spot=book.spot, rate=rate, dividend_yield=dividend_yield, vol=vol
         )
         unit = np.where(book.is_call, book.spot, book.strike)
         if self.jumps:

@@ -65,7 +65,7 @@ def _attempts(run: Run) -> Iterator[Attempt]:
             attempts = [("multilevel Newton", partial(multilevel, run, problem.M))]
             if (bounded := bounded_unknowns(problem)) is not None:
                 condensed = "condensed pivoting", partial(condensed_pivoting, run, problem, bounded)
-                attempts.insert(_is_like_diffusion(problem.M), condensed)
+                attempts = [*attempts, condensed] if _is_like_diffusion(problem.M) else [condensed, *attempts]
             yield from attempts
         elif problem.n <= LARGEST_PIVOTED:
             yield (
