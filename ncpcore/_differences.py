@@ -7,7 +7,7 @@ import numpy as np
 from ncpcore import _matrices
 from ncpcore._endings import check_time
 from ncpcore._native.matrix import colour_columns
-from ncpcore._regions import Cones, Region
+from ncpcore._regions import Region
 from ncpcore._types import Array, Indices, Matrix, Sparse
 
 Evaluate = Callable[[Array], Array]
@@ -25,9 +25,7 @@ class Differences:
 
     def __init__(self, evaluate: Evaluate, region: Region, pattern: Sparse | None) -> None:
         self.evaluate, self.region, self.pattern = evaluate, region, pattern
-        self.lower = region.lower
-        if isinstance(region, Cones):
-            self.lower = np.where(region.groups.flat & ~region.groups.free, 0, -np.inf)
+        self.lower = region.hull.lower
         if pattern is not None:
             colours = colour_columns(pattern, pattern.tocsc())
             self.groups = _split_by(colours)

@@ -9,11 +9,14 @@ from typing import Any
 import numpy as np
 
 from ncpcore import _kernels, _validate
-from ncpcore._native import checks
+from ncpcore._native import checks, verdict
 from ncpcore._native.cones import CompiledCones
 from ncpcore._spectral import BlockMap, Groups, Spectrum
 from ncpcore._types import Array, Indices
 from ncpcore.cones import Cone, Free, Nonnegative, _layout
+
+# The relative error of a projection on a curved cone, at the most.
+PROJECTION_ROUNDING = 1e-13
 
 
 def _smooth_plus(t: Array, mu: float) -> Array:
@@ -42,8 +45,16 @@ class Slopes:
 
 
 class Box:
+    # For each unknown, the first unknown of its cone; None where every unknown stands alone.
+    blocks: Indices | None = None
+
     def __init__(self, lower: Array, upper: Array) -> None:
         self.lower, self.upper, self.n = lower, upper, lower.size
+
+    @property
+    def hull(self) -> "Box":
+        """The bounds on single unknowns."""
+        return self
 
     @property
     def is_orthant(self) -> bool:
@@ -57,6 +68,10 @@ class Box:
 
     def residual_vector(self, x: Array, f: Array) -> Array:
         return np.minimum(x - self.lower, np.maximum(x - self.upper, f))
+
+    def violations(self, x: Array, f: Array, terms: Array, doubt: float = 0.0) -> Array:
+        """How far F is from what x asks of it, if it may be off by the share `doubt` of its terms."""
+        return verdict.violations(x, f, self.lower, self.upper, terms, doubt)
 
     def block_maximum(self, values: Array) -> Array:
         return values
@@ -91,6 +106,14 @@ class Cones:
     def groups(self) -> Groups:
         return Groups(self.kinds, self.starts)
 
+    @cached_property
+    def hull(self) -> Box:
+        return Box(np.where(self.groups.flat & ~self.groups.free, 0, self.lower), self.upper)
+
+    @cached_property
+    def blocks(self) -> Indices:
+        return np.where(self.groups.flat, np.arange(self.n), np.repeat(self.starts[:-1], np.diff(self.starts)))
+
     def project(self, z: Array) -> Array:
         return self.compiled.project(z)
 
@@ -101,6 +124,21 @@ class Cones:
 
     def residual_vector(self, x: Array, f: Array) -> Array:
         return self.compiled.residual(x, f)
+
+    def violations(self, x: Array, f: Array, terms: Array, doubt: float = 0.0) -> Array:
+        """On a curved cone, the natural residual once x is scaled to the size of F's terms."""
+        size_x, size_f = self.block_maximum(np.abs(x)), self.block_maximum(np.abs(f))
+        size = np.maximum(self.block_maximum(terms), size_f)
+        scaled = np.divide(x, size_x, out=np.zeros(self.n), where=size_x > 0) * np.where(size > 0, size, 1)
+        residual = self.compiled.residual(scaled, f)
+        # Inside the cone the residual is F itself, which is known without the projection's rounding.
+        is_inside = self.block_maximum(np.abs(residual - f)) <= PROJECTION_ROUNDING * size
+        errors = np.abs(np.where(is_inside & (size > 0), f, residual))
+        is_outside = (size == 0) & (self.block_maximum(errors) > PROJECTION_ROUNDING)
+        errors = np.where(size > 0, errors, np.where(is_outside, np.inf, 0))
+        is_slack = (size_x == 0) & (size_f > 1e6 * doubt * size)
+        errors += np.where(is_slack, 0, doubt * terms)
+        return np.where(self.groups.flat, self.hull.violations(x, f, terms, doubt), errors)
 
     def block_maximum(self, values: Array) -> Array:
         """The same value across each curved cone, as a scaling needs in order to keep the cone."""

@@ -7,12 +7,12 @@ from typing import Any, Protocol
 from ncpcore._endings import Finished, Stall, check_time
 from ncpcore._maps import Map
 from ncpcore._regions import Region
-from ncpcore._tolerance import Tolerance
 from ncpcore._types import Array, Matrix
+from ncpcore._verdict import Judge, Verdict
 from ncpcore.result import Iterate, Status
 
-# Steps for which a point that passes may fail to halve its excess before the run settles for it.
-PATIENCE = 3
+# Once a point passes, its method may take this share of its steps again to improve on it.
+POLISHING = 0.25
 
 
 class Model(Protocol):
@@ -40,12 +40,13 @@ class Run:
     x0: Array
     f0: Array
     certificate: Array | None = None
-    patience: float = PATIENCE
+    best: Verdict
+    reconsidered: Array | None = None
 
     def __init__(
         self,
         view: Map,
-        tolerance: Tolerance,
+        judge: Judge,
         max_iter: int,
         callback: Callable[[Iterate], Any] | None,
         verbose: bool,
@@ -55,29 +56,30 @@ class Run:
     ) -> None:
         self.map, self.region, self.is_linear = view, view.region, view.linear is not None
         self.evaluate = view.evaluate
-        self.tolerance, self.aim, self.max_iter = tolerance, tolerance.aim, max_iter
+        self.judge, self.aim, self.max_iter = judge, judge.aim, max_iter
         self.callback, self.verbose, self.memory = callback, verbose, memory
         self.paper_rule, self.is_warm = paper_rule, is_warm
-        self.nit = self.idle_steps = 0
+        self.nit = self.method_start = 0
+        self.polishing_ends = math.inf
         self.history: list[Any] = []
         self.methods: list[str] = []
-        self.best_excess = self.best_residual = math.inf
 
     def jacobian(self, x: Array, f: Array) -> Matrix:
         matrix = self.map.jacobian(x, f)
-        self.tolerance.observe(x, matrix)
+        self.judge.observe(x, matrix)
         return matrix
 
     def announce(self, method: str) -> None:
-        self.idle_steps = 0
+        self.method_start = self.nit
         if method not in self.methods:
             self.methods.append(method)
         if self.verbose:
             print(f"{'':>7} {method}", flush=True)
 
     def begin(self, x: Array, f: Array) -> None:
-        self.best = self.x0, self.f0 = x, f
-        self.tolerance.begin(x, f)
+        self.x0, self.f0 = x, f
+        self.best, self.polishing_ends = Verdict(x, f, math.inf, math.inf), math.inf
+        self.judge.begin(x, f)
         if self.verbose:
             print(f"{'iter':>7} {'residual':>11} {'merit':>11} {'step':>9} {'nfev':>8}")
         self.accept(x, f, steps=0)
@@ -87,7 +89,7 @@ class Run:
         self.history[0] = (residual, merit, *rest)
 
     def excess(self, x: Array, f: Array) -> float:
-        return self.tolerance.excess(x, f, self.map.residual(x, f))
+        return self.judge.assess(x, f, self.map.residual(x, f)).excess
 
     def accept(
         self,
@@ -109,29 +111,47 @@ class Run:
         if self.verbose:
             cells = ("-" if math.isnan(value) else f"{value:.3e}" for value in (residual, merit, step))
             print("{:7d} {:>11} {:>11} {:>9} {:8d}".format(self.nit, *cells, self.map.nfev), flush=True)
-        excess = math.inf if self.paper_rule else self.tolerance.excess(x, f, residual)
-        self.idle_steps = (
-            self.idle_steps + 1 if self.best_excess <= 1 and 2 * excess > self.best_excess else 0
-        )
-        self.offer(x, f, residual, excess)
+        verdict = Verdict(x, f, residual, math.inf) if self.paper_rule else self.judge.assess(x, f, residual)
+        self.latest = x, f
+        self.offer(verdict)
         stopped = steps and self.callback is not None and self._callback_stops(x, f, residual)
-        if may_finish and excess <= self.aim:
-            self.best = x, f
+        if may_finish and verdict.excess <= self.aim:
+            self.best = verdict
+            raise Finished(Status.SOLVED)
+        if self.nit >= self.polishing_ends + (not may_finish):
             raise Finished(Status.SOLVED)
         if stopped:
             raise Finished(Status.STOPPED, "the callback stopped the run")
-        if self.idle_steps >= self.patience * (1 if may_finish else 2):
-            raise Stall("the residual is at the level of rounding")
         self.check_budget()
-        return excess
+        return verdict.excess
 
-    def offer(self, x: Array, f: Array, residual: float, excess: float) -> None:
+    def offer(self, verdict: Verdict) -> None:
         """Keep the best point: of those that pass, by excess; until one does, by residual."""
-        is_better = (
-            excess < self.best_excess if min(excess, self.best_excess) <= 1 else residual < self.best_residual
-        )
-        if is_better:
-            self.best, self.best_excess, self.best_residual = (x, f), excess, residual
+        best = self.best
+        if verdict.excess <= 1 < best.excess:
+            # Counted in steps and not in seconds, so that the same input gives the same output.
+            self.polishing_ends = self.nit + round(POLISHING * (self.nit - self.method_start))
+        passes = verdict.excess <= 1 or best.excess <= 1
+        if verdict.excess < best.excess if passes else verdict.residual < best.residual:
+            self.best = verdict
+
+    def reconsider(self, x: Array, f: Array) -> Verdict:
+        """Judge a point with all care, as when a method has come to rest on it."""
+        verdict = self.judge.assess(x, f, self.map.residual(x, f), insist=True)
+        self.offer(verdict)
+        return verdict
+
+    def has_passed_at_rest(self) -> bool:
+        """After a method has ended: whether its last point, or the best so far, passes on a second look."""
+        best = self.best
+        if self.reconsider(*self.latest).excess > 1 and best.x is not self.reconsidered:
+            self.reconsidered = best.x
+            self.reconsider(best.x, best.f)
+        return self.best.excess <= 1
+
+    @property
+    def steps_left(self) -> int:
+        return int(min(self.max_iter, self.polishing_ends)) - self.nit
 
     def check_budget(self) -> None:
         if self.nit >= self.max_iter:
@@ -139,7 +159,7 @@ class Run:
         check_time()
 
     def stop_by_paper(self, x: Array, f: Array) -> None:
-        self.best = x, f
+        self.best = Verdict(x, f, self.map.residual(x, f), math.inf)
         raise Finished(Status.STOPPED, "the paper's stopping rule was met, which is weaker than this test")
 
     def _callback_stops(self, x: Array, f: Array, residual: float) -> bool:

@@ -15,8 +15,8 @@ from ncpcore import _matrices, _validate
 from ncpcore._maps import map_and_start
 from ncpcore._regions import Box, Cones
 from ncpcore._spectral import BlockMap, Spectrum
-from ncpcore._tolerance import Units
 from ncpcore._types import Array, Mask, Matrix
+from ncpcore._units import Units
 from ncpcore.linalg import Krylov
 from ncpcore.linalg._direct import superlu_input
 from ncpcore.problems import LCP, NCP

@@ -15,8 +15,8 @@ from ncpcore._generalized import natural_residual
 from ncpcore._maps import LiftedMap, map_and_start
 from ncpcore._native import checks
 from ncpcore._run import Run
-from ncpcore._tolerance import make_tolerance
 from ncpcore._types import Array
+from ncpcore._verdict import make_judge
 from ncpcore.problems import Problem
 from ncpcore.result import History, Iterate, Result, Status
 from ncpcore.solvers import Auto, Solver
@@ -122,13 +122,12 @@ def solve_remembering(
         view, start = map_and_start(problem, x0)
         solver._check(view)
         paper_rule = solver._has_paper_rule
-        tolerance = make_tolerance(tol, view, memory, may_evaluate=not paper_rule)
-        run = Run(view, tolerance, max_iter, callback, verbose, memory, paper_rule, is_warm=x0 is not None)
+        judge = make_judge(tol, view, memory, spares_evaluations=paper_rule)
+        run = Run(view, judge, max_iter, callback, verbose, memory, paper_rule, is_warm=x0 is not None)
         result = _attempt(run, solver, start)
-        if isinstance(view, LiftedMap) and run.best_excess <= 1 and result.status is Status.STALLED:
+        if isinstance(view, LiftedMap) and run.best.excess <= 1 and result.status is Status.STALLED:
             view.margin *= 1e4
-            run.best_excess = run.best_residual = math.inf
-            result = _attempt(run, solver, run.best[0])
+            result = _attempt(run, solver, run.best.x)
     finally:
         _endings.deadline.reset(token)
     if verbose:
@@ -161,11 +160,13 @@ def _attempt(run: Run, solver: Solver, start: Array) -> Result:
 
 
 def _judge(run: Run, status: Status, cause: str) -> Result:
-    view, (x, f) = run.map, run.best
-    if view.linear is not None:
-        f = view.linear._evaluate(x)  # a solver's own F may have been scaled or updated
-    residual = view.residual(x, f)
-    excess = run.tolerance.excess(x, f, residual, insist=True)
+    view, verdict = run.map, run.best
+    if view.linear is not None or verdict.excess > 1:
+        # A solver's own F may have been scaled or updated.
+        f = verdict.f if view.linear is None else view.linear._evaluate(verdict.x)
+        if verdict.excess > 1 or not checks.are_equal(f, verdict.f):
+            verdict = run.judge.assess(verdict.x, f, view.residual(verdict.x, f), insist=True)
+    x, f, residual, excess = verdict
     g = multipliers = errors = None
     if isinstance(view, LiftedMap):
         x, y = x[: view.n].copy(), x[view.n :] * view.unit
@@ -174,18 +175,20 @@ def _judge(run: Run, status: Status, cause: str) -> Result:
         residual = float(
             np.abs(np.nan_to_num(errors, nan=np.inf, posinf=np.inf, neginf=np.inf)).max(initial=0)
         )
-        if run.tolerance.aim == 1 or residual in (0, math.inf):
-            excess = run.tolerance.excess(x, f, residual)
+        if run.judge.tol is not None or residual == math.inf:
+            excess = run.judge.assess(x, f, residual).excess
     if excess <= 1:
         status = Status.SOLVED
         message = f"Solved by {', then '.join(run.methods)}." if run.methods else "The start is a solution."
     else:
         if residual == math.inf:
             status, cause = Status.EVALUATION_ERROR, "F is NaN or infinite at the starting point"
+        elif status is not Status.INFEASIBLE and run.judge.has_diverged(verdict):
+            cause = f"x diverged, which only hides F's error or makes F fade; then {cause}"
         errors = view.region.residual_vector(x, f) if errors is None else errors
         message = _explain(run, status, cause, x, f, errors)
     certificate = run.certificate if status is Status.INFEASIBLE else None
-    tol = run.tolerance.equivalent(residual, excess)
+    tol = run.judge.equivalent(residual, excess)
     return Result(
         x,
         f,
@@ -206,6 +209,8 @@ def _judge(run: Run, status: Status, cause: str) -> Result:
 
 def _explain(run: Run, status: Status, cause: str, x: Array, f: Array, errors: Array) -> str:
     worst = checks.worst_components(errors, f, 3)
+    if not worst and x.size:  # the residual is zero, but only by rounding
+        worst = [int(np.argmax(np.abs(x)))]
     components = "; ".join(f"component {i} (x = {x.item(i):.6g}, F = {f.item(i):.6g})" for i in worst)
     tried = f" Tried {', '.join(run.methods)}." if run.methods else ""
     hint = ""

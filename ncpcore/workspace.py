@@ -59,7 +59,7 @@ class Workspace:
                 if not isinstance(problem, LCP):
                     raise ValueError("M can only be set on an LCP")
                 problem = LCP(M, problem.q, **problem._region_arguments())
-                self._memory.pop("units", None)
+                self._memory.pop("slopes", None)
             # Taken out while in use: an exception may leave it half built, and a callback may call back.
             memory, self._memory = self._memory, {}
             result = solve_remembering(

@@ -2,6 +2,7 @@
 
 cimport numpy as cnp
 from libc.math cimport INFINITY, fabs, isfinite
+from libc.string cimport memcmp
 
 from ncpcore._native.buffers cimport doubles, new_doubles, size_of
 
@@ -16,6 +17,11 @@ def first_not_finite(array):
         if not isfinite(values[i]):
             return i
     return -1
+
+
+def are_equal(first, second):
+    cdef Py_ssize_t n = size_of(first)
+    return memcmp(doubles(first, n), doubles(second, n), n * sizeof(double)) == 0
 
 
 def first_bad_bound(lower, upper):
@@ -111,29 +117,3 @@ def scaled_sizes(x, f, lower, upper, rows, columns):
             error = min((point[i] - low[i]) * unit, max((point[i] - high[i]) * unit, r[i] * fun[i]))
             worst = max(worst, fabs(error))
     return size, worst
-
-
-def worst_excess(
-    x, f, lower, upper, rows, columns, terms, double relative, double floor, double cap, double f_cap
-):
-    """The largest ratio of a scaled residual to min(relative * rows * terms + floor, cap).
-
-    A distance to a bound has |x| for its terms. `f_cap` also limits F's allowance, in its own units.
-    """
-    cdef Py_ssize_t i, n = size_of(x)
-    cdef double* point = doubles(x, n)
-    cdef double* fun = doubles(f, n)
-    cdef double* low = doubles(lower, n)
-    cdef double* high = doubles(upper, n)
-    cdef double* r = doubles(rows, n)
-    cdef double* c = doubles(columns, n)
-    cdef double* size = doubles(terms, n)
-    cdef double worst = 0, allowed, unit, error
-    with nogil:
-        for i in range(n):
-            unit = 1 / max(min(relative * fabs(point[i]) + c[i] * floor, c[i] * cap), 1e-300)
-            allowed = min(relative * r[i] * size[i] + floor, cap)
-            error = fun[i] / max(min(allowed / r[i], f_cap), 1e-300)
-            error = min((point[i] - low[i]) * unit, max((point[i] - high[i]) * unit, error))
-            worst = max(worst, fabs(error))
-    return worst

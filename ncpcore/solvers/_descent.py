@@ -1,6 +1,5 @@
 """Drives the compiled derivative-free descent loop."""
 
-import math
 from collections.abc import Callable
 
 from ncpcore._endings import Stall
@@ -29,21 +28,21 @@ def descend(
     run: Run, settings: dict[str, float], function: CompiledFunction, cones: CompiledCones | None = None
 ) -> None:
     """`settings` are the fields of DescentSettings in descent.hpp."""
-    view, region, tolerance = run.map, run.region, run.tolerance
+    view, region, judge = run.map, run.region, run.judge
     if not run.paper_rule:
         settings = {**settings, "merit_stop": -1.0}
     loop = CompiledDescent(
         settings, function, cones, region.lower, region.upper, _evaluator(run), run.x0, run.f0, view.nfev
     )
     run.note_starting_merit(loop.merit())
-    run.patience, one_by_one = math.inf, run.verbose or run.callback is not None
+    one_by_one = run.verbose or run.callback is not None
     # The loop knows only an absolute target; a unit-free test is turned into one each time it is met.
-    target = -1.0 if run.paper_rule else tolerance.tol if run.aim == 1 else 1e-6 * run.best_residual
+    target = -1.0 if run.paper_rule else 1e-6 * run.best.residual if judge.tol is None else judge.tol
     counted = view.nfev
     while True:
         before = view.nfev
         end, evaluations, rows = loop.advance(
-            1 if one_by_one else min(run.max_iter - run.nit, 2**31), SECONDS_BETWEEN_CHECKS, target
+            1 if one_by_one else min(run.steps_left, 2**31), SECONDS_BETWEEN_CHECKS, target
         )
         rows[:, 3] += before - counted
         view.nfev, counted = before + evaluations - counted, evaluations
@@ -53,9 +52,9 @@ def descend(
             run.nit += len(rows) - 1
             if end != PAPER_RULE_MET:
                 best = loop.point(True)
-                run.offer(*best, view.residual(*best), run.excess(*best))
-        if end == TARGET_MET and run.aim < 1:
-            excess = tolerance.excess(x, f, rows[-1, 0], insist=True)
+                run.offer(judge.assess(*best, view.residual(*best)))
+        if end == TARGET_MET and judge.tol is None:
+            excess = run.reconsider(x, f).excess
             target = rows[-1, 0] * min(max(run.aim / (excess or 1.0), 1e-6), 0.5)
         if end == PAPER_RULE_MET:
             run.history.append(rows[-1:])

@@ -57,7 +57,6 @@ class GCPDescent(PaperSolver):
 
     def _solve(self, run: Run) -> None:
         run.announce("GCP descent")
-        run.patience = math.inf
         method = _Descent(self, run)
         point = method.point(method.pair.x0)
         steps, checked = iterates(method, point, lambda merit: merit, self.beta, SMALLEST_STEP), point.merit
@@ -66,7 +65,7 @@ class GCPDescent(PaperSolver):
             point, step = next(steps)
             if point.merit < 1e-8 * checked and not run.paper_rule:  # gives the unit-free test its slopes
                 checked = point.merit
-                run.tolerance.excess(point.x, point.f, run.map.residual(point.x, point.f), insist=True)
+                run.reconsider(point.x, point.f)
             run.accept(point.x, point.f, point.merit, step)
         run.stop_by_paper(point.x, point.f)
 

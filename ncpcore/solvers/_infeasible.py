@@ -17,8 +17,8 @@ from ncpcore._endings import Finished, Stall
 from ncpcore._maps import LinearMap
 from ncpcore._regions import Box, Cones
 from ncpcore._run import Run
-from ncpcore._tolerance import Tolerance
 from ncpcore._types import Array, Sparse
+from ncpcore._verdict import Absolute
 from ncpcore.problems import LCP
 from ncpcore.result import Status
 from ncpcore.solvers._normal_map import smoothing_newton
@@ -98,11 +98,11 @@ def _cone_certificate(problem: LCP, matrix: Sparse, q: Array, cones: Cones) -> A
     n = q.size
     conditions = sp.block_array([[None, -matrix.T], [matrix, sp.eye_array(n)]])
     view = LinearMap(LCP(conditions, np.concatenate([np.zeros(n), q]), cone=problem.cone * 2))
-    search, origin = Run(view, Tolerance(1e-14), 100, None, False, {}, False, False), np.zeros(2 * n)
+    search, origin = Run(view, Absolute(1e-14), 100, None, False, {}, False, False), np.zeros(2 * n)
     with contextlib.suppress(Finished, Stall):
         search.begin(origin, view.evaluate(origin))
         smoothing_newton(search, origin)
-    y = cones.project(search.best[0][n:])
+    y = cones.project(search.best.x[n:])
     size = np.abs(y).max()
     wrong_side = np.abs(cones.project(y @ matrix)).max()
     return y if wrong_side <= CONE_ROUNDING * size and q @ y < -1e-6 * size * np.abs(q).max() else None

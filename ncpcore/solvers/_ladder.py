@@ -1,7 +1,6 @@
 """The general methods, in the order in which they are tried. All share the run's one budget."""
 
 import contextlib
-import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache, partial
 
@@ -29,8 +28,6 @@ Attempt = tuple[str, Callable[[], None]]
 LARGEST_FOR_LEMKE = 1500
 # Larger problems get neither a second scaling nor random restarts: each would cost a whole solve.
 LARGEST_RETRIED = 5000
-# A point that passes the unit-free test only narrowly may owe it to the scaling, so others are tried too.
-CLEAR_PASS = 1e-2
 ROUNDING = 4e-16
 MOST_SCALINGS, RESCALING_GAIN = 6, 0.1
 # A nonmonotone search lets a steep F throw x back and forth.
@@ -46,21 +43,18 @@ def climb(run: Run, attempts: Iterable[Attempt]) -> None:
             attempt()
         except Stall as stall:
             cause = str(stall)
-        if run.aim < 1 and run.best_residual < math.inf:
-            run.best_excess = run.tolerance.excess(*run.best, run.best_residual, insist=True)
-        is_retried = run.region.n <= LARGEST_RETRIED
-        if run.best_excess <= (max(run.aim, CLEAR_PASS) if run.is_linear and is_retried else 1):
+        if run.best.excess <= 1 or run.has_passed_at_rest():
             return
-        if not is_retried and _is_at_rounding_level(run):
+        if run.region.n > LARGEST_RETRIED and _is_at_rounding_level(run):
             raise Stall("the residual is at the level of rounding, so tol cannot be met")
     raise Stall(f"every method stalled (the last because {cause})")
 
 
 def _is_at_rounding_level(run: Run) -> bool:
     problem = run.map.linear
-    if problem is None or problem._compiled is None or run.aim < 1:
+    if problem is None or problem._compiled is None or run.judge.tol is None:
         return False
-    return bool(run.best_residual <= ROUNDING * problem._compiled.absolute_product(run.best[0]).max())
+    return bool(run.best.residual <= ROUNDING * problem._compiled.absolute_product(run.best.x).max())
 
 
 def _newton(model: Scaled, x: Array | None = None, patience: int = 10, most: int = 100) -> None:
@@ -71,22 +65,22 @@ def _newton(model: Scaled, x: Array | None = None, patience: int = 10, most: int
 def _rescaling(run: Run, model: Scaled, method: Callable[[Scaled], None]) -> None:
     """A scaling taken at a distant start misleads, so after real progress it is taken again."""
     for _ in range(MOST_SCALINGS):
-        before = run.best_residual
+        before = run.best.residual
         try:
             method(model)
         except Stall:
-            if run.is_linear or run.best_residual > RESCALING_GAIN * before:
+            if run.is_linear or run.best.residual > RESCALING_GAIN * before:
                 raise
-        model = Scaled(run, *run.best, "largest")
+        model = Scaled(run, run.best.x, run.best.f, "largest")
 
 
 def _newton_from_best(run: Run) -> None:
-    _newton(Scaled(run, *run.best, "largest"), None, 4, 15)
+    _newton(Scaled(run, run.best.x, run.best.f, "largest"), None, 4, 15)
 
 
 def _refine_best(run: Run) -> None:
     """Near a solution, a scaling taken there is the right one."""
-    model = Scaled(run, *run.best, "largest")
+    model = Scaled(run, run.best.x, run.best.f, "largest")
     active_set_steps(model, model.x0 - model.f0, 6)
     smoothing_newton(model, model.x0 - model.f0, max(model.region.residual(model.x0, model.f0), 1e-12), 50)
 
@@ -119,10 +113,8 @@ def general_attempts(run: Run) -> Iterator[Attempt]:
             stop_if_infeasible(run, model)
         yield "smoothing Newton", partial(smoothing_newton, model, model.x0, 1.0 if run.is_linear else 0.1)
         yield "active-set Newton", partial(_refine_best, run)
-        if run.is_linear and not can_pivot and run.best_excess > 1:
+        if run.is_linear and not can_pivot:
             stop_if_infeasible(run, model)
-    if run.best_excess <= 1:
-        return
     model = scaled(KINDS[0])
     yield "proximal perturbation", partial(proximal_steps, model, model.x0)
     generator = np.random.default_rng(0)

@@ -54,7 +54,7 @@ class Lemke(Solver):
 def _batch(run: Run, operations: float) -> int:
     if run.callback is not None or run.verbose:
         return 1
-    return min(run.max_iter - run.nit, 1 + int(OPERATIONS_BETWEEN_CHECKS / operations))
+    return min(run.steps_left, 1 + int(OPERATIONS_BETWEEN_CHECKS / operations))
 
 
 def block_pivoting(run: Run, matrix: CompiledMatrix, q: Array, x0: Array) -> None:

@@ -71,7 +71,7 @@ def multilevel(run: Run, jacobian: Matrix) -> None:
     steps, progress = _Steps(run, jacobian), Progress(10)
     is_warm = run.is_warm and not np.array_equal(run.x0, run.region.project(np.zeros(run.region.n)))
     steps.start(run.map.linear.q, run.x0 if is_warm else None)
-    needed = run.best_excess
+    needed = run.best.excess
     for count in itertools.count(1):
         length = steps.take(steps.forcing(run.aim / needed))
         needed = run.accept(*steps.point(), step=length)

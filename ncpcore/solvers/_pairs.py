@@ -24,8 +24,8 @@ class Pair:
         if not self.lifted:
             return None, self.run.jacobian(x, g)
         df, dg = self.lifted.pair_jacobians(x)
-        if self.run.aim < 1:  # the unit-free test needs the lifted Jacobian
-            self.run.tolerance.observe(
+        if self.run.judge.tol is None:  # the unit-free test needs the lifted Jacobian
+            self.run.judge.observe(
                 self.report(x, g, g)[0], self.lifted.assemble(df, dg, self.lifted.unit)
             )
         return df, dg

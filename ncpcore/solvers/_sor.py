@@ -37,7 +37,6 @@ class ProjectedSOR(Solver):
 
     def _solve(self, run: Run) -> None:
         run.announce("projected SOR")
-        run.patience = math.inf
         problem, x = self._require_explicit_lcp(run.map), run.x0
         assert problem._compiled is not None
         steps = np.where(problem.lower < problem.upper, self.omega / problem.M.diagonal(), 0)
