@@ -35,6 +35,42 @@ def test_solves_from_several_threads():
     assert threadpool_info() == pools
 
 
+@pytest.mark.parametrize("callers_limit", [False, True])
+def test_blas_is_restored_when_the_first_solve_ends_first(callers_limit):
+    code = f"""
+import contextlib, threading, numpy as np, scipy.sparse as sp, ncpcore as nc
+from threadpoolctl import threadpool_info, threadpool_limits
+
+def counts():
+    return sorted({{pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}})
+
+def solve(arrived, awaited):
+    def jac(x):
+        arrived.set()
+        awaited.wait(30)
+        inside.append(counts())
+        return sp.eye_array(x.size)
+    assert nc.solve(nc.NCP(lambda x: x - 1, jac), np.zeros(10_000), tol=1e-9).success
+
+before, inside = counts(), []
+first_in, second_in, first_out = (threading.Event() for _ in range(3))
+second = threading.Thread(target=lambda: (first_in.wait(30), solve(second_in, first_out)))
+second.start()
+with threadpool_limits(max(before), "blas") if {callers_limit} else contextlib.nullcontext():
+    solve(first_in, second_in)
+    first_out.set()
+    second.join()
+    assert counts() == before
+assert inside[0] == [1] and ({callers_limit} or inside[-1] == [1]), inside
+assert counts() == before
+with threadpool_limits(1, "blas"):
+    assert counts() == [1]
+print(threading.active_count())
+"""
+    done = run_python(code, OMP_NUM_THREADS="2", OPENBLAS_NUM_THREADS="2")
+    assert done.stdout.strip() == "1", done.stderr
+
+
 def test_a_forked_worker_does_not_hang():
     code = """
 import multiprocessing, ncpcore as nc
