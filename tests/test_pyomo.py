@@ -3,7 +3,10 @@ import io
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from pyomo.mpec import Complementarity, complements
+from pyomo import kernel
+from pyomo.dae import ContinuousSet, DerivativeVar
+from pyomo.gdp import Disjunction
+from pyomo.mpec import Complementarity, ComplementarityList, complements
 
 import ncpcore as nc
 import ncpcore.pyomo
@@ -159,3 +162,115 @@ def test_values_can_be_loaded_later():
     assert model.x[0].value == 1
     model.solutions.load_from(results)
     assert model.x[0].value == pytest.approx(2)
+
+
+def with_sos(model):
+    model.extra = pyo.SOSConstraint(var=model.x, sos=1)
+
+
+def with_disjunction(model):
+    model.extra = Disjunction(expr=[[model.x[0] <= 0], [model.x[1] <= 0]])
+
+
+def with_logic(model):
+    model.flag = pyo.BooleanVar()
+    model.inner = pyo.Block()
+    model.inner.extra = pyo.LogicalConstraint(expr=pyo.lnot(model.flag))
+
+
+def with_derivative(model):
+    model.t = ContinuousSet(bounds=(0, 1))
+    model.y = pyo.Var(model.t)
+    model.extra = DerivativeVar(model.y)
+
+
+def with_hidden_constraint(model):
+    model.c[0].extra = pyo.Constraint(expr=model.x[0] == 7)
+
+
+def two_conditions():
+    model = model_of(2)
+    model.c = Complementarity([0, 1], rule=lambda m, i: complements(m.x[i] >= 0, m.x[i] >= 2))
+    return model
+
+
+@pytest.mark.parametrize(
+    ("add", "kind"),
+    [
+        (with_sos, "SOSConstraint"),
+        (with_disjunction, "Disjunct"),
+        (with_logic, "LogicalConstraint"),
+        (with_derivative, "DerivativeVar"),
+        (with_hidden_constraint, "Constraint"),
+    ],
+)
+def test_what_is_not_understood_is_refused_by_name(add, kind):
+    model = two_conditions()
+    add(model)
+    with pytest.raises(ValueError, match=rf"{kind}.*extra"):
+        pyo.SolverFactory("ncpcore").solve(model)
+
+
+def test_inactive_and_passive_components_are_no_obstacle():
+    model = two_conditions()
+    with_sos(model)
+    with_logic(model)
+    model.extra.deactivate()
+    model.inner.deactivate()
+    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    model.range = pyo.RangeSet(3)
+    assert solved(model) == pytest.approx([2, 2])
+
+
+def test_models_of_other_kinds_are_refused():
+    abstract = pyo.AbstractModel()
+    abstract.x = pyo.Var([0])
+    abstract.c = Complementarity(rule=lambda m: complements(m.x[0] >= 0, m.x[0] >= 2))
+    transformed = pyo.TransformationFactory("mpec.standard_form").create_using(two_conditions())
+    for model, name in (
+        (abstract, "AbstractModel"),
+        (kernel.block(), "kernel"),
+        (transformed, "transformed"),
+    ):
+        with pytest.raises(ValueError, match=name):
+            pyo.SolverFactory("ncpcore").solve(model)
+    assert solved(abstract.create_instance()) == pytest.approx([2])
+
+
+def test_a_fixed_variable_takes_only_its_own_condition():
+    model = model_of(2, -5)
+    a, b = model.x.values()
+    a.fix(1)
+    model.first = Complementarity(expr=complements(a >= 0, b >= 0))
+    model.second = Complementarity(expr=complements(b >= 0, a >= 0))
+    assert solved(model) == [1, 0]
+
+
+@pytest.mark.parametrize(
+    ("conditions", "holds"),
+    [
+        (lambda a, b: [(b >= 0, b >= 2), (b >= 0, a >= 0)], False),
+        (lambda a, b: [(b >= 0, b >= -2), (b >= 0, a >= 0)], True),
+        (lambda a, b: [(b >= 0, b >= 2), (2 * a >= 0, a + 1 >= 0)], False),
+        (lambda a, b: [(b >= 0, b >= 2), (2 * a >= 0, 3 * a - 3 >= 0)], True),
+        (lambda a, b: [(b >= 0, b >= 2), (a >= 0, b >= 5)], True),
+        (lambda a, b: [(b >= 0, b >= 2), (a >= 0, b >= 5), (a >= 0, b >= 6)], False),
+        (lambda a, b: [(b >= 0, b == -2)], False),
+        (lambda a, b: [(b >= 0, b == 2)], True),
+    ],
+)
+def test_conditions_that_are_set_aside_are_still_checked(conditions, holds):
+    model = model_of(2, 0.5)
+    model.x[0].fix(1)
+    model.c = ComplementarityList()
+    for pair in conditions(*model.x.values()):
+        model.c.add(complements(*pair))
+    results = pyo.SolverFactory("ncpcore").solve(model)
+    assert pyo.check_optimal_termination(results) == holds
+    assert holds or ("c[" in results.solver.message and model.x[1].value == 0.5)
+
+
+def test_a_huge_variable_does_not_excuse_anothers_bounds():
+    model = model_of(2, bounds=(0, None))
+    model.c = pyo.Constraint([0, 1], rule=lambda m, i: m.x[i] == (1e15, -1)[i])
+    assert "outside its bounds" in pyo.SolverFactory("ncpcore").solve(model).solver.message

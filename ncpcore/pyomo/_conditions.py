@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import pyomo.core.expr as expr
-from pyomo.environ import Block, Constraint, Objective, value
+from pyomo.environ import Block, Constraint, value
 from pyomo.mpec import Complementarity
 
 
@@ -30,13 +30,15 @@ class Side:
 class Condition:
     """`outer` is >= 0 where the inner body is at its lower bound, <= 0 at its upper, and 0 between.
 
-    An equation has no inner side. With one bound on each side, either may be the inner: see `swapped`.
+    An equation has no inner side, and `limits` is any inequality that it is paired with.
+    With one bound on each side, either may be the inner: see `swapped`.
     """
 
     component: Any
     outer: Any
     inner: Side | None = None
     other: Side | None = None
+    limits: Side | None = None
 
     def swapped(self) -> "Condition":
         assert self.inner is not None and self.other is not None
@@ -81,9 +83,17 @@ def _side(node: Any, name: str) -> Side:
 
 
 def _complementarity(component: Any) -> Condition:
-    for node in component._args:  # as in Pyomo, an equation leaves the other side free
-        if isinstance(node, expr.EqualityExpression):
-            return Condition(component, node.args[0] - node.args[1])
+    for node, partner in (component._args, component._args[::-1]):
+        if not isinstance(node, expr.EqualityExpression):
+            continue
+        # As in Pyomo, an equation asks nothing of the other side, which must still hold by itself.
+        if isinstance(partner, expr.EqualityExpression):
+            limits = Side(0.0, partner.args[0] - partner.args[1], 0.0)
+        else:
+            limits = _side(partner, component.name)
+        return Condition(
+            component, node.args[0] - node.args[1], limits=limits if limits.bound_count else None
+        )
     first, second = (_side(node, component.name) for node in component._args)
     if first.bound_count == second.bound_count == 1:
         return _pair(component, first, second)
@@ -98,11 +108,6 @@ def _complementarity(component: Any) -> Condition:
 
 
 def conditions_of(model: Any) -> list[Condition]:
-    for objective in model.component_data_objects(Objective, active=True):
-        raise ValueError(
-            f"the model has the objective {objective.name}; ncpcore solves square systems, "
-            "so deactivate it or write its optimality conditions"
-        )
     found = [
         _complementarity(c)
         for c in model.component_data_objects(Complementarity, active=True, descend_into=Block)

@@ -123,16 +123,24 @@ def _solve(system: System, options: dict[str, Any]) -> Result:
         is_tighter and result.status in (Status.STALLED, Status.INFEASIBLE)
     ):
         result = solve(system.problem(*stated), x, **options)
-        excess = np.abs(result.x - np.clip(result.x, *declared))
-        if result.success and excess.max() > 1e-9 * np.abs(result.x).max():
-            k = int(excess.argmax())
-            message = (
-                f"Not solved: the conditions hold with {system.variables[k].name} = "
-                f"{result.x[k]:.6g}, which is outside its bounds."
-            )
-            return dataclasses.replace(result, status=Status.STALLED, message=message)
+    if result.success:
+        return _audited(system, result, options.get("tol"))
     message = re.sub(r"component (\d+)", lambda match: system.describe(int(match[1])), result.message)
     if result.certificate is not None:
         involved = map(system.describe, np.flatnonzero(result.certificate)[:10].tolist())
         message += f" It involves {'; '.join(involved)}."
     return dataclasses.replace(result, message=message)
+
+
+def _audited(system: System, result: Result, tol: float | None) -> Result:
+    x = np.clip(result.x, system.declared_lower, system.declared_upper)
+    violation = system.violation(x, result.residual, tol)
+    if violation is None:
+        return dataclasses.replace(result, x=x)
+    condition, amount = violation
+    cause = f"the condition {condition.component.name} is off by {amount:.6g} where the others hold"
+    if (moved := np.abs(x - result.x)[: len(system.variables)]).any():
+        k = int(moved.argmax())
+        name = system.variables[k].name
+        cause = f"the conditions hold with {name} = {result.x[k]:.6g}, which is outside its bounds"
+    return dataclasses.replace(result, status=Status.STALLED, message=f"Not solved: {cause}.")

@@ -16,8 +16,13 @@ from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from ncpcore._types import Array, Indices, Sparse
 from ncpcore.problems import LCP, NCP
+from ncpcore.pyomo._audit import first_violated
+from ncpcore.pyomo._components import require_understood
 from ncpcore.pyomo._conditions import Condition, conditions_of
 from ncpcore.pyomo._tape import Tape
+
+# By how much an equation among fixed variables may be off.
+CONSTANT_SLACK = 1e-9
 
 
 def _is_variable(node: Any) -> bool:
@@ -41,32 +46,56 @@ def _variables(conditions: list[Condition]) -> list[Any]:
     return list(found.values())
 
 
-def _square_conditions(model: Any) -> tuple[list[Condition], list[Any]]:
+def _bare_variables(condition: Condition) -> list[Any]:
+    """The sides that are single variables. The first of them owns the condition."""
+    bodies = (side.body for side in (condition.inner, condition.other) if side)
+    return [body for body in bodies if hasattr(body, "is_variable_type") and body.is_variable_type()]
+
+
+def _owner_is_fixed(condition: Condition) -> bool:
+    return any(variable.fixed for variable in _bare_variables(condition)[:1])
+
+
+def _square_conditions(stated: list[Condition]) -> tuple[list[Condition], list[Any]]:
     conditions = []
-    for c in conditions_of(model):
+    for c in stated:
         if not (is_fixed(c.outer) and (c.inner is None or is_fixed(c.inner.body))):
             conditions.append(c)
-        elif c.inner is None and abs(value(c.outer)) > 1e-9:
+        elif c.inner is None and abs(value(c.outer)) > CONSTANT_SLACK:
             raise ValueError(f"the equation {c.component.name} has only fixed variables, and does not hold")
     variables = _variables(conditions)
     if len(conditions) > len(variables):
         # As in GAMS, a fixed variable takes its condition with it: a numeraire's market clears by itself.
-        sides = [[side.body for side in (c.inner, c.other) if side] for c in conditions]
-        kept = [
-            c
-            for c, own in zip(conditions, sides, strict=True)
-            if not any(getattr(body, "fixed", False) for body in own)
-        ]
-        if len(kept) == len(remaining := _variables(kept)):
-            return kept, remaining
+        kept = [c for c in conditions if not _owner_is_fixed(c)]
+        fewer = [c for c in kept if not any(variable.fixed for variable in _bare_variables(c))]
+        for choice in (kept, fewer):
+            if len(choice) == len(remaining := _variables(choice)):
+                return choice, remaining
     return conditions, variables
+
+
+def _owed(stated: list[Condition], solved: set[int]) -> list[Condition]:
+    """What a solution must satisfy: everything but one condition of its own for each fixed variable."""
+    owed, excused = [], set()
+    for c in stated:
+        if id(c) not in solved and _owner_is_fixed(c) and id(_bare_variables(c)[0]) not in excused:
+            excused.add(id(_bare_variables(c)[0]))
+            continue
+        owed.append(c)
+        if c.limits:
+            owed.append(Condition(c.component, 0.0, c.limits))
+    return owed
 
 
 class System:
     """Row i of F belongs to unknown i. The model's variables come first, then the added unknowns."""
 
     def __init__(self, model: Any) -> None:
-        conditions, self.variables = _square_conditions(model)
+        require_understood(model)
+        stated = conditions_of(model)
+        conditions, self.variables = _square_conditions(stated)
+        self.solved = {id(c) for c in conditions}
+        self.owed = _owed(stated, self.solved)
         self.columns = {id(variable): k for k, variable in enumerate(self.variables)}
         self.expressions: list[Any] = []
         self.owners: list[Any] = []
@@ -179,6 +208,17 @@ class System:
             lower=lower,
             upper=upper,
         )
+
+    @np.errstate(all="ignore")
+    def violation(self, x: Array, residual: float, tol: float | None) -> tuple[Condition, float] | None:
+        """A condition of the model that x does not satisfy, though the solver has left only `residual`."""
+
+        def slack(c: Condition) -> float:
+            if id(c) in self.solved:  # an added unknown's error comes on top of its condition's
+                return 4 * max(residual, tol or 0)
+            return CONSTANT_SLACK if c.inner is None else tol or 0
+
+        return first_violated(self.owed, self.variables, x, np.array([slack(c) for c in self.owed]))
 
     def describe(self, unknown: int) -> str:
         condition = self.owners[self.order[unknown]].name

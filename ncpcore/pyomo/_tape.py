@@ -71,6 +71,8 @@ def _operation(node: Any, owner: str) -> tuple[str, Sequence[Any]]:
         return "product", [expr.InequalityExpression(node.args[k : k + 2], node.strict[k]) for k in (0, 1)]
     if isinstance(node, numeric_expr.UnaryFunctionExpression) and node.getname() in _OPERATIONS:
         return node.getname(), node.args
+    if node.is_fixed():
+        return "sum", [expr.value(node)]
     raise ValueError(f"{owner} uses {node.getname()}, which ncpcore cannot differentiate")
 
 
