@@ -3,6 +3,8 @@ import io
 import json
 import os
 import struct
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -250,3 +252,103 @@ def test_demo_and_bench(command):
     assert (status, "Auto: solved 5 of 5" in out, os.path.exists("p.png")) == (0, True, True)
     with open("t.csv") as file:
         assert [row["status"] for row in csv.DictReader(file)].count("UNSUPPORTED") == 4
+
+
+def solution(command, *arguments):
+    status, out, err = command("solve", *arguments, "--json")
+    assert status == 0, err
+    return json.loads(out)["x"], err
+
+
+@pytest.fixture
+def identity(command):
+    write("I.csv", "1,0,0\n0,1,0\n0,0,1\n")
+    write("q.csv", "-5\n-7\n-9\n")
+    return "I.csv", "q.csv"
+
+
+@pytest.mark.parametrize("header", [",cap", ",0", '"","cap"', "Capacities\n,cap"])
+@pytest.mark.parametrize("labels", ["023", "012", "951"])
+def test_a_series_labels_are_no_part_of_its_numbers(command, identity, header, labels):
+    write("series.csv", header + "".join(f"\n{k},{cap}" for k, cap in zip(labels, "348", strict=True)))
+    assert solution(command, *identity, "--upper", "series.csv") == ([3, 4, 8], "")
+
+
+def test_commas_that_could_follow_labels_are_never_read_silently(command, identity):
+    write("bare.csv", "0,3\n2,4\n3,8\n")
+    assert "--decimal" in solution(command, *identity, "--upper", "bare.csv")[1]
+    assert solution(command, *identity, "--upper", "bare.csv", "--decimal", ",") == ([0.3, 2.4, 3.8], "")
+    write("titled.csv", "cap\n0,3\n2,4\n3,8\n")
+    assert solution(command, *identity, "--upper", "titled.csv") == ([0.3, 2.4, 3.8], "")
+    write("two.csv", "lower,upper\n0,3\n2,4\n3,8\n")
+    assert command("solve", *identity, "--upper", "two.csv")[0] == 2
+
+
+def test_a_variables_name_outranks_its_place(command):
+    scipy.io.savemat("Mq.mat", {"M": np.eye(3), "q": [-5, -7, -9]})
+    scipy.io.savemat("caps.mat", {"upper": np.ones(3)})
+    np.savez("caps.npz", ub=np.ones(3))
+    np.savez("other.npz", u=np.ones(3))
+    np.savez("again.npz", q=np.ones(3))
+    np.savetxt("upper.txt", np.ones(3))
+    for name in ("caps.mat", "caps.npz"):
+        assert solution(command, "Mq.mat", name) == ([1, 1, 1], "")
+    for name in ("other.npz", "upper.txt"):
+        assert "read as lower" in solution(command, "Mq.mat", name)[1]
+    assert "already given q" in command("solve", "Mq.mat", "again.npz")[2]
+
+
+def octave(name, kind, body, **fields):
+    lines = [f"# {key}: {value}" for key, value in {"name": name, "type": kind, **fields}.items()]
+    return "\n".join([*lines, body, "", ""])
+
+
+def test_octaves_text_format(command, identity):
+    title, square = "# Created by Octave\n", {"rows": 3, "columns": 3}
+    matrices = [
+        octave("M", "sparse matrix", "1 1 4\n2 2 5\n3 3 6", nnz=3, **square),
+        octave("A", "diagonal matrix", "4\n5\n6", **square),
+        octave("M", "matrix", " 4 0 0\n 0 5 0\n 0 0 6", **square),
+    ]
+    for matrix in matrices:
+        assert solution(command, write("M.txt", title + matrix), "q.csv")[0] == pytest.approx(
+            [1.25, 1.4, 1.5]
+        )
+    q, upper = octave("q", "matrix", " -5 -7 -9", rows=1, columns=3), octave("upper", "scalar", "1.3")
+    assert solution(command, write("all.mat", title + matrices[0] + q + upper))[0] == [1.25, 1.3, 1.3]
+    for damage, cause in (("3 3 6", "promises"), ("3 4 6\n2 2 5", "outside")):
+        write("M.txt", octave("M", "sparse matrix", "1 1 4\n" + damage, nnz=3, **square))
+        assert cause in command("solve", "M.txt", "q.csv")[2]
+
+
+@pytest.mark.parametrize("symmetry", ["symmetric", "skew-symmetric"])
+def test_a_triangle_is_mirrored_once(command, identity, symmetry):
+    banner, sign = f"%%MatrixMarket matrix coordinate real {symmetry}\n", -1 if "skew" in symmetry else 1
+    write("M.mtx", banner + "3 3 2\n2 1 4\n2 3 5\n")
+    expected = [[0, 4 * sign, 0], [4, 0, 5], [0, 5 * sign, 0]]
+    assert nc.io.read_problem("M.mtx", "q.csv").M.toarray().tolist() == expected
+    write("M.mtx", banner + f"3 3 2\n2 1 4\n1 2 {4 * sign}\n")
+    status, _, err = command("solve", "M.mtx", "q.csv")
+    assert (status, "both (2, 1) and (1, 2)" in err) == (2, True)
+
+
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+@pytest.mark.parametrize("arguments", [["solve", "p.npz", "--json"], ["price", "book.csv"], ["--help"]])
+def test_output_that_is_cut_short_is_an_error(command, unbuffered, arguments):
+    np.savez("p.npz", M=M, q=Q)
+    write("book.csv", BOOK)
+    program = (
+        "import resource, sys; from ncpcore.cli import main; "
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (50, 50)); sys.exit(main())"
+    )
+    with open("out.txt", "wb") as file:
+        done = subprocess.run(
+            [sys.executable, "-B", "-c", program, *arguments],
+            stdout=file,
+            stderr=subprocess.PIPE,
+            text=True,
+            env=os.environ | {"PYTHONUNBUFFERED": unbuffered},
+        )
+    assert done.returncode == 2
+    assert done.stderr.startswith("ncpcore: error:")
+    assert len(done.stderr.splitlines()) == 1

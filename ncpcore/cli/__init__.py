@@ -1,13 +1,13 @@
-"""The `ncpcore` command. Exit status: 0 solved, 1 not solved, 2 bad input."""
+"""The `ncpcore` command. Exit status: 0 solved, 1 not solved, 2 bad input or lost output."""
 
 import argparse
-import os
 import sys
 import warnings
 from collections.abc import Sequence
 
 from ncpcore import __version__
 from ncpcore.cli import _bench, _demo, _price, _solve
+from ncpcore.cli._output import checked_stdout
 
 __all__ = ["main"]
 
@@ -24,20 +24,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)
         command.set_defaults(run=module.run)
-    options = parser.parse_args(arguments)
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *rest, **more: print(
             f"ncpcore: warning: {message}", file=sys.stderr
         )
         try:
-            status = options.run(options)
-            sys.stdout.flush()
-            return status
+            with checked_stdout():
+                options = parser.parse_args(arguments)
+                return options.run(options)
         except KeyboardInterrupt:
             print("ncpcore: interrupted", file=sys.stderr)
             return INTERRUPTED
         except BrokenPipeError:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails too
             return PIPE_CLOSED
         except OSError as error:
             cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)

@@ -16,6 +16,7 @@ from ncpcore.io import _text
 from ncpcore.io._limits import FileError
 from ncpcore.io._matlab import read_mat
 from ncpcore.io._numpy_files import read_npy, read_npz
+from ncpcore.io._octave import is_octave, read_octave
 from ncpcore.io._tables import read_csv, read_matrix_market
 from ncpcore.io._writing import csv_text, write_whole
 from ncpcore.problems import LCP
@@ -36,9 +37,11 @@ def _contents(path: Path, encoding: str | None, decimal: str | None, length: int
             return read_npy(io.BytesIO(content), len(content))
         if suffix == ".npz":
             return read_npz(content)
-        if content.startswith(b"MATLAB ") or suffix == ".mat":
+        if content.startswith(b"MATLAB ") or (suffix == ".mat" and not content.startswith((b"# ", b"% "))):
             return read_mat(content)
         text = _text.decode(content, encoding)
+        if is_octave(text):
+            return read_octave(text)
         if suffix == ".mtx" or re.match(r"\s*%%?MatrixMarket", text, re.IGNORECASE):
             return read_matrix_market(text)
         return read_csv(text, decimal, length)
@@ -64,6 +67,26 @@ def _named(path: Path, variables: dict[str, Any]) -> dict[str, Any]:
     return found
 
 
+def _role(path: Path, variable: str | None, flag: str | None, found: dict[str, Any]) -> str:
+    """What a file's one array is: told by a flag, else by its variable's name, else by its place."""
+    named = _NAMES.get((variable or "").lower())
+    if named == "M" and "M" in found:  # any sparse array in an .npz has this name
+        named = None
+    if named and not flag:
+        if named in found:
+            raise FileError(f"{path} holds {variable}, but an earlier file has already given {named}")
+        return named
+    role = flag or next((name for name in ORDER if name not in found), None)
+    if role is None:
+        raise FileError(f"{path} is one file too many; the order is {', '.join(ORDER)}")
+    hint = named or _NAMES.get(path.stem.lower())
+    is_unconfirmed = hint is None and variable is not None and not flag
+    if role in ("lower", "upper") and (hint not in (None, role) or is_unconfirmed):
+        reason = f"--{flag} says" if flag else "by its place; --lower and --upper say which is which"
+        warnings.warn(f"{path} is read as {role}, {'as ' if flag else ''}{reason}", stacklevel=3)
+    return role
+
+
 def read_problem(
     *paths: FilePath,
     lower: FilePath | None = None,
@@ -74,21 +97,30 @@ def read_problem(
     """Read an LCP from one .mat or .npz file, or from files with M, q, lower and upper in that order.
 
     One file holds `M`, `q` and optionally `lower` and `upper`, or `soc`, the sizes of second-order cones.
-    Single arrays come as Matrix Market, .npy, CSV, or .npz from `scipy.sparse.save_npz`.
+    Single arrays come as Matrix Market, .npy, CSV, or .npz from `scipy.sparse.save_npz`. Octave's text
+    format serves for either. A variable with one of those names is taken by its name, whatever its place.
     """
     found: dict[str, Any] = {}
     files = [(Path(path), None) for path in paths] + [
         (Path(path), name) for path, name in ((lower, "lower"), (upper, "upper")) if path
     ]
     for path, role in files:
-        name = role or next((name for name in ORDER if name not in found), None)
-        if name is None:
-            raise FileError(f"{path} is one file too many; the order is {', '.join(ORDER)}")
         shape = np.shape(found["M"]) if "M" in found else ()
         contents = _contents(path, encoding, decimal, shape[0] if shape else None)
-        if isinstance(contents, dict) and len(contents) == 1 and len(files) > 1:
-            [contents] = contents.values()
-        found |= _named(path, contents) if isinstance(contents, dict) else {name: contents}
+        if not isinstance(contents, dict):
+            found[_role(path, None, role, found)] = contents
+        elif len(contents) == 1 and len(files) > 1:
+            [(variable, value)] = contents.items()
+            if value is None:
+                raise FileError(f"{path}: {variable} must be a numeric array")
+            found[_role(path, variable, role, found)] = value
+        else:
+            named = _named(path, contents)
+            if role and role not in named:
+                raise FileError(f"{path} holds several variables, and none is named {role}")
+            for name in sorted(named.keys() & found.keys() - {role}):
+                warnings.warn(f"{path}: its {name} replaces that of an earlier file", stacklevel=2)
+            found |= named
     label = ", ".join(str(path) for path, _ in files)
     if missing := [name for name in ORDER[:2] if name not in found]:
         raise FileError(

@@ -2,9 +2,11 @@
 
 import io
 import re
+import warnings
 
 import numpy as np
 import scipy.io
+import scipy.sparse as sp
 
 from ncpcore._types import Array, Matrix
 from ncpcore.io import _text
@@ -24,7 +26,7 @@ def read_csv(text: str, decimal: str | None, length: int | None = None) -> Array
     if not data_lines:
         raise FileError("the file holds no numbers")
     delimiter = next((mark for mark in ";\t|" if mark in data_lines[-1]), "," if "," in text else " ")
-    if delimiter == "," and length is not None and _is_one_comma_column(data_lines[-length:], length):
+    if delimiter == "," and length is not None and _is_one_comma_column(text, data_lines, length, decimal):
         delimiter = ";"
     elif delimiter == "," and not any("," in line for line in data_lines[-2:]):
         delimiter = " "
@@ -66,17 +68,24 @@ def _is_data(cells: list[str], delimiter: str) -> bool:
     return any(is_number(cell) or cell.lower() == "nan" for cell in cells)
 
 
-def _is_one_comma_column(lines: list[str], length: int) -> bool:
+def _is_one_comma_column(text: str, data_lines: list[str], length: int, decimal: str | None) -> bool:
     """Whether a vector's commas are decimal marks, since it has a line for each component."""
-    cells = [line.strip().strip('"') for line in lines]
-    if len(cells) != length or not all(map(is_number, cells)):
+    lines = [line.strip() for line in data_lines[-length:]]
+    if len(lines) != length or not all(is_number(line.strip('"')) for line in lines):
         return False
-    heads = [cell.split(",")[0] for cell in cells if "," in cell]
-    if length > 1 and heads in ([str(k + first) for k in range(length)] for first in (0, 1)):
-        raise FileError(
-            "line 1: the commas could be decimal marks, or follow row numbers; "
-            "write one number a line, with a point"
-        )
+    labels = [line.partition(",")[0] for line in lines]
+    if not all(re.fullmatch(r"-?\d+,\d+([eE][+-]?\d+)?", line) for line in lines):
+        return True
+    # Each line could be a row's label and a whole number, as pandas writes a Series.
+    above = [line for line in text.split("\n") if line.strip() and line.lstrip()[0] != "#"][:-length]
+    if above and re.fullmatch(r'("[^"]*"|[^,"]*),("[^"]*"|[^,\s"][^,]*)?', above[-1].strip()):
+        return False
+    if decimal == "," or above or length == 1 or len(set(labels)) < length:
+        return True
+    doubt = "the commas could be decimal marks, or follow row labels"
+    if decimal == "." or labels in ([str(k + first) for k in range(length)] for first in (0, 1)):
+        raise FileError(f"line 1: {doubt}; write one number a line, or say --decimal ,")
+    warnings.warn(f"{doubt}; they are read as decimal marks, which --decimal , confirms", stacklevel=2)
     return True
 
 
@@ -115,7 +124,9 @@ def read_matrix_market(text: str) -> Matrix:
         raise FileError(f"line {line} promises {claimed} entries, but {found} follow")
     if 0 in sizes[:2]:
         return np.zeros(sizes[:2])
-    banner = ["%%MatrixMarket", "matrix", layout, "pattern" if field == "pattern" else "real", symmetry]
+    is_triangle = layout == "coordinate" and symmetry in ("symmetric", "skew-symmetric", "hermitian")
+    banner = ["%%MatrixMarket", "matrix", layout, "pattern" if field == "pattern" else "real"]
+    banner.append("general" if is_triangle else symmetry)
     cleaned = (
         " ".join(banner)
         + "\n" * (line - 1)
@@ -124,6 +135,25 @@ def read_matrix_market(text: str) -> Matrix:
         + re.sub(r"(?<![eE])\+", "", body)
     )
     try:
-        return scipy.io.mmread(io.BytesIO(cleaned.encode()), spmatrix=False)
+        matrix = scipy.io.mmread(io.BytesIO(cleaned.encode()), spmatrix=False)
     except (ValueError, OverflowError) as error:
         raise FileError(str(error)) from None
+    return _mirrored(matrix, symmetry) if is_triangle else matrix
+
+
+def _mirrored(triangle: Matrix, symmetry: str) -> Matrix:
+    """The whole matrix. SciPy would add up an entry that is stored on both sides of the diagonal."""
+    rows, columns, values = triangle.row.astype(np.int64), triangle.col.astype(np.int64), triangle.data
+    n, is_skew = triangle.shape[0], symmetry == "skew-symmetric"
+    below, above = (rows > columns) & (values != 0), (rows < columns) & (values != 0)
+    for place in np.intersect1d((rows * n + columns)[below], (columns * n + rows)[above]):
+        i, j = place // n + 1, place % n + 1
+        raise FileError(
+            f"line 1 says {symmetry}, which stores one triangle, but both ({i}, {j}) and ({j}, {i}) "
+            "are there; write general in its place, or drop one triangle"
+        )
+    if is_skew and values[rows == columns].any():
+        raise FileError("line 1 says skew-symmetric, but the diagonal is not zero")
+    off = rows != columns
+    places = np.append(rows, columns[off]), np.append(columns, rows[off])
+    return sp.coo_array((np.append(values, -values[off] if is_skew else values[off]), places), (n, n))
