@@ -3,13 +3,20 @@ PYTHON ?= python3
 BIN := .venv/bin
 NATIVE := $(shell find ncpcore -name '*.pyx' -o -name '*.pxd' -o -name '*.[ch]pp')
 
-.PHONY: demo test lint wheel bench install clean
+.PHONY: demo test test-lowest lint wheel bench install clean
 
 demo: .venv/with-plot
 	$(BIN)/ncpcore demo
 
 test: .venv/with-test
 	$(BIN)/pytest -n auto --maxprocesses 4
+
+# In a copy of the checkout, since the compiled modules are built against the old versions too.
+test-lowest:
+	scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && git ls-files | tar -cT - | tar -xC "$$scratch" && \
+		cd "$$scratch" && $(PYTHON) -m venv .venv && $(PYTHON) .ci/lowest.py > lowest.txt && \
+		$(BIN)/pip install --quiet --requirement lowest.txt && \
+		$(BIN)/pip install --quiet --no-build-isolation --no-deps --editable . && $(BIN)/pytest -n auto --maxprocesses 4
 
 lint: .venv/with-lint
 	$(BIN)/ruff check .
@@ -28,7 +35,7 @@ wheel: .venv/with-lint
 # Every part runs, even after one has missed an aim.
 bench: .venv/with-bench
 	status=0; $(BIN)/pytest bench || status=1; $(BIN)/python bench/american.py || status=1; \
-		$(BIN)/python bench/large.py || status=1; exit $$status
+		$(BIN)/python bench/large.py || status=1; $(BIN)/python bench/verdict.py || status=1; exit $$status
 
 install: .venv/built
 

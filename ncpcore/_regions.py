@@ -112,7 +112,9 @@ class Cones:
 
     @cached_property
     def blocks(self) -> Indices:
-        return np.where(self.groups.flat, np.arange(self.n), np.repeat(self.starts[:-1], np.diff(self.starts)))
+        return np.where(
+            self.groups.flat, np.arange(self.n), np.repeat(self.starts[:-1], np.diff(self.starts))
+        )
 
     def project(self, z: Array) -> Array:
         return self.compiled.project(z)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any, Protocol
 
-from ncpcore._endings import Finished, Stall, check_time
+from ncpcore._endings import Finished, check_time
 from ncpcore._maps import Map
 from ncpcore._regions import Region
 from ncpcore._types import Array, Matrix
@@ -41,6 +41,7 @@ class Run:
     f0: Array
     certificate: Array | None = None
     best: Verdict
+    latest: tuple[Array, Array]
     reconsidered: Array | None = None
 
     def __init__(

@@ -86,7 +86,7 @@ def sensitivity(problem: LCP | NCP, result: Result) -> Sensitivity:
         above, below = z - region.lower / units.columns, region.upper / units.columns - z
         degenerate = (np.abs(np.minimum(above, below)) <= margin) & (region.lower < region.upper)
         free = (np.minimum(above, below) > margin).astype(np.float64)
-        slope = BlockMap(lambda v: free * v, sp.diags_array(free, format="csr"), True)
+        slope = BlockMap(lambda v: free * v, lambda: sp.diags_array(free, format="csr"), True)
     else:
         degenerate, slope = _cone_slope(region, z, margin)
     return Sensitivity(

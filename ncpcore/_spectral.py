@@ -6,6 +6,7 @@ difference of f between spectral values i and j.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -26,23 +27,33 @@ LARGEST_SEMIDEFINITE_BLOCK = 78
 class BlockMap:
     """A linear map that acts on each cone by itself. `apply` takes vectors along the last axis.
 
-    `sparse` equals the map if `exact`; otherwise it holds only a diagonal for the large cones.
+    `sparse` equals the map if `exact`; otherwise it holds only a diagonal for the large cones. It is built
+    on demand, since that takes longer than a whole step of a small problem.
     """
 
     apply: Action
-    sparse: Sparse
+    build: Callable[[], Sparse]
     exact: bool
+
+    @cached_property
+    def sparse(self) -> Sparse:
+        return self.build()
 
     def after(self, other: "BlockMap") -> "BlockMap":
         return BlockMap(
-            lambda v: self.apply(other.apply(v)), self.sparse @ other.sparse, self.exact and other.exact
+            lambda v: self.apply(other.apply(v)),
+            lambda: self.sparse @ other.sparse,
+            self.exact and other.exact,
         )
 
     def affine(self, factor: Array | float, shift: Array | float) -> "BlockMap":
         """diag(factor) self + diag(shift)."""
-        ones = np.ones(self.sparse.shape[0])
-        sparse = sp.diags_array(factor * ones) @ self.sparse + sp.diags_array(shift * ones)
-        return BlockMap(lambda v: factor * self.apply(v) + shift * v, sparse, self.exact)
+
+        def build() -> Sparse:
+            ones = np.ones(self.sparse.shape[0])
+            return sp.diags_array(factor * ones) @ self.sparse + sp.diags_array(shift * ones)
+
+        return BlockMap(lambda v: factor * self.apply(v) + shift * v, build, self.exact)
 
 
 class _ScalarFrames:
@@ -129,25 +140,30 @@ class Spectrum:
         return result
 
     def derivative(self, weights: Weights) -> BlockMap:
-        actions, values, rows, columns, exact = [], [], [], [], True
+        parts = []
         for frames, index in self.batches:
             action, diagonal = frames.derivative(weights)
-            actions.append((action, index))
-            count, size = index.shape
-            if size <= frames.largest_block:
-                block = action(np.broadcast_to(np.eye(size)[:, None, :], (size, count, size)))
-                row, column = np.broadcast_arrays(index, index.T[:, :, None])
-            else:
-                block, row, column, exact = diagonal, index, index, False
-            values.append(block.ravel())
-            rows.append(row.ravel())
-            columns.append(column.ravel())
-        places = np.concatenate(rows), np.concatenate(columns)
+            parts.append((action, diagonal, index, index.shape[1] <= frames.largest_block))
 
         def apply(v: Array) -> Array:
             result = np.empty(v.shape)
-            for action, index in actions:
+            for action, _, index, _ in parts:
                 result[..., index] = action(v[..., index])
             return result
 
-        return BlockMap(apply, sp.csr_array((np.concatenate(values), places), (self.n, self.n)), exact)
+        def build() -> Sparse:
+            values, rows, columns = [], [], []
+            for action, diagonal, index, is_stored in parts:
+                count, size = index.shape
+                if is_stored:
+                    block = action(np.broadcast_to(np.eye(size)[:, None, :], (size, count, size)))
+                    row, column = np.broadcast_arrays(index, index.T[:, :, None])
+                else:
+                    block, row, column = diagonal, index, index
+                values.append(block.ravel())
+                rows.append(row.ravel())
+                columns.append(column.ravel())
+            places = np.concatenate(rows), np.concatenate(columns)
+            return sp.csr_array((np.concatenate(values), places), (self.n, self.n))
+
+        return BlockMap(apply, build, all(is_stored for *_, is_stored in parts))

@@ -13,6 +13,7 @@ import scipy.sparse as sp
 import ncpcore as nc
 
 FORMS = ["dense LCP", "sparse LCP", "NCP", "NCP with jac", "GCP", "cone LCP", "cone NCP"]
+SHARES = [0.25, 0.15, 0.2, 0.25, 0.05, 0.05, 0.05]
 LARGEST_RESIDUAL = 1e-6
 # Each bend as a function of a module of elementary functions, with its slope.
 BENDS = [
@@ -51,7 +52,9 @@ class IntegerMap:
         return self.A + (self.B * self.bend[1](y) if self.B.any() else 0)
 
     def exactly(self, y):
-        bent = [self.bend[0](mpmath, value) if used else 0 for value, used in zip(y, self.B.any(0), strict=True)]
+        bent = [
+            self.bend[0](mpmath, value) if used else 0 for value, used in zip(y, self.B.any(0), strict=True)
+        ]
         rows = zip(self.A.tolist(), self.B.tolist(), self.q.tolist(), strict=True)
         return [mpmath.fdot(a, y) + mpmath.fdot(b, bent) + q for a, b, q in rows]
 
@@ -107,7 +110,7 @@ def _cone_pair(rng):
 
 def draw_case(seed):
     rng = np.random.default_rng(seed)
-    form, is_planted = FORMS[seed % len(FORMS)], rng.random() < 0.6
+    form, is_planted = str(rng.choice(FORMS, p=SHARES)), rng.random() < 0.6
     cone_size = 3 if "cone" in form else 0
     n = int(rng.integers(max(cone_size, 1), 6))
     F = IntegerMap.draw(n, rng, "LCP" in form)
@@ -154,10 +157,10 @@ class Outcome:
     is_false: bool
 
 
-def try_case(seed, unplanted_steps=100):
-    """Most unplanted problems that fail do so in every method, so their steps are limited to save time."""
+def try_case(seed):
+    """Failures take nearly all the time, so steps are limited. A run that is cut short is not solved."""
     case = draw_case(seed)
-    result = nc.solve(case.problem, case.x0, max_iter=None if case.is_planted else unplanted_steps)
+    result = nc.solve(case.problem, case.x0, max_iter=1000 if case.is_planted or seed % 100 == 0 else 50)
     is_false = result.success and not case.residual(result.x) <= LARGEST_RESIDUAL
-    is_false |= case.is_planted and result.status is nc.Status.INFEASIBLE and case.F.q.tolist() == case.F.q.round().tolist()
+    is_false |= case.is_planted and result.status is nc.Status.INFEASIBLE
     return Outcome(seed, case.form, case.is_planted, result.success, is_false)

@@ -105,16 +105,16 @@ def test_f_that_is_undefined_in_places():
 @settings(max_examples=400)
 @given(st.sampled_from(planted.MATRICES), st.integers(1, 40), seeds, st.booleans(), st.booleans())
 def test_planted_box_problems_in_any_scaling(kind, n, seed, boxed, degenerate):
-    problem, unscaled_residual = planted.planted_box(
-        kind, n, seed, boxed, degenerate, decades=3 if kind == "sparse" else 6
-    )
+    problem, unscaled_residual = planted.planted_box(kind, n, seed, boxed, degenerate, decades=6)
     result = nc.solve(problem)
     assert result.success, result.message
     assert unscaled_residual(result.x) < 1e-6
     assert np.all((result.x >= problem.lower) & (result.x <= problem.upper))
 
 
-@given(st.sampled_from(["definite", "rank_deficient", "skew"]), st.integers(1, 7), seeds, st.booleans())
+@given(
+    st.sampled_from(["definite", "rank_deficient", "skew", "sparse"]), st.integers(1, 7), seeds, st.booleans()
+)
 def test_planted_cone_problems_in_any_scaling(kind, count, seed, degenerate):
     problem, unscaled_residual = planted.planted_cones(kind, count, seed, degenerate, decades=6)
     result = nc.solve(problem)

@@ -68,7 +68,7 @@ def test_a_large_x_does_not_hide_f():
 @pytest.mark.parametrize("F", [lambda x: -np.exp(-x), lambda x: -1 / (1 + x), lambda x: -1 - np.sqrt(x)])
 def test_problems_without_a_solution_never_pass_the_default_test(F):
     result = nc.solve(nc.NCP(F), [1e-300], max_iter=600)
-    assert not result.success or result.residual == 0  # exp underflows in the end
+    assert not result.success
     assert result.success == (result.residual <= result.tol)
 
 

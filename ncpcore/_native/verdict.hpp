@@ -15,6 +15,9 @@ inline double violation(double x, double f, double lower, double upper, double d
     return std::max({too_high, too_low, 0.0});
 }
 
+// The lowest level but zero, which means that no constant is in reach.
+constexpr double FAINTEST = 1e-300;
+
 struct Accuracies {
     double of_terms;     // the share of its terms that a row may be off by
     double of_data;      // the same, for the part of the terms that the data account for
@@ -40,7 +43,7 @@ inline Excess row_excess(const Accuracies& accuracy, double error, double terms,
     const double wanted = accuracy.of_constant * constant / terms;
     if (wanted > 0.025 * accuracy.rounding)
         by_terms = std::max(by_terms, share / std::max(wanted, accuracy.rounding));
-    const double by_data = (share + doubt) / (accuracy.of_data * std::max(level, 1e-30));
+    const double by_data = (share + doubt) / (accuracy.of_data * std::max(level, FAINTEST));
     return {by_terms, by_data <= 1 ? by_terms : std::max(by_terms, by_data)};
 }
 
@@ -76,7 +79,7 @@ private:
     static constexpr double WORTHWHILE = 2;
     struct Link {
         int row;
-        float share;
+        double share;
     };
     const MatrixView& matrix;
     const double *x, *terms;
@@ -86,16 +89,15 @@ private:
     std::deque<int> queue;
     std::vector<bool> is_queued;
 
-    // Never zero for a term that is there, since level zero means that no constant is in reach.
     double share_of(int i, int j, double value) const {
         if (value == 0 || x[j] == 0) return 0;
         const double share = std::abs(value * x[j]) / terms[i];
-        return share > 1e-30 ? std::min(share, 1.0) : 1e-30;
+        return share > FAINTEST ? std::min(share, 1.0) : FAINTEST;
     }
 
     static double passed(double level, double share) {
         if (level == 0 || share == 0) return 0;
-        return std::max(std::min({level, share, LOSSLESS * level * share}), 1e-30);
+        return std::max(std::min({level, share, LOSSLESS * level * share}), FAINTEST);
     }
 
     void enqueue(int j) {
@@ -139,7 +141,7 @@ private:
         std::partial_sum(link_starts.begin(), link_starts.end(), link_starts.begin());
         links.resize(link_starts.back());
         for_links([&](int i, int j, double value) {
-            links[link_starts[j + 1]++] = {i, float(share_of(i, j, value))};
+            links[link_starts[j + 1]++] = {i, share_of(i, j, value)};
         });
     }
 };

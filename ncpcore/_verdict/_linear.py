@@ -7,7 +7,7 @@ from typing import Any
 from ncpcore._maps import Map
 from ncpcore._native import checks, verdict
 from ncpcore._types import Array
-from ncpcore._verdict._slopes import Entries, Slopes, read_slopes
+from ncpcore._verdict._slopes import Entries, Reach, Slopes, read_slopes
 from ncpcore._verdict._unit_free import AIM, DOUBT, Rows, UnitFree
 
 
@@ -19,7 +19,9 @@ class LinearJudge(UnitFree):
         self.q, self.compiled = problem.q, problem._compiled
         if "slopes" not in memory:
             memory["slopes"] = (
-                Entries(problem.M, self.compiled) if self.compiled else read_slopes(problem.M, may_write_out=True)
+                Entries(problem.M, self.compiled)
+                if self.compiled
+                else read_slopes(problem.M, Reach(), may_write_out=True)
             )
         self.slopes: Slopes = memory["slopes"]
 
@@ -29,17 +31,13 @@ class LinearJudge(UnitFree):
     def _excess(self, x: Array, f: Array, insist: bool) -> float:
         rows = self._rows(self.slopes, x, f, self.q)
         by_terms, overall = self._quick_excesses(rows)
-        if overall <= self.aim:
-            return overall
-        if not self.slopes.has_tails and (by_terms > 1 or overall <= 1):
+        if by_terms > 1 or overall <= 1:
             return by_terms
         if self.compiled is None:
             return self._full_excess(rows, DOUBT)
         # Where the terms dwarf the constants, plain rounding could hide an error or feign one.
-        if checks.largest(rows.terms) * DOUBT > self.test.of_data * checks.largest(self.q) or not self.slopes.has_tails:
-            rows.f = verdict.precise_product(self.compiled, x, self.q)
-            return self._full_excess(rows, 0.0) if checks.first_not_finite(rows.f) < 0 else math.inf
-        return self._full_excess(rows, DOUBT)
+        rows.f = verdict.precise_product(self.compiled, x, self.q)
+        return self._full_excess(rows, DOUBT**2) if checks.first_not_finite(rows.f) < 0 else math.inf
 
     def _tidying_constants(self, rows: Rows) -> Array:
         return self.q

@@ -12,7 +12,7 @@ from ncpcore._native import checks
 from ncpcore._types import Array, Mask, Matrix
 from ncpcore._verdict import _probes
 from ncpcore._verdict._judge import Verdict
-from ncpcore._verdict._slopes import LARGEST_WRITTEN_OUT, Entries, Slopes, read_slopes, wobble
+from ncpcore._verdict._slopes import LARGEST_WRITTEN_OUT, Entries, Reach, Slopes, read_slopes, wobble
 from ncpcore._verdict._unit_free import DOUBT, FAR, Rows, UnitFree
 from ncpcore.linalg._choice import Automatic
 
@@ -31,6 +31,7 @@ class NonlinearJudge(UnitFree):
         self.spares_evaluations = spares_evaluations
         self.jacobian: tuple[Array, Matrix] | None = None
         self.slopes: Slopes | None = None
+        self.reach = Reach()
 
     def observe(self, x: Array, jacobian: Matrix) -> None:
         self.jacobian, self.slopes = (x, jacobian), None
@@ -46,7 +47,7 @@ class NonlinearJudge(UnitFree):
         if insist:
             return self._fresh_slopes(x, f)
         if self.slopes is None and self.jacobian is not None:
-            self.slopes = read_slopes(self.jacobian[1], may_write_out=False)
+            self.slopes = read_slopes(self.jacobian[1], self.reach, may_write_out=False)
         return self.slopes
 
     def _fresh_slopes(self, x: Array, f: Array) -> Slopes:
@@ -54,11 +55,13 @@ class NonlinearJudge(UnitFree):
         is_small = view.region.n <= LARGEST_WRITTEN_OUT
         if self.jacobian is not None and slopes is not None and (isinstance(slopes, Entries) or not is_small):
             taken_at = self.jacobian[0]
-            if taken_at is x or np.all(slopes.terms(x - taken_at) <= STALE * slopes.terms(x)) and self._is_near(x, taken_at):
+            if taken_at is x or (
+                np.all(slopes.terms(x - taken_at) <= STALE * slopes.terms(x)) and self._is_near(x, taken_at)
+            ):
                 return slopes
         is_explicit = view.has_cheap_jacobian or is_small or isinstance(slopes, Entries)
         matrix = view.jacobian(x, f) if is_explicit else directional(view.evaluate, view.region, x, f)
-        self.jacobian, self.slopes = (x, matrix), read_slopes(matrix, may_write_out=True)
+        self.jacobian, self.slopes = (x, matrix), read_slopes(matrix, self.reach, may_write_out=True)
         return self.slopes
 
     @staticmethod
@@ -86,13 +89,15 @@ class NonlinearJudge(UnitFree):
         if checks.first_not_finite(constants) < 0:
             return constants
         stand_in = np.maximum(np.abs(self._at_modest_start), rows.slopes.terms(self._modest_start))
-        return np.where(np.isfinite(constants), constants, np.where(np.isfinite(stand_in), stand_in, rows.terms))
+        return np.where(
+            np.isfinite(constants), constants, np.where(np.isfinite(stand_in), stand_in, rows.terms)
+        )
 
     def _excess(self, x: Array, f: Array, insist: bool) -> float:
         slopes, none = self._slopes(x, f, insist), np.zeros(x.size)
         assert slopes is not None
         rows = self._rows(slopes, x, f, none)
-        rough = self._full_excess_by_terms(rows)
+        rough = self._quick_excesses(rows)[0]
         noise = self._noise(rows) if rough > 1 and insist else none
         if rough > 1 and not noise.any():
             return rough
@@ -101,25 +106,21 @@ class NonlinearJudge(UnitFree):
         rows.constants = self._constants(rows)
         share, change = _probes.confirmed_share(self.map, fresh.matrix, x, f, rows.terms)
         rows.terms = rows.terms * -self.region.block_maximum(-share)
-        excess = self._full_excess(rows, DOUBT, noise)
+        excess, overall = self._quick_excesses(rows)
+        if overall > 1:
+            excess = self._full_excess(rows, DOUBT, noise)
         if excess <= 1 and self._has_faded(x, f, change):
             self.saw_divergence = True
             return 1 / self.accuracy
         return excess
 
-    def _full_excess_by_terms(self, rows: Rows) -> float:
-        excess = self._quick_excesses(rows)[0]
-        if excess <= 1 or not rows.slopes.has_tails:
-            return excess
-        errors = self.region.violations(rows.x, rows.f, rows.terms)
-        terms, ones = self._with_tails(rows, errors)[0], np.ones(errors.size)
-        return checks.largest(self.test.excesses(errors, terms, rows.constants, ones, 0 * ones))
-
     def _noise(self, rows: Rows) -> Array:
         errors = self.region.violations(rows.x, rows.f, rows.terms)
         errors[errors <= self.accuracy * rows.terms] = 0
         scale = np.maximum(np.maximum(np.abs(rows.x), np.abs(self._modest_start)), 1)
-        if not checks.largest(errors) <= 1e-9 * max(rows.slopes.norm * checks.largest(scale), self.start_residual):
+        if not checks.largest(errors) <= 1e-9 * max(
+            rows.slopes.norm * checks.largest(scale), self.start_residual
+        ):
             return np.zeros(errors.size)
         return _probes.rounding_noise(self.map, rows.x, rows.f, errors, scale)
 

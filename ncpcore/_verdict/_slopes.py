@@ -1,5 +1,6 @@
 """What the verdict reads from a Jacobian: the size of each row's terms, and what ties them to the data."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -49,7 +50,9 @@ class Entries:
         # A curved cone is one row and one unknown, in the place of its first.
         blocks, ones, links = region.blocks, np.ones(region.n), sp.coo_array(self.matrix)
         shares = np.nan_to_num(np.abs(links.data) * sizes[links.col] / terms[links.row])
-        merged = _matrices.canonical(sp.coo_array((shares, (blocks[links.row], blocks[links.col])), links.shape))
+        merged = _matrices.canonical(
+            sp.coo_array((shares, (blocks[links.row], blocks[links.col])), links.shape)
+        )
         own = region.block_maximum(np.nan_to_num(constants / np.maximum(terms, constants)))
         rows, unknowns = verdict.anchor_levels(CompiledMatrix(merged), ones, ones, own, given, enough)
         return rows[blocks], unknowns[blocks]
@@ -59,12 +62,33 @@ class Entries:
         diagonal = self.matrix.diagonal()
         return verdict.fields(self.compiled, diagonal), np.sqrt(np.maximum(diagonal, 0))
 
-    def field_sizes(self, x: Array, terms: Array, needy: Mask) -> tuple[Array, Indices]:
-        """Each row's diagonal term if its unknown were as large as any in its field; and which one that is."""
+    def field_sizes(self, x: Array, terms: Array, needy: Callable[[], Mask]) -> tuple[Array, Indices]:
+        """Each row's diagonal term at the size of the peak of its field; and where that peak is."""
         labels, weights = self._fields
         sizes = weights * np.abs(x)
         peaks = verdict.peaks(labels, sizes)
         return weights * sizes[peaks], peaks
+
+
+class Reach:
+    """The rows of an operator that depend on one unknown, through any chain of others."""
+
+    def __init__(self) -> None:
+        self.source, self.rows = -1, np.zeros(0, bool)
+
+    def grown(self, matrix: Matrix, source: int, wanted: Mask) -> Mask:
+        if source != self.source:
+            self.source, self.rows = source, np.arange(wanted.size) == source
+        weights = np.abs(wobble(wanted.size))
+        for _ in range(MOST_HOPS):
+            check_time()
+            if self.rows[wanted].all():
+                break
+            news = (matrix @ (weights * self.rows) != 0) & ~self.rows
+            if not news.any():
+                break
+            self.rows |= news
+        return self.rows
 
 
 class Products:
@@ -72,9 +96,8 @@ class Products:
 
     has_tails = True
 
-    def __init__(self, matrix: Matrix) -> None:
-        self.matrix, self.n = matrix, matrix.shape[0]
-        self._reached = np.zeros(self.n, bool)
+    def __init__(self, matrix: Matrix, reach: Reach) -> None:
+        self.matrix, self.n, self.reach = matrix, matrix.shape[0], reach
 
     def terms(self, x: Array) -> Array:
         """An estimate from below."""
@@ -94,30 +117,21 @@ class Products:
         own = np.nan_to_num(data / np.maximum(terms, data))
         return np.maximum(own, overall), overall * np.abs(sizes) / (checks.largest(sizes) or 1.0)
 
-    def field_sizes(self, x: Array, terms: Array, needy: Mask) -> tuple[Array, Indices]:
-        """The largest row's terms, for the rows that depend on its unknown through any chain of others."""
-        peak = int(np.argmax(terms))
-        if not self._reached[peak]:
-            self._reached = np.arange(self.n) == peak
-        weights = np.abs(wobble(self.n))
-        for _ in range(MOST_HOPS):
-            if self._reached[needy].all():
-                break
-            check_time()
-            news = (self.matrix @ (weights * self._reached) != 0) & ~self._reached
-            if not news.any():
-                break
-            self._reached |= news
-        return np.where(self._reached, terms[peak], 0), np.full(self.n, peak)
+    def field_sizes(self, x: Array, terms: Array, needy: Callable[[], Mask]) -> tuple[Array, Indices]:
+        """The largest row's terms. Of the `needy` rows, only for those that depend on its unknown."""
+        peak, sizes = int(np.argmax(terms)), np.full(self.n, terms.max())
+        if (wanted := needy()).any():
+            sizes[~self.reach.grown(self.matrix, peak, wanted)] = 0
+        return sizes, np.full(self.n, peak)
 
 
 Slopes = Entries | Products
 
 
-def read_slopes(matrix: Matrix, *, may_write_out: bool) -> Slopes:
+def read_slopes(matrix: Matrix, reach: Reach, *, may_write_out: bool) -> Slopes:
     if not _matrices.is_operator(matrix):
         return Entries(matrix)
     n = matrix.shape[0]
     if n > LARGEST_WRITTEN_OUT or not may_write_out:
-        return Products(matrix)
+        return Products(matrix, reach)
     return Entries(np.column_stack([matrix @ column for column in np.eye(n)]).astype(np.float64))

@@ -21,7 +21,7 @@ import numpy as np
 from ncpcore._maps import Map
 from ncpcore._native import checks
 from ncpcore._native.verdict import RowTest
-from ncpcore._types import Array, Mask
+from ncpcore._types import Array, Indices, Mask
 from ncpcore._verdict._judge import Judge, Verdict
 from ncpcore._verdict._slopes import Slopes
 
@@ -32,7 +32,7 @@ OF_CONSTANT, ROUNDING = 1e-3, 4e-15
 # The share of its terms by which a computed F may be off.
 DOUBT = 2.3e-16
 # What an iterative method leaves in the far tail of a field, as a share of the field's peak.
-TAIL = 2e-14
+TAIL = 1e-13
 # Bounds from this size on stand for infinity in many models, so they account for nothing.
 VIRTUAL_INFINITY = 1e20
 # A row that is off by this share of its terms is not on its way to passing by more digits alone.
@@ -126,7 +126,10 @@ class UnitFree(Judge):
     def _is_worth_tidying(self, slopes: Slopes, verdict: Verdict) -> bool:
         if verdict.excess * self.accuracy < UNTIDY:
             return False
-        return self._has_fallen(verdict.residual) or self._excess_in_norm(slopes, verdict.x, verdict.residual) <= 1
+        return (
+            self._has_fallen(verdict.residual)
+            or self._excess_in_norm(slopes, verdict.x, verdict.residual) <= 1
+        )
 
     def _rows(self, slopes: Slopes, x: Array, f: Array, constants: Array) -> Rows:
         if self.region.blocks is None:
@@ -137,13 +140,17 @@ class UnitFree(Judge):
 
     def _quick_excesses(self, rows: Rows) -> tuple[float, float]:
         """By the terms alone, and overall if each row had only its own constant to account for them."""
+        by_terms, overall = self._excesses_with(rows, rows.terms)
+        if by_terms <= self.aim or not rows.slopes.has_tails:
+            return by_terms, overall
+        return self._excesses_with(rows, self._with_tails(rows)[0])
+
+    def _excesses_with(self, rows: Rows, terms: Array) -> tuple[float, float]:
         region = self.region
         if region.blocks is None:
-            return self.test.on_box(
-                rows.x, rows.f, region.lower, region.upper, rows.terms, rows.constants, DOUBT
-            )
-        errors, ones = region.violations(rows.x, rows.f, rows.terms), np.ones(region.n)
-        return checks.largest(self.test.excesses(errors, rows.terms, 0 * ones, ones, 0 * ones)), math.inf
+            return self.test.on_box(rows.x, rows.f, region.lower, region.upper, terms, rows.constants, DOUBT)
+        errors, zeros = region.violations(rows.x, rows.f, rows.terms), np.zeros(region.n)
+        return checks.largest(self.test.excesses(errors, terms, zeros, zeros + 1, zeros)), math.inf
 
     def _levels(self, rows: Rows, enough: float) -> tuple[Array, Array]:
         """Bounds are data too: they account for an unknown that they hold, or keep away from zero."""
@@ -162,14 +169,17 @@ class UnitFree(Judge):
         is_lower = is_curved & (of_unknowns > 0) & ((of_unknowns < of_rows) | (of_rows == 0))
         return np.where(is_lower, of_unknowns, of_rows)
 
-    def _with_tails(self, rows: Rows, errors: Array) -> tuple[Array, Array | None]:
-        """The terms, raised in the tails of fields; and for each row, the one whose size it took."""
-        needy = errors > self.accuracy * self.aim * rows.terms
-        if not (rows.slopes.has_tails and needy.any()):
-            return rows.terms, None
-        sizes, peaks = rows.slopes.field_sizes(rows.x, rows.terms, needy & (errors < TAIL * rows.terms.max()))
+    def _with_tails(self, rows: Rows) -> tuple[Array, Indices]:
+        """The terms, raised in the tails of fields; and for each row, the peak of its field."""
+
+        def needy() -> Mask:
+            errors = self.region.violations(rows.x, rows.f, rows.terms)
+            fails = errors > self.accuracy * rows.terms
+            return fails & np.all(errors[fails] <= TAIL * rows.terms.max())
+
+        sizes, peaks = rows.slopes.field_sizes(rows.x, rows.terms, needy)
         sizes *= TAIL / self.accuracy
-        return np.maximum(rows.terms, sizes), np.where(sizes > rows.terms, peaks, np.arange(peaks.size))
+        return np.maximum(rows.terms, sizes, out=sizes), peaks
 
     def _within_cones(self, rows: Rows, errors: Array) -> float:
         """A cone's largest unknown does not excuse an equation that leaves its own constant unresolved."""
@@ -181,7 +191,7 @@ class UnitFree(Judge):
     def _full_excess(self, rows: Rows, doubt: float, noise: Array | float = 0.0) -> float:
         region, test, n = self.region, self.test, self.region.n
         errors = np.maximum(region.violations(rows.x, rows.f, rows.terms) - noise, 0)
-        terms, lenders = self._with_tails(rows, errors)
+        terms, peaks = self._with_tails(rows) if rows.slopes.has_tails else (rows.terms, None)
         ones, zeros = np.ones(n), np.zeros(n)
         excess = checks.largest(test.excesses(errors, terms, rows.constants, ones, zeros))
         if region.blocks is not None and (within := self._within_cones(rows, errors)) > 1:
@@ -194,8 +204,8 @@ class UnitFree(Judge):
         if checks.largest(test.excesses(errors, terms, rows.constants, own, doubts)) <= 1:
             return excess
         levels = self._row_levels(rows)
-        if lenders is not None:
-            levels = np.maximum(levels, levels[lenders])
+        if peaks is not None:
+            levels = np.where(terms > rows.terms, np.maximum(levels, levels[peaks]), levels)
         excesses = test.excesses(errors, terms, rows.constants, self._settled(rows, levels), doubts)
         if checks.largest(excesses) <= 1 or self._is_pinned(rows, excesses > 1):
             return excess

@@ -11,6 +11,8 @@ from ncpcore.linalg._krylov import Krylov
 
 # Where Db J is this small beside Da, the row is solved by itself.
 NEGLIGIBLE = 1e-15
+# Up to this size, applying the cones' blocks to a dense matrix costs less than storing them.
+LARGEST_APPLIED = 60
 
 
 def factor_newton(
@@ -69,7 +71,7 @@ def _factor_diagonal(solver: LinearSolver, jacobian: Matrix, da: Array, db: Arra
 def _factor_blocks(solver: LinearSolver, jacobian: Matrix, da: BlockMap, db: BlockMap) -> Solve:
     n = jacobian.shape[0]
     if isinstance(jacobian, np.ndarray):
-        if da.exact and db.exact:
+        if da.exact and db.exact and n > LARGEST_APPLIED:
             return solver.factor(da.sparse + db.sparse @ jacobian)
         return solver.factor(np.ascontiguousarray((da.apply(np.eye(n)) + db.apply(jacobian.T)).T))
     whole = _matrices.operator(n, lambda v: da.apply(v) + db.apply(jacobian @ v))

@@ -4,7 +4,6 @@ Fischer-Burmeister functions", Computational and Applied Mathematics (2016), Alg
 Steps along d = -g'(x)^-1 grad_a psi(f, g) until Psi(x + t d) <= (1 - sigma t^2) Psi(x).
 """
 
-import math
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass, field
 

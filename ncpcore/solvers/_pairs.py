@@ -25,9 +25,7 @@ class Pair:
             return None, self.run.jacobian(x, g)
         df, dg = self.lifted.pair_jacobians(x)
         if self.run.judge.tol is None:  # the unit-free test needs the lifted Jacobian
-            self.run.judge.observe(
-                self.report(x, g, g)[0], self.lifted.assemble(df, dg, self.lifted.unit)
-            )
+            self.run.judge.observe(self.report(x, g, g)[0], self.lifted.assemble(df, dg, self.lifted.unit))
         return df, dg
 
     def report(self, x: Array, f: Array, g: Array, multipliers: Array | None = None) -> tuple[Array, Array]:

@@ -1,0 +1,44 @@
+"""Tries the default verdict against the oracle of tests/oracle.py, on many small random problems.
+
+Fails on any false success, or if under 99% of the planted problems are solved.
+"""
+
+import argparse
+import os
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+os.environ["OMP_NUM_THREADS"] = "1"
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+
+import oracle
+from tqdm import tqdm
+
+LEAST_SOLVED = 0.99
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--count", type=int, default=100_000)
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--processes", type=int, default=os.cpu_count())
+    options = parser.parse_args()
+    seeds, outcomes = range(options.first, options.first + options.count), []
+    with ProcessPoolExecutor(options.processes) as pool:
+        for outcome in tqdm(pool.map(oracle.try_case, seeds, chunksize=50), total=len(seeds), mininterval=10):
+            outcomes.append(outcome)
+            if outcome.is_false:
+                print(f"FALSE: {outcome}", flush=True)
+    print(f"{'form':14} {'problems':>9} {'successes':>10} {'false':>6} {'planted':>8} {'solved':>8}")
+    for form in (*oracle.FORMS, "all"):
+        own = [outcome for outcome in outcomes if form in (outcome.form, "all")]
+        planted = [outcome.success for outcome in own if outcome.is_planted]
+        successes, false = sum(o.success for o in own), sum(o.is_false for o in own)
+        solved = sum(planted) / max(len(planted), 1)
+        print(f"{form:14} {len(own):9} {successes:10} {false:6} {len(planted):8} {solved:8.2%}")
+    return 0 if false == 0 and solved >= LEAST_SOLVED else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,193 @@
+"""The default verdict: no false success, and no true solution refused."""
+
+import numpy as np
+import oracle
+import planted
+import pytest
+import scipy.sparse as sp
+from scipy.sparse.linalg import aslinearoperator, spsolve
+
+import ncpcore as nc
+
+INF = np.inf
+CANCELLING = np.array([[-1.0, 1, -1], [0, 1, -1], [-1, -1, 1]])
+
+
+def affine_forms(M, q, **region):
+    """One affine map in every guise that has its own path through the verdict."""
+    M, q = sp.csr_array(M), np.asarray(q, float)
+    yield nc.LCP(M, q, **region)
+    yield nc.LCP(aslinearoperator(M), q, **region)
+    yield nc.NCP(lambda x: M @ x + q, **region)
+    yield nc.NCP(lambda x: M @ x + q, lambda x: M, **region)
+    if q.size < 100:
+        yield nc.LCP(M.toarray(), q, **region)
+        if not region:
+            yield nc.GCP(lambda x: x, lambda x: M @ x + q)
+
+
+def passes(problem, x):
+    result = nc.solve(problem, x, max_iter=0)
+    assert result.success == (result.residual <= result.tol)
+    return result.success
+
+
+@pytest.mark.parametrize("first", range(0, 400, 50))
+def test_the_oracle_finds_no_false_success(first):
+    outcomes = [oracle.try_case(seed) for seed in range(first, first + 50)]
+    assert [outcome for outcome in outcomes if outcome.is_false] == []
+    assert sum(outcome.is_planted and not outcome.success for outcome in outcomes) <= 1
+
+
+def test_the_oracle_tells_solutions_from_others():
+    case = next(c for c in map(oracle.draw_case, range(100)) if c.is_planted and c.form == "dense LCP")
+    x = nc.solve(case.problem).x
+    assert case.residual(x) < 1e-9 < 1e-2 < case.residual(x - 20 / case.columns)
+
+
+def test_a_runaway_component_excuses_no_other_row():
+    first = nc.solve(nc.NCP(lambda x: np.array([x[1] - 1, x[0]])), [0.9, 0.1])
+    assert first.success
+    assert (first.x[0], first.x[1] >= 1) == (0, True)
+    second = nc.solve(nc.NCP(lambda x: np.array([x[1] - 1, x[0] + x[1] - 1])), [1.9, 0.1])
+    assert second.success
+    assert second.x == pytest.approx([0, 1])
+    assert not nc.solve(nc.NCP(lambda x: np.array([x[0] - 1e14, -1])), [0, 0]).success
+
+
+@pytest.mark.parametrize("n", [2, 1500])
+def test_a_huge_component_excuses_no_other_row(n):
+    q = np.append(-1e15, -np.ones(n - 1))
+    start = np.where(q < -1, -q, 0)
+    for problem in affine_forms(sp.eye_array(n), q):
+        assert not passes(problem, start)
+        result = nc.solve(problem, start)
+        assert result.success
+        np.testing.assert_allclose(result.x, -q, rtol=1e-8)
+
+
+@pytest.mark.parametrize(
+    "cone", [[nc.SecondOrder(2), nc.SecondOrder(2)], [nc.PSD(2), nc.Nonnegative(1)], nc.SecondOrder(4)]
+)
+def test_nor_does_it_on_cones(cone):
+    q = np.array([-1e15, 0, -2, -1])
+    for problem in affine_forms(np.eye(4), q, cone=cone):
+        assert not passes(problem, [1e15, 0, 2, 0])
+        assert passes(problem, -q)
+
+
+@pytest.mark.parametrize("size", [1e10, 4e14, 1e17, 1e40, 1e200])
+@pytest.mark.parametrize("padding", [0, 1500])
+def test_large_terms_that_cancel_excuse_nothing(size, padding):
+    M = sp.block_diag([CANCELLING, sp.eye_array(padding)]) if padding else CANCELLING
+    x = np.append([0, size, size], np.full(padding, 2))
+    for region in ({}, {"upper": 1e300}, {"cone": [nc.Nonnegative(1), nc.SecondOrder(2), nc.Free(padding)]}):
+        for problem in affine_forms(M, np.full(x.size, -2), **region):
+            assert not passes(problem, x)
+
+
+@pytest.mark.parametrize(
+    ("F", "x"),
+    [
+        (lambda x: np.array([x[0] - x[1] ** 2 - 2, x[1] ** 2 - x[0] - 2]), [1e16, 1e8]),
+        (lambda x: np.array([x[0] - x[1] - 2 + 0 / x[0], x[1] - x[0] - 2 + 0 / x[0]]), [1e15, 1e15]),
+        (lambda x: np.array([x[0] - x[1] - 1, x[1] - x[0] - 1]) + 1 / (1 + x**2), [1e15, 1e15]),
+        (lambda x: -1 / np.abs(x - 1), [1 + 1e-11]),
+    ],
+)
+def test_nor_do_curved_paths_or_poles(F, x):
+    result = nc.solve(nc.NCP(F), x, max_iter=0)
+    assert not result.success or planted.residual(nc.NCP(F), result.x) == 0 == result.x.max()
+
+
+def test_a_wrong_jacobian_excuses_nothing():
+    assert not passes(nc.NCP(lambda x: x - 2, lambda x: [[1e15]]), [1.0])
+
+
+@pytest.mark.parametrize(
+    ("F", "x0"),
+    [
+        (lambda x: CANCELLING @ x - 2, [1, 1, 1]),
+        (lambda x: -1 / (1 + x), [0]),
+        (lambda x: -np.exp(-x), [0]),
+        (lambda x: np.tanh(x) - 1, [0]),
+        (lambda x: x / (1 + x) - 1, [0]),
+    ],
+)
+def test_a_run_that_diverges_says_so(F, x0):
+    result = nc.solve(nc.NCP(F), x0, max_iter=1200)
+    assert not result.success
+    assert "diverged" in result.message
+    assert len(result.methods) > 2
+    assert not nc.solve(nc.NCP(F), result.x, max_iter=20).success
+
+
+@pytest.mark.parametrize(
+    ("F", "lower", "x0", "root"),
+    [
+        (lambda x: x - 1e30, 0, 1, 1e30),
+        (lambda x: x - 1e-30, 0, 1, 1e-30),
+        (lambda x: x * x - 1e12 * x - 1, 0, 2e12, 1e12),
+        (lambda x: 1e-12 - 1 / (1 + x), 0, 0, 1e12 - 1),
+        (lambda x: x * x - x, 0, 0.9, 1),
+        (lambda x: x**3, -INF, 1, 0),
+        (np.sin, -INF, 0.5, 0),
+        (lambda x: np.exp(x) - 1, 0, 1, 0),
+        (lambda x: np.minimum(x - 1, 0), 0, 5, 5),
+    ],
+)
+def test_real_solutions_of_any_size_pass(F, lower, x0, root):
+    result = nc.solve(nc.NCP(F, lower=lower), [x0])
+    assert result.success
+    assert result.x[0] == pytest.approx(root, rel=1e-8, abs=1e-15 * (root == 0))
+    assert passes(nc.NCP(F, lower=lower), result.x)
+
+
+def test_rounding_inside_f_is_told_from_a_tiny_error():
+    noisy = nc.solve(nc.NCP(lambda x: np.exp(x) - 1 - 1e-12, lower=-INF), [1])
+    assert noisy.success
+    assert noisy.x[0] == pytest.approx(1e-12, abs=1e-15)
+    assert not nc.solve(nc.NCP(lambda x: -x - 1e-20), [1], max_iter=300).success
+
+
+def test_rays_of_solutions_and_exact_large_ones_pass():
+    for problem in affine_forms([[1, -1], [-1, 1]], [0, 0]):
+        assert nc.solve(problem, [3, 3]).x.tolist() == [3, 3]
+        assert nc.solve(problem, [3, 1]).success
+    assert passes(nc.LCP([[1, -1], [-1, 1 + 2.0**-40]], [-1, 0]), [2.0**40 + 1, 2.0**40])
+
+
+def test_noise_is_tidied_away_and_not_excused():
+    for problem in affine_forms([[1, 1], [0, 1]], [-1, 0]):
+        assert nc.solve(problem, [1, 1e-17], max_iter=0).x.tolist() == [1, 0]
+
+
+def test_a_solution_that_decays_over_hundreds_of_decades():
+    m = 60
+    M = nc.gallery.obstacle(m).problem.M + sp.eye_array(m * m)
+    q = -np.exp(-np.sum((np.indices((m, m)) - 9.0) ** 2, axis=0)).ravel()
+    for problem in affine_forms(M, q):
+        result = nc.solve(problem, np.zeros(m * m))
+        assert result.success
+        np.testing.assert_allclose(result.x, spsolve(M.tocsc(), -q), atol=1e-10)
+
+
+def test_a_fine_mesh_notices_a_small_change_of_its_load():
+    n = 300_000
+    M = sp.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(n, n))
+    exact = np.arange(1.0, n + 1) * np.arange(n, 0.0, -1) / 2
+    assert passes(nc.LCP(M, -np.ones(n)), exact)
+    assert not passes(nc.LCP(M, -1.01 * np.ones(n)), exact)
+
+
+@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("solver", [nc.Auto(), nc.ProjectedSOR()])
+def test_polishing_takes_a_quarter_more_steps_at_most(seed, solver):
+    rng = np.random.default_rng(seed)
+    thin, z = rng.normal(size=(100, 24)), rng.normal(size=100)
+    M = thin @ thin.T + (0 if solver == nc.Auto() else 10 * np.eye(100))
+    problem, points = nc.LCP(M, np.maximum(-z, 0) * (seed % 2) - M @ np.maximum(z, 0)), []
+    result = nc.solve(problem, solver=solver, callback=lambda state: points.append(state.x))
+    assert result.success
+    first = next((k for k, x in enumerate(points, 1) if passes(problem, x)), result.nit)
+    assert result.nit <= 1.25 * first + 2
