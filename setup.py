@@ -2,6 +2,7 @@
 
 import os
 import platform
+import re
 import tempfile
 from pathlib import Path
 
@@ -63,22 +64,34 @@ class BuildNative(build_ext):
         super().build_extensions()
 
 
+def headers_of(source: Path) -> set[Path]:
+    """All that a file includes, so that a changed header rebuilds only the modules that use it."""
+    found = set()
+    for name in re.findall(r'(?:#include|cdef extern from) "(.+?)"', source.read_text()):
+        header = source.parent / name if (source.parent / name).exists() else NATIVE / name
+        found |= {header} | headers_of(header)
+    return found
+
+
 def extension(source: Path, *more: Path) -> Extension:
+    # Every module sees the declarations of the matrix and the kernels.
+    declarations = [NATIVE / "matrix" / "__init__.pxd", *source.parent.glob("*.pxd")]
+    headers = set().union(*map(headers_of, (source, *more, *declarations)))
     return Extension(
         ".".join(source.with_suffix("").parts),
         [str(path) for path in (source, *more)],
         include_dirs=[str(NATIVE), np.get_include()],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
-        depends=[str(header) for header in NATIVE.rglob("*.hpp")],
+        depends=sorted(map(str, headers)),
         language="c++",
     )
 
 
 instruction_sets = [
-    NATIVE / "vector" / name for name in ["isa_baseline.cpp", *(VECTOR_FLAGS if IS_X86 else [])]
+    NATIVE / "kernels" / name for name in ["isa_baseline.cpp", *(VECTOR_FLAGS if IS_X86 else [])]
 ]
 modules = [extension(Path("ncpcore/_kernels.pyx"), *instruction_sets)]
-modules += [extension(source) for source in sorted(NATIVE.glob("*.pyx"))]
+modules += [extension(source) for source in sorted(NATIVE.glob("*/__init__.pyx"))]
 directives = {"language_level": 3, "boundscheck": False, "wraparound": False, "cdivision": True}
 setup(
     ext_modules=cythonize(modules, build_dir="build/cython", compiler_directives=directives),

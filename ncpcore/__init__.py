@@ -6,6 +6,7 @@ True
 """
 
 import importlib
+import sys
 from types import ModuleType
 from typing import TYPE_CHECKING
 
@@ -19,10 +20,10 @@ except ModuleNotFoundError as error:
     ) from error
 
 from ncpcore import cones, functions, linalg
+from ncpcore._analysis.check_jacobian import JacobianCheck, check_jacobian
+from ncpcore._analysis.error_bounds import error_bound
+from ncpcore._analysis.sensitivity import Sensitivity, sensitivity
 from ncpcore._batch import solve_many
-from ncpcore._check_jacobian import JacobianCheck, check_jacobian
-from ncpcore._error_bounds import error_bound
-from ncpcore._sensitivity import Sensitivity, sensitivity
 from ncpcore._solve import solve
 from ncpcore.cones import PSD, Free, Nonnegative, SecondOrder, smat, svec
 from ncpcore.line_search import Armijo, Nonmonotone
@@ -50,6 +51,16 @@ if TYPE_CHECKING:  # imported on first use, by __getattr__
     from ncpcore import gallery as gallery
     from ncpcore import io as io
     from ncpcore import plot as plot
+
+# Stored pickles name these modules, which have since moved.
+sys.modules.update(
+    {
+        "ncpcore._check_jacobian": sys.modules["ncpcore._analysis.check_jacobian"],
+        "ncpcore._error_bounds": sys.modules["ncpcore._analysis.error_bounds"],
+        "ncpcore._regions": sys.modules["ncpcore._sets"],
+        "ncpcore._sensitivity": sys.modules["ncpcore._analysis.sensitivity"],
+    }
+)
 
 __version__ = "0.1.0"
 __all__ = [

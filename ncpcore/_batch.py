@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ncpcore import _kernels
-from ncpcore._executors import check_executor, outcomes, with_progress
 from ncpcore._solve import check_options, solve
+from ncpcore._support.executors import check_executor, outcomes, with_progress
 from ncpcore.problems import Problem
 from ncpcore.result import History, Result, Status
 

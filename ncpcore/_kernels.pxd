@@ -1,4 +1,4 @@
-cdef extern from "threaded.hpp" namespace "ncp" nogil:
+cdef extern from "common/threaded.hpp" namespace "ncp" nogil:
     const int ROOT_TERMS
     int openmp_threads()
     void set_openmp_threads(int)

@@ -1,6 +1,6 @@
 from collections.abc import Callable
 
-from ncpcore._types import Array
+from ncpcore._support.types import Array
 
 def thread_count() -> int: ...
 def limit_own_threads(threads: int) -> None: ...

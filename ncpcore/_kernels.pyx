@@ -3,14 +3,14 @@
 cimport numpy as cnp
 from libc.math cimport NAN
 
-from ncpcore._native.buffers cimport doubles, new_doubles, size_of
+from ncpcore._native.common.buffers cimport doubles, new_doubles, size_of
 
 import os
 
 cnp.import_array()
 
 
-cdef extern from "backtracking.hpp" namespace "ncp" nogil:
+cdef extern from "common/backtracking.hpp" namespace "ncp" nogil:
     cdef struct StepRule:
         double reference, linear, quadratic, shrink, smallest
 

@@ -8,15 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ncpcore import _endings, _validate
-from ncpcore._blas import one_blas_thread
-from ncpcore._endings import Finished, Stall
-from ncpcore._generalized import natural_residual
-from ncpcore._maps import LiftedMap, map_and_start
 from ncpcore._native import checks
-from ncpcore._run import Run
-from ncpcore._types import Array
-from ncpcore._verdict import make_judge
+from ncpcore._run import map_and_start
+from ncpcore._run.endings import Finished, Stall
+from ncpcore._run.maps import Answer
+from ncpcore._run.memory import Memory
+from ncpcore._run.state import Run
+from ncpcore._run.verdict.judge import Verdict
+from ncpcore._support import validate
+from ncpcore._support.blas import one_blas_thread
+from ncpcore._support.deadline import OutOfTime, deadline
+from ncpcore._support.types import Array
 from ncpcore.problems import Problem
 from ncpcore.result import History, Iterate, Result, Status
 from ncpcore.solvers import Auto, Solver
@@ -78,7 +80,7 @@ def solve(
     >>> result.success, result.x.tolist()
     (True, [5.0])
     """
-    return solve_remembering({}, problem, x0, solver, tol, max_iter, time_limit, callback, verbose)
+    return solve_remembering(Memory(), problem, x0, solver, tol, max_iter, time_limit, callback, verbose)
 
 
 def check_options(
@@ -94,18 +96,18 @@ def check_options(
     elif not isinstance(solver, Solver):
         raise TypeError(f"solver must be an instance such as ncpcore.Auto(), not {solver!r}")
     if callback is not None:
-        _validate.function("callback", callback)
+        validate.function("callback", callback)
     return (
         solver,
-        None if tol is None else _validate.number("tol", tol, "[0, inf)"),
-        solver._max_iter if max_iter is None else _validate.integer("max_iter", max_iter),
-        math.inf if time_limit is None else _validate.number("time_limit", time_limit, "[0, inf]"),
+        None if tol is None else validate.number("tol", tol, "[0, inf)"),
+        solver._max_iter if max_iter is None else validate.integer("max_iter", max_iter),
+        math.inf if time_limit is None else validate.number("time_limit", time_limit, "[0, inf]"),
     )
 
 
 @np.errstate(all="ignore")  # trial points may overflow or leave F's domain; their values are checked
 def solve_remembering(
-    memory: dict[str, Any],
+    memory: Memory,
     problem: Problem,
     x0: ArrayLike | None,
     solver: Solver | None,
@@ -117,19 +119,25 @@ def solve_remembering(
 ) -> Result:
     """`memory` carries orderings and hierarchies from one solve of a matrix to the next."""
     solver, tol, max_iter, time_limit = check_options(solver, tol, max_iter, time_limit, callback)
-    token = _endings.deadline.set(time.perf_counter() + time_limit)
+    token = deadline.set(time.perf_counter() + time_limit)
     try:
         view, start = map_and_start(problem, x0)
         solver._check(view)
-        paper_rule = solver._has_paper_rule
-        judge = make_judge(tol, view, memory, spares_evaluations=paper_rule)
-        run = Run(view, judge, max_iter, callback, verbose, memory, paper_rule, is_warm=x0 is not None)
+        run = Run(
+            view,
+            memory,
+            tol=tol,
+            max_iter=max_iter,
+            callback=callback,
+            verbose=verbose,
+            paper_rule=solver._has_paper_rule,
+            is_warm=x0 is not None,
+        )
         result = _attempt(run, solver, start)
-        if isinstance(view, LiftedMap) and run.best.excess <= 1 and result.status is Status.STALLED:
-            view.margin *= 1e4
+        if result.status is Status.STALLED and run.best.excess <= 1 and view.tighten():
             result = _attempt(run, solver, run.best.x)
     finally:
-        _endings.deadline.reset(token)
+        deadline.reset(token)
     if verbose:
         print(f"{result.status.name}: {result.message}")
     return result
@@ -141,73 +149,74 @@ def _attempt(run: Run, solver: Solver, start: Array) -> Result:
         run.begin(*solver._start(run, start))
         if run.history[-1][0] == math.inf:
             raise Finished(Status.EVALUATION_ERROR, "F is NaN or infinite at the starting point")
-        if start.size >= SMALLEST_ON_ONE_BLAS_THREAD and not isinstance(
-            getattr(run.map.linear, "M", None), np.ndarray
-        ):
+        if _suffers_from_blas_threads(run):
             with one_blas_thread():
                 solver._solve(run)
         elif start.size:
             solver._solve(run)
     except Stall as stall:
         cause = str(stall)
+    except OutOfTime:
+        status, cause = Status.TIME_LIMIT, "the time limit was reached"
     except Finished as end:
         if end.status is not Status.SOLVED:
             status, cause = end.status, end.cause
-    token = _endings.deadline.set(math.inf)  # the verdict is never cut short
-    result = _judge(run, status, cause)
-    _endings.deadline.reset(token)
+    token = deadline.set(math.inf)  # the verdict is never cut short
+    result = _conclude(run, status, cause)
+    deadline.reset(token)
     return result
 
 
-def _judge(run: Run, status: Status, cause: str) -> Result:
-    view, verdict = run.map, run.best
-    if view.linear is not None or verdict.excess > 1:
-        # A solver's own F may have been scaled or updated.
-        f = verdict.f if view.linear is None else view.linear._evaluate(verdict.x)
-        if verdict.excess > 1 or not checks.are_equal(f, verdict.f):
-            verdict = run.judge.assess(verdict.x, f, view.residual(verdict.x, f), insist=True)
-    x, f, residual, excess = verdict
-    g = multipliers = errors = None
-    if isinstance(view, LiftedMap):
-        x, y = x[: view.n].copy(), x[view.n :] * view.unit
-        f, g = view.pair(x)
-        errors, multipliers = natural_residual(view, f, g, y, solve)
-        residual = float(
-            np.abs(np.nan_to_num(errors, nan=np.inf, posinf=np.inf, neginf=np.inf)).max(initial=0)
-        )
-        if run.judge.tol is not None or residual == math.inf:
-            excess = run.judge.assess(x, f, residual).excess
+def _suffers_from_blas_threads(run: Run) -> bool:
+    if run.region.n < SMALLEST_ON_ONE_BLAS_THREAD:
+        return False
+    return run.map.linear is None or not isinstance(run.map.linear.M, np.ndarray)
+
+
+def _final_verdict(run: Run) -> Verdict:
+    view, best = run.map, run.best
+    # A solver's own F may have been scaled or updated.
+    f = best.f if view.linear is None else view.linear._evaluate(best.x)
+    if best.excess <= 1 and checks.are_equal(f, best.f):
+        return best
+    return run.judge.assess(best.x, f, view.residual(best.x, f), insist=True)
+
+
+def _conclude(run: Run, status: Status, cause: str) -> Result:
+    view, judge, verdict = run.map, run.judge, _final_verdict(run)
+    answer, excess = view.answer(verdict.x, verdict.f, verdict.residual, solve), verdict.excess
+    if answer.residual != verdict.residual and (answer.residual == math.inf or not judge.is_unit_free):
+        excess = judge.assess(answer.x, answer.fun, answer.residual).excess
     if excess <= 1:
         status = Status.SOLVED
-        message = f"Solved by {', then '.join(run.methods)}." if run.methods else "The start is a solution."
+        message = f"Solved by {run.finder}." if run.finder else "The start is a solution."
     else:
-        if residual == math.inf:
+        if answer.residual == math.inf:
             status, cause = Status.EVALUATION_ERROR, "F is NaN or infinite at the starting point"
-        elif status is not Status.INFEASIBLE and run.judge.has_diverged(verdict):
+        elif status is not Status.INFEASIBLE and judge.has_diverged(verdict):
             cause = f"x diverged, which only hides F's error or makes F fade; then {cause}"
-        errors = view.region.residual_vector(x, f) if errors is None else errors
-        message = _explain(run, status, cause, x, f, errors)
-    certificate = run.certificate if status is Status.INFEASIBLE else None
-    tol = run.judge.equivalent(residual, excess)
+        message = _explain(run, status, cause, answer)
     return Result(
-        x,
-        f,
-        status,
-        message,
-        residual,
-        tol,
-        run.nit,
-        view.nfev,
-        view.njev,
-        History(run.history),
-        tuple(run.methods),
-        certificate,
-        g,
-        multipliers,
+        x=answer.x,
+        fun=answer.fun,
+        status=status,
+        message=message,
+        residual=answer.residual,
+        tol=judge.equivalent(answer.residual, excess),
+        nit=run.nit,
+        nfev=view.nfev,
+        njev=view.njev,
+        history=History(run.history),
+        methods=tuple(run.methods),
+        certificate=run.certificate if status is Status.INFEASIBLE else None,
+        g=answer.g,
+        multipliers=answer.multipliers,
     )
 
 
-def _explain(run: Run, status: Status, cause: str, x: Array, f: Array, errors: Array) -> str:
+def _explain(run: Run, status: Status, cause: str, answer: Answer) -> str:
+    x, f = answer.x, answer.fun
+    errors = run.region.residual_vector(x, f) if answer.errors is None else answer.errors
     worst = checks.worst_components(errors, f, 3)
     if not worst and x.size:  # the residual is zero, but only by rounding
         worst = [int(np.argmax(np.abs(x)))]

@@ -14,9 +14,10 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
-from ncpcore import _regions, _validate
+from ncpcore import _sets
 from ncpcore._kernels import CompiledFunction
-from ncpcore._types import Array
+from ncpcore._support import validate
+from ncpcore._support.types import Array
 
 __all__ = [
     "FischerBurmeister",
@@ -55,7 +56,7 @@ def _compile(
 
 
 def _pair(a: ArrayLike, b: ArrayLike) -> tuple[Array, Array]:
-    first, second = _validate.real_array("a", a, copy=False), _validate.real_array("b", b, copy=False)
+    first, second = validate.real_array("a", a, copy=False), validate.real_array("b", b, copy=False)
     if first.shape == second.shape:
         return first, second
     try:
@@ -111,11 +112,11 @@ class NCPFunction:
 
         Here e is the root of 2 psi with the sign of -min(a, b); an infinite bound drops its layer.
         """
-        point = _validate.as_vector("x", x)
-        bounds = _regions.bound("lower", lower, -np.inf), _regions.bound("upper", upper, np.inf)
-        box = _regions.make_box(*bounds, point.size)
+        point = validate.as_vector("x", x)
+        bounds = _sets.bound("lower", lower, -np.inf), _sets.bound("upper", upper, np.inf)
+        box = _sets.make_box(*bounds, point.size)
         return self._compiled.box_equation(
-            point, _validate.as_vector("f", f, point.size), box.lower, box.upper
+            point, validate.as_vector("f", f, point.size), box.lower, box.upper
         )[0]
 
 
@@ -132,7 +133,7 @@ class FischerBurmeister(NCPFunction):
     _family = 0
 
     def __post_init__(self) -> None:
-        _validate.fields(self, p="(1, inf)", theta="(0, 1]", alpha="[0, inf)")
+        validate.fields(self, p="(1, inf)", theta="(0, 1]", alpha="[0, inf)")
 
 
 @dataclass(frozen=True)
@@ -141,7 +142,7 @@ class _Penalized(NCPFunction):
     alpha: float = 1.0
 
     def __post_init__(self) -> None:
-        _validate.fields(self, p="(1, inf)", alpha="(0, inf)")
+        validate.fields(self, p="(1, inf)", alpha="(0, inf)")
 
 
 class Phi1(_Penalized):
@@ -182,7 +183,7 @@ class Regularized(NCPFunction):
     _family = 5
 
     def __post_init__(self) -> None:
-        _validate.fields(self, p="(1, inf)", theta="[0, 1]", mu="[0, inf)")
+        validate.fields(self, p="(1, inf)", theta="[0, 1]", mu="[0, inf)")
 
 
 @dataclass(frozen=True)
@@ -197,7 +198,7 @@ class SmoothedPenalized(NCPFunction):
     _family = 6
 
     def __post_init__(self) -> None:
-        _validate.fields(self, alpha="[0, inf)", epsilon="[0, inf)")
+        validate.fields(self, alpha="[0, inf)", epsilon="[0, inf)")
 
     @property
     def _compiled(self) -> CompiledFunction:
@@ -219,7 +220,7 @@ class ImplicitLagrangian(NCPFunction):
     _family = 8
 
     def __post_init__(self) -> None:
-        _validate.fields(self, alpha="(1, inf)")
+        validate.fields(self, alpha="(1, inf)")
 
 
 def _check_function(function: Any) -> None:

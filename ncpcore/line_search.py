@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ncpcore import _validate
+from ncpcore._support import validate
 
 __all__ = ["Armijo", "Nonmonotone"]
 
@@ -21,7 +21,7 @@ class Armijo:
     beta: float = 0.5
 
     def __post_init__(self) -> None:
-        _validate.fields(self, sigma="(0, 1)", beta="(0, 1)")
+        validate.fields(self, sigma="(0, 1)", beta="(0, 1)")
 
     def _reference(self) -> _Reference:
         return lambda merit: merit
@@ -35,7 +35,7 @@ class Nonmonotone(Armijo):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _validate.counts(self, memory=0)
+        validate.counts(self, memory=0)
 
     def _reference(self) -> _Reference:
         window: deque[float] = deque(maxlen=self.memory + 1)

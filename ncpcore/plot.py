@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ncpcore import _validate
-from ncpcore._extras import require
+from ncpcore._support import validate
+from ncpcore._support.extras import require
 from ncpcore.american import Boundary, Quote, Surface
 from ncpcore.benchmark import Table
 from ncpcore.problems import LCP, NCP
@@ -22,7 +22,7 @@ def _axes(ax: Any) -> Any:
 
 def convergence(results: Result | Mapping[str, Result], ax: Any = None, *, quantity: str = "residual") -> Any:
     """The "residual" or "merit" of one result, or of several by their labels, along the run."""
-    _validate.choice("quantity", quantity, ["residual", "merit"])
+    validate.choice("quantity", quantity, ["residual", "merit"])
     ax = _axes(ax)
     for label, result in ({None: results} if isinstance(results, Result) else results).items():
         values = getattr(result.history, quantity)
@@ -101,8 +101,8 @@ def value_surface(surface: Surface, ax: Any = None) -> Any:
 
 def greek(quote: Quote, name: str = "delta", ax: Any = None, *, against: str = "spot") -> Any:
     """The price or a Greek of a quote's options, against their "spot", "strike" or "expiry"."""
-    _validate.choice("name", name, ["price", "delta", "gamma", "theta", "vega", "rho"])
-    _validate.choice("against", against, ["spot", "strike", "expiry"])
+    validate.choice("name", name, ["price", "delta", "gamma", "theta", "vega", "rho"])
+    validate.choice("against", against, ["spot", "strike", "expiry"])
     ax = _axes(ax)
     ax.plot(getattr(quote._book, against), np.ravel(getattr(quote, name)), ".")
     ax.set(xlabel=against, ylabel=name)

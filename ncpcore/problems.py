@@ -9,11 +9,12 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ncpcore import _matrices, _regions, _validate
+from ncpcore import _sets
 from ncpcore._native import checks
 from ncpcore._native.matrix import CompiledMatrix
-from ncpcore._types import Array, Matrix, Sparse
-from ncpcore.cones import Cone, _as_product
+from ncpcore._support import matrices, validate
+from ncpcore._support.types import Array, Matrix, Sparse
+from ncpcore.cones import Cone
 
 __all__ = ["GCP", "LCP", "NCP", "Problem"]
 
@@ -48,33 +49,33 @@ class LCP:
         upper: ArrayLike = math.inf,
         cone: Cone | Sequence[Cone] | None = None,
     ) -> None:
-        matrix = self._matrix = _matrices.as_matrix("M", M)
+        matrix = self._matrix = matrices.as_matrix("M", M)
         n, columns = matrix.shape
         if n != columns:
             raise ValueError(f"M must be square, but has shape {matrix.shape}")
         self._compiled: CompiledMatrix | None = None
         if type(matrix) is np.ndarray:
             self._compiled = CompiledMatrix(checks.freeze(matrix))
-        elif not _matrices.is_operator(matrix):
+        elif not matrices.is_operator(matrix):
             self._compiled = CompiledMatrix(matrix)
             for array in (matrix.data, matrix.indices, matrix.indptr):
                 checks.freeze(array)
-        self._q = checks.freeze(_validate.finite_vector("q", q, n))
-        self._cone = None if cone is None else _as_product(cone)
+        self._q = checks.freeze(validate.finite_vector("q", q, n))
+        self._cone = None if cone is None else _sets.as_product(cone)
         self._region = self._make_region(lower, upper)
 
-    def _make_region(self, lower: ArrayLike, upper: ArrayLike) -> _regions.Region:
-        low, high = _regions.bound("lower", lower, -math.inf), _regions.bound("upper", upper, math.inf)
+    def _make_region(self, lower: ArrayLike, upper: ArrayLike) -> _sets.Region:
+        low, high = _sets.bound("lower", lower, -math.inf), _sets.bound("upper", upper, math.inf)
         if self._cone is None:
-            return _regions.make_box(low, high, self._q.size)
-        return _regions.cone_region(self._cone, low, high, self._q.size)
+            return _sets.make_box(low, high, self._q.size)
+        return _sets.cone_region(self._cone, low, high, self._q.size)
 
     def _replace(self, q: ArrayLike | None, lower: ArrayLike | None, upper: ArrayLike | None) -> "LCP":
         """The problem with other vectors, sharing the matrix."""
         other = object.__new__(LCP)
         other.__dict__.update(self.__dict__)
         if q is not None:
-            other._q = checks.freeze(_validate.finite_vector("q", q, self.n))
+            other._q = checks.freeze(validate.finite_vector("q", q, self.n))
         if lower is not None or upper is not None:
             other._region = self._make_region(*_merged_bounds(self, lower, upper))
         return other
@@ -104,12 +105,12 @@ class LCP:
         return self._cone
 
     def F(self, x: ArrayLike) -> Array:
-        return self._evaluate(_validate.as_vector("x", x, self.n))
+        return self._evaluate(validate.as_vector("x", x, self.n))
 
     def _evaluate(self, x: Array) -> Array:
         if self._compiled is not None:
             return self._compiled.affine(x, self._q)
-        return _validate.as_vector("M @ x", self._matrix @ x.copy(), self.n) + self._q
+        return validate.as_vector("M @ x", self._matrix @ x.copy(), self.n) + self._q
 
     def _region_arguments(self) -> dict[str, Any]:
         return {"lower": self.lower, "upper": self.upper} if self.cone is None else {"cone": self.cone}
@@ -159,17 +160,17 @@ class NCP:
         cone: Cone | Sequence[Cone] | None = None,
         jac_sparsity: Any = None,
     ) -> None:
-        _validate.function("F", F)
-        _validate.function("jac", jac, optional=True)
+        validate.function("F", F)
+        validate.function("jac", jac, optional=True)
         self.F, self.jac = F, jac
-        self._cone = None if cone is None else _as_product(cone)
+        self._cone = None if cone is None else _sets.as_product(cone)
         self._sparsity = None if jac_sparsity is None else _pattern(jac_sparsity)
         self._set_bounds(lower, upper)
 
     def _set_bounds(self, lower: ArrayLike, upper: ArrayLike) -> None:
         self._lower, self._upper = (
-            _regions.bound("lower", lower, -math.inf),
-            _regions.bound("upper", upper, math.inf),
+            _sets.bound("lower", lower, -math.inf),
+            _sets.bound("upper", upper, math.inf),
         )
         sizes = [bound.size for bound in (self._lower, self._upper) if isinstance(bound, np.ndarray)]
         n = sizes[0] if sizes else None if self._cone is None else sum(cone.size for cone in self._cone)
@@ -180,16 +181,16 @@ class NCP:
                 )
             n = self._sparsity.shape[0]
         self._n = n
-        self._latest_box: _regions.Box | None = None
+        self._latest_box: _sets.Box | None = None
         self._region_of_size(1 if n is None else n)
 
-    def _region_of_size(self, n: int) -> _regions.Region:
+    def _region_of_size(self, n: int) -> _sets.Region:
         if self._cone is None:
             box = self._latest_box
             if box is None or box.n != n:
-                box = self._latest_box = _regions.make_box(self._lower, self._upper, n)
+                box = self._latest_box = _sets.make_box(self._lower, self._upper, n)
             return box
-        return _regions.cone_region(self._cone, self._lower, self._upper, n)
+        return _sets.cone_region(self._cone, self._lower, self._upper, n)
 
     def _replace(self, lower: ArrayLike | None, upper: ArrayLike | None) -> "NCP":
         other = copy.copy(self)
@@ -242,10 +243,10 @@ class GCP:
         A: Any = None,
         B: Any = None,
     ) -> None:
-        _validate.function("f", f)
-        _validate.function("g", g)
-        _validate.function("jac_f", jac_f, optional=True)
-        _validate.function("jac_g", jac_g, optional=True)
+        validate.function("f", f)
+        validate.function("g", g)
+        validate.function("jac_f", jac_f, optional=True)
+        validate.function("jac_g", jac_g, optional=True)
         self.f, self.g, self.jac_f, self.jac_g = f, g, jac_f, jac_g
         self._A = None if A is None else _explicit("A", A, None)
         self._B = None if B is None else _explicit("B", B, None if self._A is None else self._A.shape[1])
@@ -279,13 +280,13 @@ def _merged_bounds(
 
 
 def _explicit(name: str, value: Any, columns: int | None) -> Matrix:
-    if _matrices.is_operator(value):
+    if matrices.is_operator(value):
         raise TypeError(f"{name} must be a dense or sparse matrix, not a LinearOperator")
-    return _matrices.as_matrix(name, value, columns=columns)
+    return matrices.as_matrix(name, value, columns=columns)
 
 
 def _pattern(jac_sparsity: Any) -> Sparse:
-    pattern = _matrices.canonical(_explicit("jac_sparsity", jac_sparsity, None))
+    pattern = matrices.canonical(_explicit("jac_sparsity", jac_sparsity, None))
     if pattern.shape[0] != pattern.shape[1]:
         raise ValueError(f"jac_sparsity must be square, but has shape {pattern.shape}")
     return pattern

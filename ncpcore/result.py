@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ncpcore._types import Array
+from ncpcore._support.types import Array
 
 __all__ = ["History", "Iterate", "Record", "Result", "Status"]
 

@@ -5,8 +5,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from ncpcore._run.memory import Memory
 from ncpcore._solve import check_options, solve_remembering
-from ncpcore._types import Array
+from ncpcore._support.types import Array
 from ncpcore.problems import GCP, LCP, NCP, Problem
 from ncpcore.result import Result
 from ncpcore.solvers import Solver
@@ -29,7 +30,7 @@ class Workspace:
         if not isinstance(problem, LCP | NCP | GCP):
             raise TypeError(f"problem must be an LCP, NCP or GCP, not {type(problem).__name__}")
         self._problem, self._solver = problem, check_options(solver)[0]
-        self._memory: dict[str, Any] = {}
+        self._memory = Memory()
         self._last: Array | None = None
         self._lock = threading.RLock()
 
@@ -59,9 +60,9 @@ class Workspace:
                 if not isinstance(problem, LCP):
                     raise ValueError("M can only be set on an LCP")
                 problem = LCP(M, problem.q, **problem._region_arguments())
-                self._memory.pop("slopes", None)
+                self._memory.forget_values()
             # Taken out while in use: an exception may leave it half built, and a callback may call back.
-            memory, self._memory = self._memory, {}
+            memory, self._memory = self._memory, Memory()
             result = solve_remembering(
                 memory, problem, self._last if x0 is None else x0, self._solver, **options
             )

@@ -10,7 +10,7 @@ from multiprocessing import get_context
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
-from test_input import SOLVERS
+from every_solver import SOLVERS
 from threadpoolctl import threadpool_info
 
 import ncpcore as nc

@@ -3,23 +3,12 @@ import pickle
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from every_solver import SOLVERS
 from scipy.sparse.linalg import aslinearoperator
 
 import ncpcore as nc
 
 M, Q, X = np.array([[2.0, 1, 0], [1, 3, -1], [0, -1, 2]]), np.array([-4.0, 1, -2]), [2, 0, 1]
-SOLVERS = [
-    nc.Auto(),
-    nc.SemismoothNewton(),
-    nc.Multilevel(),
-    nc.ProjectedSOR(),
-    nc.Lemke(),
-    nc.RegularizedNewton(),
-    nc.SmoothingNewton(),
-    nc.DerivativeFreeDescent(),
-    nc.GCPDescent(),
-    nc.ImplicitLagrangianDescent(),
-]
 
 
 def untidy_csr():

@@ -4,8 +4,8 @@ import numpy as np
 import planted
 import pytest
 import scipy.sparse as sp
+from every_solver import SOLVERS
 from scipy.sparse.linalg import aslinearoperator
-from test_input import SOLVERS
 
 import ncpcore as nc
 

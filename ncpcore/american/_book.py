@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ncpcore import _validate
-from ncpcore._types import Array, Mask
+from ncpcore._support import validate
+from ncpcore._support.types import Array, Mask
 from ncpcore.american._models import Curve, Merton, Model
 
 Term = Array | Curve
@@ -87,7 +87,7 @@ def _is_call(kind: Any) -> Mask:
 
 
 def numbers(name: str, value: Any, *, signed: bool = False) -> Array:
-    array = _validate.real_array(name, value)
+    array = validate.real_array(name, value)
     _refuse(name, array, ~np.isfinite(array), "finite")
     if not signed:
         _refuse(name, array, array < 0, "zero or more")
@@ -104,7 +104,7 @@ def _term(name: str, value: Any) -> Term:
 
 
 def _dividends(dividends: Any) -> Array:
-    pairs = _validate.real_array("dividends", () if dividends is None else dividends)
+    pairs = validate.real_array("dividends", () if dividends is None else dividends)
     if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2):
         raise ValueError(f"dividends must be a list of (time, amount) pairs, but has shape {pairs.shape}")
     times, amounts = pairs.reshape(-1, 2).T

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr, ndtr
 
-from ncpcore._types import Array
+from ncpcore._support.types import Array
 
 
 class Puts(NamedTuple):

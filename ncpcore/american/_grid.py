@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from ncpcore._types import Array, Mask
+from ncpcore._support.types import Array, Mask
 
 # The grid spans this many standard deviations on each side of the spot.
 HALF_WIDTH = 5.5

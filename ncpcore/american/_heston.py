@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from scipy.linalg.lapack import dgtsv
 
 from ncpcore._native.marching import march_general
-from ncpcore._types import Array, Indices, Sparse
+from ncpcore._support.types import Array, Indices, Sparse
 from ncpcore.american._book import Book
 from ncpcore.american._grid import half_second_derivative, interpolate, smoothed_maximum
 from ncpcore.american._models import Heston

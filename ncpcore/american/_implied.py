@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ncpcore import _validate
-from ncpcore._types import Array, Indices
+from ncpcore._support import validate
+from ncpcore._support.types import Array, Indices
 from ncpcore.american._book import make_book, numbers
 from ncpcore.american._models import Curve
 from ncpcore.american._pricing import price_book
@@ -73,7 +73,7 @@ def implied_vol(
     book, shape = make_book(
         kind, spot, strike, expiry, rate, 0.0, dividend_yield, dividends, None, price=quoted
     )
-    tol = None if tol is None else _validate.number("tol", tol, "(0, inf)")
+    tol = None if tol is None else validate.number("tol", tol, "(0, inf)")
     target, every = np.broadcast_to(quoted, shape).ravel(), np.arange(len(book))
 
     def excess(vols: Array, rows: Indices) -> Array:

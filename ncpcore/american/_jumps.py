@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from ncpcore._types import Array
+from ncpcore._support.types import Array
 from ncpcore.american._grid import HALF_WIDTH
 from ncpcore.american._models import Merton
 

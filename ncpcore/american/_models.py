@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ncpcore import _validate
-from ncpcore._types import Array
+from ncpcore._support import validate
+from ncpcore._support.types import Array
 
 
 class Curve:
@@ -22,8 +22,8 @@ class Curve:
     """
 
     def __init__(self, times: ArrayLike, values: ArrayLike) -> None:
-        self.times = _validate.finite_vector("times", times)
-        self.values = _validate.finite_vector("values", values, self.times.size)
+        self.times = validate.finite_vector("times", times)
+        self.values = validate.finite_vector("values", values, self.times.size)
         if self.times.size == 0 or np.any(np.diff(self.times, prepend=0) <= 0):
             raise ValueError("times must be positive and increasing")
 
@@ -60,7 +60,7 @@ class Heston:
     rho: float
 
     def __post_init__(self) -> None:
-        _validate.fields(
+        validate.fields(
             self, v0="[0, inf)", kappa="[0, inf)", theta="[0, inf)", sigma="[0, inf)", rho="[-1, 1]"
         )
 
@@ -75,7 +75,7 @@ class Merton:
     jump_std: float
 
     def __post_init__(self) -> None:
-        _validate.fields(self, vol="[0, inf)", intensity="[0, 1000]", jump_mean="[-10, 3]", jump_std="[0, 3]")
+        validate.fields(self, vol="[0, inf)", intensity="[0, 1000]", jump_mean="[-10, 3]", jump_std="[0, 3]")
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ class LocalVol:
     f: Callable[..., Any]
 
     def __post_init__(self) -> None:
-        _validate.function("f", self.f)
+        validate.function("f", self.f)
         try:
             first = next(iter(inspect.signature(self.f).parameters), "")
         except ValueError:
@@ -102,7 +102,7 @@ class LocalVol:
             values = self.f(*arguments)
         except (TypeError, ValueError):  # written for single numbers
             values = np.vectorize(self.f, otypes=[np.float64])(*arguments)
-        vols = np.broadcast_to(_validate.real_array("the local volatility f", values), spots.shape)
+        vols = np.broadcast_to(validate.real_array("the local volatility f", values), spots.shape)
         bad = ~(np.isfinite(vols) & (vols >= 0))
         if bad.any():
             where = f"spot {spots[bad][0]:.6g}, time {times[bad][0]:.6g}"

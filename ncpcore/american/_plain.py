@@ -7,7 +7,7 @@ spot on the middle node. Only the obstacle differs, so a whole book shares one f
 import numpy as np
 
 from ncpcore._native.marching import march_plain
-from ncpcore._types import Array, Indices
+from ncpcore._support.types import Array, Indices
 from ncpcore.american import _closed_forms, _grid, _segmented
 from ncpcore.american._book import Book
 from ncpcore.american._closed_forms import Puts

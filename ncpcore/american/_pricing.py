@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ncpcore._executors import outcomes, with_progress
-from ncpcore._types import Array
+from ncpcore._support.executors import outcomes, with_progress
+from ncpcore._support.types import Array
 from ncpcore.american._book import Book
 from ncpcore.american._heston import price_heston
 from ncpcore.american._models import Heston

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ncpcore import _validate
-from ncpcore._executors import check_executor
-from ncpcore._types import Array
+from ncpcore._support import validate
+from ncpcore._support.executors import check_executor
+from ncpcore._support.types import Array
 from ncpcore.american._book import Book, Term, make_book
 from ncpcore.american._models import Curve, Heston, LocalVol, Model
 from ncpcore.american._pricing import price_book
@@ -150,6 +150,6 @@ def price(
         Show a progress bar.
     """
     book, shape = make_book(kind, spot, strike, expiry, rate, vol, dividend_yield, dividends, model)
-    tol = None if tol is None else _validate.number("tol", tol, "(0, inf)")
+    tol = None if tol is None else validate.number("tol", tol, "(0, inf)")
     check_executor(executor)
     return Quote(book, shape, tol, price_book(book, tol, executor, progress))

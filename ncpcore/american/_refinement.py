@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ncpcore._types import Array, Indices
+from ncpcore._support.types import Array, Indices
 
 # Rows of a table of results, which has a column for each option.
 PRICE, DELTA, GAMMA, THETA, ERROR = range(5)

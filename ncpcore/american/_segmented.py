@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ncpcore._native.marching import march_general
-from ncpcore._types import Array, Indices
+from ncpcore._support.types import Array, Indices
 from ncpcore.american import _closed_forms, _grid
 from ncpcore.american._book import Book
 from ncpcore.american._jumps import Jumps

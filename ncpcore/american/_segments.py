@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ncpcore._types import Array
+from ncpcore._support.types import Array
 from ncpcore.american import _grid
 from ncpcore.american._book import Book
 from ncpcore.american._jumps import Jumps

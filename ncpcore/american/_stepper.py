@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ncpcore import _matrices, _validate
-from ncpcore._types import Array
+from ncpcore._support import matrices, validate
+from ncpcore._support.types import Array
 from ncpcore.problems import LCP
 from ncpcore.solvers import Solver
 from ncpcore.workspace import Workspace
@@ -49,33 +49,29 @@ def obstacle_steps(
     >>> [round(float(u[0]), 2) for t, u in steps][49::50]
     [0.61, 0.5]
     """
-    grid = _validate.finite_vector("times", times)
+    grid = validate.finite_vector("times", times)
     if grid.size < 2 or np.any(np.diff(grid) <= 0):
         raise ValueError("times must hold at least two values, in increasing order")
-    varies = callable(operator) and not _matrices.is_operator(operator)
-    matrix = _matrices.as_matrix("operator", operator(grid[0]) if varies else operator)
+    varies = callable(operator) and not matrices.is_operator(operator)
+    matrix = matrices.as_matrix("operator", operator(grid[0]) if varies else operator)
     n = matrix.shape[0]
     if matrix.shape[1] != n:
         raise ValueError(f"operator must be square, but has shape {matrix.shape}")
 
     def at(name: str, data: Data, t: float) -> Array:
         value = data(t) if callable(data) else data
-        return _validate.as_vector(name, np.full(n, value) if np.ndim(value) == 0 else value, n)
+        return validate.as_vector(name, np.full(n, value) if np.ndim(value) == 0 else value, n)
 
     def steps(u: Array) -> Iterator[tuple[float, Array]]:
         older, last_step, last_length, workspace = u, np.inf, 0.0, None
         for t, step in zip(grid[1:].tolist(), np.diff(grid).tolist(), strict=True):
             ratio = step / last_step
             length, memory = step * (1 + ratio) / (1 + 2 * ratio), ratio**2 / (1 + 2 * ratio)
-            q = (
-                memory * (older - u)
-                - u
-                - length * _validate.require_finite("source", at("source", source, t))
-            )
+            q = memory * (older - u) - u - length * validate.require_finite("source", at("source", source, t))
             changed = None
             if varies or abs(length - last_length) > 1e-12 * length:
-                current = _matrices.as_matrix("operator", operator(t), n, n) if varies else matrix
-                changed, last_length = _matrices.shifted(-length * current, 1.0), length
+                current = matrices.as_matrix("operator", operator(t), n, n) if varies else matrix
+                changed, last_length = matrices.shifted(-length * current, 1.0), length
             workspace = workspace or Workspace(LCP(changed, q), solver)
             result = workspace.solve(
                 q,
@@ -91,7 +87,7 @@ def obstacle_steps(
             yield t, u.copy()
 
     return steps(
-        _validate.finite_vector(
+        validate.finite_vector(
             "initial", at("obstacle", obstacle, grid[0]) if initial is None else initial, n
         )
     )

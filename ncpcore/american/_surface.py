@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ncpcore._types import Array
+from ncpcore._support.types import Array
 from ncpcore.american import _heston, _segmented
 from ncpcore.american._book import Book
 from ncpcore.american._models import Heston

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ncpcore import _validate, cones, gallery
-from ncpcore._executors import with_progress
+from ncpcore import cones, gallery
 from ncpcore._solve import check_options, solve
-from ncpcore._types import Array
+from ncpcore._support import validate
+from ncpcore._support.executors import with_progress
+from ncpcore._support.types import Array
 from ncpcore.benchmark._table import Row, Table
 from ncpcore.problems import GCP, Problem
 from ncpcore.result import Result
@@ -59,7 +60,7 @@ def run(
         listed = list(solvers)
         solvers = dict(zip(_numbered([type(solver).__name__ for solver in listed]), listed, strict=True))
     for solver in solvers.values():
-        check_options(solver, _validate.number("tol", tol), max_iter, time_limit)
+        check_options(solver, validate.number("tol", tol), max_iter, time_limit)
     pairs, rows = list(itertools.product(_cases(problems), solvers.items())), []
     for (name, number, problem, x0), (label, solver) in with_progress(pairs, len(pairs), "run", progress):
         started = time.perf_counter()

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ncpcore import _validate
-from ncpcore._types import Array
+from ncpcore._support import validate
+from ncpcore._support.types import Array
 from ncpcore.io._writing import csv_text, write_whole
 
 
@@ -40,7 +40,7 @@ class Table:
 
     def profile(self, metric: str = "seconds") -> dict[str, tuple[Array, Array]]:
         """For each solver, ratios t and the share of cases that it solved within t times the best cost."""
-        _validate.choice("metric", metric, ["seconds", "nit", "nfev"])
+        validate.choice("metric", metric, ["seconds", "nit", "nfev"])
         least = 1e-9 if metric == "seconds" else 1
         costs = [
             ((row.problem, row.start), row.solver, max(getattr(row, metric), least))

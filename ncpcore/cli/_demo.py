@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import ncpcore as nc
-from ncpcore import _validate
+from ncpcore._support import validate
 from ncpcore.cli._shared import check_writable, new_figure, save_figure
 
 TOL = 1e-10
@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    m = _validate.integer("--size", options.size, 2, 10_000)
+    m = validate.integer("--size", options.size, 2, 10_000)
     check_writable(options.output)
     print(f"A membrane between two obstacles, on a {m} x {m} grid: {m * m:,} unknowns", flush=True)
     problem = nc.gallery.obstacle(m).problem

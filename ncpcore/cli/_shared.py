@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ncpcore import solvers
-from ncpcore._extras import require
+from ncpcore._support.extras import require
 from ncpcore.io._writing import write_whole
 
 SOLVERS = [name for name in solvers.__all__ if name not in ("Solver", "UnsupportedProblem")]

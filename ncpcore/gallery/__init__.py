@@ -8,7 +8,7 @@
 
 from typing import Any
 
-from ncpcore import _validate
+from ncpcore._support import validate
 from ncpcore.gallery._applications import nearest_correlation, traffic
 from ncpcore.gallery._example import Example
 from ncpcore.gallery._grids import (
@@ -69,5 +69,5 @@ def names() -> list[str]:
 
 def get(name: str, *arguments: Any, **options: Any) -> Example:
     """The problem of that name, built with the given arguments."""
-    _validate.choice("the problem's name", name, names())
+    validate.choice("the problem's name", name, names())
     return globals()[name](*arguments, **options)

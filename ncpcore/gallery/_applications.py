@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from ncpcore import _validate
-from ncpcore._types import Array
+from ncpcore._support import validate
+from ncpcore._support.types import Array
 from ncpcore.cones import PSD, Free, svec
 from ncpcore.gallery._example import Example, points
 from ncpcore.problems import LCP, NCP
@@ -22,7 +22,7 @@ def nearest_correlation(matrix: ArrayLike | None = None) -> Example:
     target = (
         np.array([[1, 1, 0], [1, 1, 1], [0, 1, 1.0]])
         if matrix is None
-        else _validate.real_array("matrix", matrix)
+        else validate.real_array("matrix", matrix)
     )
     packed, order = svec(target), len(target)
     identity = svec(np.eye(order))
@@ -75,7 +75,7 @@ def traffic(blocks: int = 3, seed: int = 0) -> Example:
     A route costs its time, plus a multiple of that time squared, plus a toll that is capped by route.
     """
     generator = np.random.default_rng(seed)
-    side = _validate.integer("blocks", blocks, 2, 7)
+    side = validate.integer("blocks", blocks, 2, 7)
     journeys = [((0, 0), (side, side)), ((1, 0), (side, side - 1)), ((0, 1), (side - 1, side))]
     routes, trip_of = [], []
     for trip, (origin, end) in enumerate(journeys):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ncpcore._types import Array
+from ncpcore._support.types import Array
 from ncpcore.problems import Problem
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from ncpcore import _validate
-from ncpcore._types import Array, Sparse
+from ncpcore._support import validate
+from ncpcore._support.types import Array, Sparse
 from ncpcore.gallery._example import Example
 from ncpcore.problems import LCP, NCP
 
@@ -30,7 +30,7 @@ def laplacian(m: int, dimensions: int = 2) -> Sparse:
 
 def grid(m: int, dimensions: int = 2) -> tuple[float, Array]:
     """The spacing and the coordinates, one row an axis."""
-    h = 1 / (_validate.integer("m", m, 1) + 1)
+    h = 1 / (validate.integer("m", m, 1) + 1)
     return h, h * (np.indices((m,) * dimensions, np.float64).reshape(dimensions, -1) + 1)
 
 

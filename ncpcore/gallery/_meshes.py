@@ -3,8 +3,8 @@
 import numpy as np
 import scipy.sparse as sp
 
-from ncpcore import _validate
-from ncpcore._types import Array, Indices, Sparse
+from ncpcore._support import validate
+from ncpcore._support.types import Array, Indices, Sparse
 from ncpcore.gallery._example import Example
 from ncpcore.gallery._grids import grid, linear, wavy_bounds
 
@@ -62,7 +62,7 @@ def elastic_contact(m: int = 30, poisson: float = 0.3, seed: int = 0) -> Example
 def random_graph(n: int = 1000, degree: int = 6, shift: float = 0.1, seed: int = 0) -> Example:
     """The weighted Laplacian of a random graph plus `shift` times the identity, with a random q."""
     generator = np.random.default_rng(seed)
-    edges = generator.integers(_validate.integer("n", n, 1), size=(2, n * degree // 2))
+    edges = generator.integers(validate.integer("n", n, 1), size=(2, n * degree // 2))
     weights = sp.csr_array((generator.uniform(0.1, 1, edges.shape[1]), tuple(edges)), (n, n))
     weights = weights + weights.T
     M = sp.diags_array(weights.sum(axis=1) + shift) - weights

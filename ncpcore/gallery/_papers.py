@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from ncpcore import _validate
-from ncpcore._types import Array, Sparse
+from ncpcore._support import validate
+from ncpcore._support.types import Array, Sparse
 from ncpcore.cones import SecondOrder
 from ncpcore.gallery._example import Example, points
 from ncpcore.gallery._grids import laplacian
@@ -41,7 +41,7 @@ class _Implicit:
 
 def li_che(n: int = 4, nonlinear: bool = False, dimensions: int = 1) -> Example:
     """Li and Che's Example 5.1, an implicit problem; with `dimensions` = 2, on a grid of n x n points."""
-    L = laplacian(_validate.integer("n", n, 1), dimensions)
+    L = laplacian(validate.integer("n", n, 1), dimensions)
     model = _Implicit(L, 0.0, -1.5, 0.25) if nonlinear else _Implicit(L, -0.5, -1.0, 0.0)
     return Example(
         "li_che", model.problem(), points(L.shape[0], 0, -0.5, -1, 0.5), "Li and Che (2012), Example 5.1"
@@ -61,13 +61,13 @@ def pan_chen(
 ) -> Example:
     """Pan and Chen's random problem on second-order cones; strongly monotone for tau > 0."""
     generator = np.random.default_rng(seed)
-    n = _validate.integer("cones", cones, 1) * _validate.integer("size", size, 2)
-    count = max(1, round(_validate.number("density", density, "(0, 1]") * size**2))
+    n = validate.integer("cones", cones, 1) * validate.integer("size", size, 2)
+    count = max(1, round(validate.number("density", density, "(0, 1]") * size**2))
     places = np.array([generator.choice(size**2, count, replace=False) for _ in range(cones)])
     first = size * np.arange(cones)[:, None]
     entries = (first + places // size).ravel(), (first + places % size).ravel()
     N = sp.csr_array((generator.normal(-1, 2, places.size), entries), (n, n))
-    M = N @ N.T + _validate.number("tau", tau, "[0, inf)") * sp.eye_array(n)
+    M = N @ N.T + validate.number("tau", tau, "[0, inf)") * sp.eye_array(n)
     w = generator.normal(-1, 2, (cones, size))
     w[:, 0] = np.linalg.norm(w[:, 1:], axis=1)
     start = generator.uniform(size=(cones, size))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ncpcore._types import Array
+from ncpcore._support.types import Array
 from ncpcore.gallery._example import Example, points
 from ncpcore.problems import LCP, NCP
 

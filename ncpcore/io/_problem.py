@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.io
 
-from ncpcore import _matrices, _validate
+from ncpcore._support import matrices, validate
 from ncpcore.cones import SecondOrder
 from ncpcore.io import _text
 from ncpcore.io._limits import FileError
@@ -137,8 +137,8 @@ def _problem(found: dict[str, Any]) -> LCP:
     vectors: dict[str, Any] = {}
     for name, value in found.items():
         if name != "M":
-            vectors[name] = _validate.as_vector(
-                name, _matrices.as_matrix(name, value, finite=False) if hasattr(value, "tocsr") else value
+            vectors[name] = validate.as_vector(
+                name, matrices.as_matrix(name, value, finite=False) if hasattr(value, "tocsr") else value
             )
     q = vectors.pop("q")
     if np.ndim(found["M"]) == 2 and found["M"].shape != (q.size, q.size):
@@ -149,7 +149,7 @@ def _problem(found: dict[str, Any]) -> LCP:
         if vector.size and name != "soc"
     }
     sizes = [
-        SecondOrder(_validate.integer("soc", size, 1)) for size in vectors.get("soc", np.empty(0)).tolist()
+        SecondOrder(validate.integer("soc", size, 1)) for size in vectors.get("soc", np.empty(0)).tolist()
     ]
     return LCP(found["M"], q, cone=sizes or None, **options)
 

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.io
 import scipy.sparse as sp
 
-from ncpcore._types import Array, Matrix
+from ncpcore._support.types import Array, Matrix
 from ncpcore.io import _text
 from ncpcore.io._limits import FileError, check_size
 from ncpcore.io._numbers import NumberReader, is_number

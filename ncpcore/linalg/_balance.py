@@ -6,9 +6,9 @@ transpose. Where that fails, this finds factors that restore it.
 
 import numpy as np
 
-from ncpcore import _matrices
 from ncpcore._native.matrix import CompiledMatrix
-from ncpcore._types import Array, Sparse
+from ncpcore._support import matrices
+from ncpcore._support.types import Array, Sparse
 
 # The mean negative part of the row sums, over the diagonal, that still counts as balanced.
 BALANCED = 4e-3
@@ -37,9 +37,9 @@ def _symmetrizer(matrix: Sparse, transposed: Sparse, diagonal: Array) -> Array |
     """Row factors that make the matrix symmetric, found along a spanning tree."""
     from scipy.sparse.csgraph import breadth_first_order
 
-    if not _matrices.same_pattern(matrix, transposed):
+    if not matrices.same_pattern(matrix, transposed):
         return None
-    coupled = _matrices.with_entries(matrix, (matrix.data * transposed.data > 0).astype(np.float64)).copy()
+    coupled = matrices.with_entries(matrix, (matrix.data * transposed.data > 0).astype(np.float64)).copy()
     coupled.eliminate_zeros()
     parent = breadth_first_order(coupled, int(np.argmax(np.diff(coupled.indptr))))[1]
     children = np.flatnonzero(parent >= 0)
@@ -53,7 +53,7 @@ def _symmetrizer(matrix: Sparse, transposed: Sparse, diagonal: Array) -> Array |
     # Convection can be symmetrised too, but by factors far wider than any that were applied.
     if not np.ptp(np.log(factors)) <= 3 * np.ptp(np.log(diagonal)) + 3:
         return None
-    symmetric = CompiledMatrix(_matrices.scaled(matrix, factors, np.ones(parent.size))).is_symmetric()
+    symmetric = CompiledMatrix(matrices.scaled(matrix, factors, np.ones(parent.size))).is_symmetric()
     return factors if symmetric else None
 
 
@@ -67,9 +67,9 @@ def balance(matrix: Sparse, diagonal: Array, symmetric: bool) -> tuple[Array | N
     if symmetric:
         columns = _near_null_vector(matrix, diagonal)
         return columns, columns, True
-    transposed = _matrices.canonical(matrix.T)
+    transposed = matrices.canonical(matrix.T)
     factors = _symmetrizer(matrix, transposed, diagonal)
     if factors is None:
         return _near_null_vector(transposed, diagonal), _near_null_vector(matrix, diagonal), False
-    columns = _near_null_vector(_matrices.scaled(matrix, factors, ones), factors * diagonal)
+    columns = _near_null_vector(matrices.scaled(matrix, factors, ones), factors * diagonal)
     return factors * columns, columns, True

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ncpcore import _matrices, _validate
-from ncpcore._types import Array, Matrix
+from ncpcore._support import matrices, validate
+from ncpcore._support.types import Array, Matrix
 from ncpcore.linalg._direct import BandedLU, DenseLU, SparseLU, bandwidths
 from ncpcore.linalg._frontal import Multifrontal
 from ncpcore.linalg._interface import LinearSolveError, LinearSolver, Solve
@@ -23,6 +23,10 @@ CHEAP_OPERATIONS = 3e9
 MOST_SUPERLU_OPERATIONS = 2e11
 
 
+def is_cheap_to_factor(operations: float, entries: int) -> bool:
+    return operations <= max(OPERATIONS_PER_ENTRY * entries, CHEAP_OPERATIONS)
+
+
 class Automatic:
     """Tries the back ends that suit a matrix in turn. Belongs to one run or workspace."""
 
@@ -33,7 +37,7 @@ class Automatic:
     def _candidates(self, matrix: Matrix) -> list[LinearSolver]:
         if isinstance(matrix, np.ndarray):
             return [DenseLU()]
-        if _matrices.is_operator(matrix):
+        if matrices.is_operator(matrix):
             return [Krylov()]
         n = matrix.shape[0]
         if sum(bandwidths(matrix)) * n <= BAND_WASTE * matrix.nnz:
@@ -44,10 +48,22 @@ class Automatic:
         direct: list[LinearSolver] = [self.frontal] if operations < math.inf else []
         if operations <= MOST_SUPERLU_OPERATIONS:
             direct.append(SparseLU())
-        is_cheap = operations <= max(OPERATIONS_PER_ENTRY * matrix.nnz, CHEAP_OPERATIONS)
+        is_cheap = is_cheap_to_factor(operations, matrix.nnz)
         if direct and (is_cheap or self.krylov_failed):
             return direct
         return [Krylov(max_iter=300 if direct else 2000), *direct]
+
+    def operations(self, matrix: Matrix) -> float:
+        """What one factorisation of a Newton system with this Jacobian takes."""
+        n = matrix.shape[0]
+        if isinstance(matrix, np.ndarray):
+            return n**3 / 3
+        if matrices.is_operator(matrix):
+            return math.inf
+        width = sum(bandwidths(matrix))
+        if width * n <= BAND_WASTE * matrix.nnz:
+            return float(n * width**2)
+        return self.frontal._plan(matrices.shifted(matrix, 0.0)).operations
 
     def factor(self, matrix: Matrix) -> Solve:
         candidates = self._candidates(matrix)
@@ -83,22 +99,22 @@ _NAMED: dict[str, Callable[[], LinearSolver]] = {
 
 def check_linear_solver(chosen: Any) -> None:
     if isinstance(chosen, str):
-        _validate.choice("linear_solver", chosen, _NAMED)
+        validate.choice("linear_solver", chosen, _NAMED)
     elif chosen is not None and (isinstance(chosen, type) or not callable(getattr(chosen, "factor", None))):
         raise TypeError(f"linear_solver must be a name or an object with a factor method, not {chosen!r}")
 
 
-def is_cheap_to_factor(matrix: Matrix, memory: dict[str, Any]) -> bool:
-    """Whether the automatic choice for a Newton system with this Jacobian would be a direct one."""
-    solver = memory.setdefault("auto", Automatic())
-    return not isinstance(solver._candidates(_matrices.shifted(matrix, 0.0))[0], Krylov)
+class SolverShelf:
+    """Keeps one solver of each name, and its orderings with it."""
 
+    def __init__(self) -> None:
+        self.automatic = Automatic()
+        self._named: dict[str, LinearSolver] = {"auto": self.automatic}
 
-def linear_solver_for(chosen: str | LinearSolver | None, memory: dict[str, Any]) -> LinearSolver:
-    """A named solver is kept in `memory`, and its orderings with it."""
-    if chosen is not None and not isinstance(chosen, str):
-        return chosen
-    name = chosen or "auto"
-    if name not in memory:
-        memory[name] = _NAMED[name]()
-    return memory[name]
+    def get(self, chosen: str | LinearSolver | None) -> LinearSolver:
+        if chosen is not None and not isinstance(chosen, str):
+            return chosen
+        name = chosen or "auto"
+        if name not in self._named:
+            self._named[name] = _NAMED[name]()
+        return self._named[name]

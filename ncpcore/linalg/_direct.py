@@ -7,9 +7,9 @@ import scipy.sparse as sp
 from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
-from ncpcore import _matrices
-from ncpcore._endings import interruptibly
-from ncpcore._types import Matrix, Sparse
+from ncpcore._support import matrices
+from ncpcore._support.deadline import interruptibly
+from ncpcore._support.types import Matrix, Sparse
 from ncpcore.linalg._interface import LinearSolveError, Solve
 
 # A form that the caller asked for is refused past this many stored numbers (2 GB).
@@ -19,7 +19,7 @@ LONG_DENSE, LONG_SPARSE = 4000, 10_000
 
 
 def require_entries(matrix: Matrix) -> None:
-    if _matrices.is_operator(matrix):
+    if matrices.is_operator(matrix):
         raise TypeError(
             "this linear_solver needs the matrix's entries, but got a LinearOperator; use 'krylov'"
         )
@@ -33,7 +33,7 @@ def _require_room(entries: int, form: str) -> None:
 
 
 def bandwidths(matrix: Sparse) -> tuple[int, int]:
-    offsets = matrix.indices - _matrices.row_of_entries(matrix)
+    offsets = matrix.indices - matrices.row_of_entries(matrix)
     return -int(offsets.min(initial=0)), int(offsets.max(initial=0))
 
 
@@ -58,11 +58,11 @@ class BandedLU:
 
     def factor(self, matrix: Matrix) -> Solve:
         require_entries(matrix)
-        matrix = _matrices.canonical(matrix)
+        matrix = matrices.canonical(matrix)
         below, above = bandwidths(matrix)
         _require_room((2 * below + above + 1) * matrix.shape[0], "banded")
         bands = np.zeros((2 * below + above + 1, matrix.shape[0]), order="F")
-        bands[below + above + _matrices.row_of_entries(matrix) - matrix.indices, matrix.indices] = matrix.data
+        bands[below + above + matrices.row_of_entries(matrix) - matrix.indices, matrix.indices] = matrix.data
         lu, pivots, failed = lapack.dgbtrf(bands, below, above, overwrite_ab=True)
         if failed:
             raise LinearSolveError("the matrix is singular")
@@ -72,9 +72,9 @@ class BandedLU:
 def superlu_input(matrix: Matrix) -> Sparse:
     """SuperLU can crash on a structurally singular matrix, so the whole diagonal is stored."""
     require_entries(matrix)
-    pruned = _matrices.canonical(sp.csr_array(matrix, copy=True))
+    pruned = matrices.canonical(sp.csr_array(matrix, copy=True))
     pruned.eliminate_zeros()
-    return _matrices.shifted(pruned, 0.0).tocsc()
+    return matrices.shifted(pruned, 0.0).tocsc()
 
 
 @dataclass(frozen=True)

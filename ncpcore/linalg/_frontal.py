@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ncpcore import _matrices
-from ncpcore._endings import check_time, interruptibly
 from ncpcore._native.matrix import CompiledMatrix
 from ncpcore._native.multifrontal import CompiledFactors, CompiledFronts
-from ncpcore._types import Array, Indices, Matrix, Sparse
+from ncpcore._support import matrices
+from ncpcore._support.deadline import check_time, interruptibly
+from ncpcore._support.types import Array, Indices, Matrix, Sparse
 from ncpcore.linalg._direct import require_entries
 from ncpcore.linalg._interface import LinearSolveError, Solve
 
@@ -40,13 +40,13 @@ class Multifrontal:
 
     def _plan(self, matrix: Sparse) -> CompiledFronts:
         latest = self._latest
-        if latest is None or not _matrices.same_pattern(latest[0], matrix):
+        if latest is None or not matrices.same_pattern(latest[0], matrix):
             latest = self._latest = matrix.copy(), _analyse(matrix, [])
         return latest[1]
 
     def factor(self, matrix: Matrix) -> Solve:
         require_entries(matrix)
-        matrix = _matrices.canonical(matrix)
+        matrix = matrices.canonical(matrix)
         compiled, (factors, _) = CompiledMatrix(matrix), _factor(self._plan(matrix), matrix)
 
         def solve(b: Array, rtol: float) -> Array:
@@ -67,8 +67,8 @@ class Multifrontal:
 
 
 def _analyse(matrix: Sparse, last: list[int]) -> CompiledFronts:
-    pattern = _matrices.with_entries(matrix, np.ones(matrix.nnz))
-    return CompiledFronts(CompiledMatrix(_matrices.canonical(pattern + pattern.T)), last, MOST_ENTRIES)
+    pattern = matrices.with_entries(matrix, np.ones(matrix.nnz))
+    return CompiledFronts(CompiledMatrix(matrices.canonical(pattern + pattern.T)), last, MOST_ENTRIES)
 
 
 def _factor(plan: CompiledFronts, matrix: Sparse) -> tuple[CompiledFactors, bool]:
@@ -78,7 +78,7 @@ def _factor(plan: CompiledFronts, matrix: Sparse) -> tuple[CompiledFactors, bool
     compiled = CompiledMatrix(matrix)
     if compiled.is_symmetric() and (factors := _completed(plan, compiled, None)):
         return factors, True
-    if factors := _completed(plan, compiled, CompiledMatrix(_matrices.canonical(matrix.T))):
+    if factors := _completed(plan, compiled, CompiledMatrix(matrices.canonical(matrix.T))):
         return factors, False
     raise LinearSolveError("a front has no pivot")
 

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ncpcore._types import Array, Matrix
+from ncpcore._support.types import Array, Matrix
 
 Solve = Callable[[Array, float], Array]
 

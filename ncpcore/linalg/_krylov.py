@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse.linalg as sla
 
-from ncpcore import _matrices, _validate
-from ncpcore._endings import check_time, interruptibly
 from ncpcore._native.matrix import CompiledMatrix
-from ncpcore._types import Array, Matrix
+from ncpcore._support import matrices, validate
+from ncpcore._support.deadline import check_time, interruptibly
+from ncpcore._support.types import Array, Matrix
 from ncpcore.linalg._direct import LONG_SPARSE, require_entries, superlu_input
 from ncpcore.linalg._interface import LinearSolveError, Solve
 from ncpcore.linalg._multigrid import Hierarchy
@@ -23,7 +23,7 @@ GMRES_NUMBERS = 2e7
 
 
 def _multigrid(matrix: Matrix) -> Action:
-    hierarchy = Hierarchy(_matrices.canonical(superlu_input(matrix))).compiled
+    hierarchy = Hierarchy(matrices.canonical(superlu_input(matrix))).compiled
     return lambda b: hierarchy.precondition(np.ascontiguousarray(b))
 
 
@@ -45,7 +45,7 @@ def _incomplete_lu(matrix: Matrix) -> Action:
 
 def _jacobi(matrix: Matrix) -> Action:
     require_entries(matrix)
-    diagonal, sizes = matrix.diagonal(), _matrices.row_sizes(matrix)
+    diagonal, sizes = matrix.diagonal(), matrices.row_sizes(matrix)
     # A slight diagonal, as in a saddle-point system, says nothing of its row's scale.
     inverse = 1 / np.where(np.abs(diagonal) > 0.1 * sizes, diagonal, np.where(sizes > 0, 0.1 * sizes, 1))
     return lambda b: inverse * b
@@ -60,7 +60,7 @@ _PRECONDITIONERS = {
 
 
 def _is_symmetric(matrix: Matrix) -> bool:
-    if not _matrices.is_operator(matrix):
+    if not matrices.is_operator(matrix):
         return CompiledMatrix(
             np.ascontiguousarray(matrix) if isinstance(matrix, np.ndarray) else matrix
         ).is_symmetric()
@@ -90,21 +90,21 @@ class Krylov:
     max_iter: int = 2000
 
     def __post_init__(self) -> None:
-        _validate.choice("method", self.method, ["auto", "cg", "gmres", "bicgstab"])
+        validate.choice("method", self.method, ["auto", "cg", "gmres", "bicgstab"])
         if not callable(self.preconditioner):
-            _validate.choice("preconditioner", self.preconditioner, ["auto", *_PRECONDITIONERS, None])
-        _validate.counts(self, max_iter=1)
+            validate.choice("preconditioner", self.preconditioner, ["auto", *_PRECONDITIONERS, None])
+        validate.counts(self, max_iter=1)
 
     def _preconditioners(self, matrix: Matrix, symmetric: bool) -> list[Callable[[Matrix], Action | None]]:
         chosen = self.preconditioner
-        if chosen is None or (chosen == "auto" and _matrices.is_operator(matrix)):
+        if chosen is None or (chosen == "auto" and matrices.is_operator(matrix)):
             return [lambda _: None]
         if chosen != "auto":
             return [chosen if callable(chosen) else _PRECONDITIONERS[chosen]]
         # Gauss-Seidel sweeps diverge on a nonsymmetric matrix with a slight diagonal.
         diagonal = matrix.diagonal()
         can_sweep = diagonal.min() > 0 and (
-            symmetric or np.mean(diagonal < 0.3 * _matrices.row_sizes(matrix)) < 0.01
+            symmetric or np.mean(diagonal < 0.3 * matrices.row_sizes(matrix)) < 0.01
         )
         return [_multigrid, _jacobi, _incomplete_lu] if can_sweep else [_jacobi, _incomplete_lu]
 
@@ -137,7 +137,7 @@ class Krylov:
 
         n = b.size
         if method != "gmres":
-            action = None if inverse is None else _matrices.operator(n, inverse)
+            action = None if inverse is None else matrices.operator(n, inverse)
             return getattr(sla, method)(
                 matrix, b, rtol=rtol, M=action, maxiter=self.max_iter, callback=watch
             )[0]
@@ -145,7 +145,7 @@ class Krylov:
         right = inverse or (lambda v: v)
         restart = min(n, self.max_iter, max(20, min(200, int(GMRES_NUMBERS / n))))
         y, _ = sla.gmres(
-            _matrices.operator(n, lambda v: matrix @ right(v)),
+            matrices.operator(n, lambda v: matrix @ right(v)),
             b,
             rtol=rtol,
             restart=restart,

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ncpcore import _matrices
-from ncpcore._endings import check_time
 from ncpcore._native.matrix import CompiledMatrix
 from ncpcore._native.multigrid import CompiledMultigrid
-from ncpcore._types import Sparse
+from ncpcore._support import matrices
+from ncpcore._support.deadline import check_time
+from ncpcore._support.types import Sparse
 from ncpcore.linalg._balance import balance
 from ncpcore.linalg._interface import LinearSolveError
 
@@ -34,7 +34,7 @@ class Hierarchy:
         if matrix is self.matrix:
             return self
         is_near = 0.5 < np.median(matrix.diagonal()[::SAMPLING] / self.first_diagonal) < 2
-        if not (is_near and _matrices.same_pattern(matrix, self.matrix) and self._keeps_symmetry(matrix)):
+        if not (is_near and matrices.same_pattern(matrix, self.matrix) and self._keeps_symmetry(matrix)):
             return Hierarchy(matrix)
         self._load(CompiledMatrix(matrix))
         self.matrix = matrix
@@ -47,5 +47,5 @@ class Hierarchy:
             and self.columns is not None
             and self.rows is not self.columns
         ):
-            matrix = _matrices.scaled(matrix, self.rows / self.columns, np.ones(self.rows.size))
+            matrix = matrices.scaled(matrix, self.rows / self.columns, np.ones(self.rows.size))
         return not self.symmetric or CompiledMatrix(matrix).is_symmetric()

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ncpcore import _matrices
-from ncpcore._endings import check_time
-from ncpcore._spectral import BlockMap
-from ncpcore._types import Array, Matrix
+from ncpcore._sets.spectral import BlockMap
+from ncpcore._support import matrices
+from ncpcore._support.deadline import check_time
+from ncpcore._support.types import Array, Matrix
 from ncpcore.linalg._interface import LinearSolveError, LinearSolver, Solve
 from ncpcore.linalg._krylov import Krylov
 
@@ -21,7 +21,7 @@ def factor_newton(
     """Prepare to solve with Da + Db (J + shift I), where Da and Db are diagonals or act cone by cone."""
     check_time()
     if isinstance(da, BlockMap) and isinstance(db, BlockMap):
-        inner = _factor_blocks(solver, _matrices.shifted(jacobian, shift) if shift else jacobian, da, db)
+        inner = _factor_blocks(solver, matrices.shifted(jacobian, shift) if shift else jacobian, da, db)
     else:
         assert isinstance(da, np.ndarray) and isinstance(db, np.ndarray)
         inner = _factor_diagonal(solver, jacobian, da + shift * db, db)
@@ -41,8 +41,8 @@ def finite_only(inner: Solve) -> Solve:
 
 def _factor_diagonal(solver: LinearSolver, jacobian: Matrix, da: Array, db: Array) -> Solve:
     """Divides each row by Db, which keeps a symmetric J symmetric, and equilibrates the result."""
-    sizes = _matrices.row_sizes(jacobian)
-    if _matrices.is_operator(jacobian):
+    sizes = matrices.row_sizes(jacobian)
+    if matrices.is_operator(jacobian):
         sizes = np.maximum(sizes, np.median(sizes))  # single estimates are too noisy to scale by
     alone = np.abs(db) * np.where(sizes > 0, sizes, 1) <= NEGLIGIBLE * np.abs(da)
     if not (np.isfinite(da + db + sizes).all() and da[alone].all()):
@@ -50,10 +50,10 @@ def _factor_diagonal(solver: LinearSolver, jacobian: Matrix, da: Array, db: Arra
     ratio = np.where(alone, 0, da / db)
     # Only rows with a large ratio are scaled down: multigrid needs the others as they are.
     scale = np.where(alone, 0, np.sqrt(np.where(sizes > 0, sizes / (sizes + np.abs(ratio)), 1)))
-    if not _matrices.is_operator(jacobian):
+    if not matrices.is_operator(jacobian):
         scale = np.where(scale > 0.3, 1, scale)
     own = np.where(alone, np.where(sizes > 0, sizes, 1), ratio * scale**2)
-    inner = solver.factor(_matrices.shifted(_matrices.scaled(jacobian, scale, scale), own))
+    inner = solver.factor(matrices.shifted(matrices.scaled(jacobian, scale, scale), own))
     dominated = alone | (np.abs(ratio) > sizes)
 
     def solve(b: Array, rtol: float) -> Array:
@@ -74,10 +74,10 @@ def _factor_blocks(solver: LinearSolver, jacobian: Matrix, da: BlockMap, db: Blo
         if da.exact and db.exact and n > LARGEST_APPLIED:
             return solver.factor(da.sparse + db.sparse @ jacobian)
         return solver.factor(np.ascontiguousarray((da.apply(np.eye(n)) + db.apply(jacobian.T)).T))
-    whole = _matrices.operator(n, lambda v: da.apply(v) + db.apply(jacobian @ v))
-    if _matrices.is_operator(jacobian):
+    whole = matrices.operator(n, lambda v: da.apply(v) + db.apply(jacobian @ v))
+    if matrices.is_operator(jacobian):
         return solver.factor(whole)
-    stored = solver.factor(_matrices.canonical(da.sparse + db.sparse @ jacobian))
+    stored = solver.factor(matrices.canonical(da.sparse + db.sparse @ jacobian))
     if da.exact and db.exact:
         return stored
     # A large second-order cone differs from its diagonal by rank two, which costs GMRES two more steps.

@@ -1,6 +1,6 @@
 """Importing this module registers ``SolverFactory("ncpcore")`` for square `pyomo.mpec` models."""
 
-from ncpcore._extras import require
+from ncpcore._support.extras import require
 
 require("pyomo.environ", "pyomo")
 

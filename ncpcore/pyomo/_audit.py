@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from pyomo.core.expr import identify_variables
 
-from ncpcore._types import Array
+from ncpcore._support.types import Array
 from ncpcore.pyomo._conditions import Condition
 from ncpcore.pyomo._tape import Tape
 

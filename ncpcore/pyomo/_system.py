@@ -14,7 +14,7 @@ from pyomo.environ import value
 from pyomo.repn import generate_standard_repn
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from ncpcore._types import Array, Indices, Sparse
+from ncpcore._support.types import Array, Indices, Sparse
 from ncpcore.problems import LCP, NCP
 from ncpcore.pyomo._audit import first_violated
 from ncpcore.pyomo._components import require_understood

@@ -13,7 +13,7 @@ import pyomo.core.expr as expr
 import scipy.sparse as sp
 from pyomo.core.expr import numeric_expr
 
-from ncpcore._types import Array, Sparse
+from ncpcore._support.types import Array, Sparse
 
 # Each operation's value, and its partial derivatives from that value and the arguments.
 _OPERATIONS: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {

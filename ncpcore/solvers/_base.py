@@ -4,11 +4,11 @@ from typing import ClassVar, NoReturn
 
 import numpy as np
 
-from ncpcore import _validate
-from ncpcore._maps import LiftedMap, Map
-from ncpcore._regions import Box
-from ncpcore._run import Run
-from ncpcore._types import Array
+from ncpcore._run.lifted import LiftedMap
+from ncpcore._run.maps import Map
+from ncpcore._run.state import Run
+from ncpcore._support import validate
+from ncpcore._support.types import Array
 from ncpcore.problems import LCP
 
 
@@ -36,7 +36,7 @@ class Solver:
     def _refuse(self, view: Map, takes: str) -> NoReturn:
         if isinstance(view, LiftedMap):
             given, other = "a GCP" + ("" if view.on_orthant else " with A or B"), "SmoothingNewton"
-        elif not isinstance(view.region, Box):
+        elif not view.region.is_box:
             given, other = "a cone problem", "ImplicitLagrangianDescent"
         else:
             given = (
@@ -55,7 +55,7 @@ class Solver:
         )
 
     def _require_explicit_lcp(self, view: Map) -> LCP:
-        if view.linear is None or view.linear._compiled is None or not isinstance(view.region, Box):
+        if view.linear is None or view.linear._compiled is None or not view.region.is_box:
             self._refuse(view, "an LCP with bounds and a dense or sparse M")
         return view.linear
 
@@ -86,7 +86,7 @@ class PaperSolver(Solver):
         return self.stop == "paper"
 
     def _check_stop(self) -> None:
-        _validate.choice("stop", self.stop, ["residual", "paper"])
+        validate.choice("stop", self.stop, ["residual", "paper"])
 
     def _start(self, run: Run, x0: Array) -> tuple[Array, Array]:
         return x0, run.evaluate(x0)

@@ -8,12 +8,12 @@ below the reference value.
 
 from dataclasses import KW_ONLY, dataclass
 
-from ncpcore import _validate
-from ncpcore._maps import Map
-from ncpcore._run import Run
+from ncpcore._run.maps import Map
+from ncpcore._run.state import Run
+from ncpcore._support import validate
 from ncpcore.functions import FischerBurmeister, _compile
 from ncpcore.solvers._base import PaperSolver
-from ncpcore.solvers._descent import descend
+from ncpcore.solvers._parts.descent import descend
 
 
 @dataclass(frozen=True)
@@ -38,9 +38,9 @@ class DerivativeFreeDescent(PaperSolver):
     _max_iter = 500_000
 
     def __post_init__(self) -> None:
-        _validate.fields(self, p="(1, inf)", alpha="[0, inf)", beta="(0, 1)", gamma="(0, 1)", sigma="(0, 1)")
-        _validate.flag("monotone", self.monotone)
-        _validate.counts(self, memory=0)
+        validate.fields(self, p="(1, inf)", alpha="[0, inf)", beta="(0, 1)", gamma="(0, 1)", sigma="(0, 1)")
+        validate.flag("monotone", self.monotone)
+        validate.counts(self, memory=0)
         self._check_stop()
 
     def _check(self, view: Map) -> None:

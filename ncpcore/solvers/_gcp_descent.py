@@ -9,19 +9,19 @@ from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
 
-from ncpcore import _matrices, _validate
-from ncpcore._endings import Stall
-from ncpcore._maps import Map
-from ncpcore._run import Run
-from ncpcore._types import Array, Matrix
+from ncpcore._run.endings import Stall
+from ncpcore._run.maps import Map
+from ncpcore._run.state import Run
+from ncpcore._support import matrices, validate
+from ncpcore._support.types import Array, Matrix
 from ncpcore.functions import FischerBurmeister, NCPFunction, _check_function
 from ncpcore.linalg import LinearSolver
-from ncpcore.linalg._choice import check_linear_solver, linear_solver_for
+from ncpcore.linalg._choice import check_linear_solver
 from ncpcore.linalg._interface import Solve
 from ncpcore.linalg._newton import finite_only
 from ncpcore.solvers._base import PaperSolver
-from ncpcore.solvers._iteration import Direction, Point, iterates
-from ncpcore.solvers._pairs import Pair
+from ncpcore.solvers._parts.iteration import Direction, Point, iterates
+from ncpcore.solvers._parts.pairs import Pair
 
 PAPER_MERIT = 1e-9
 PAPER_DIRECTION = 1e-3
@@ -47,7 +47,7 @@ class GCPDescent(PaperSolver):
 
     def __post_init__(self) -> None:
         _check_function(self.function)
-        _validate.fields(self, beta="(0, 1)", sigma="(0, 1)")
+        validate.fields(self, beta="(0, 1)", sigma="(0, 1)")
         check_linear_solver(self.linear_solver)
         self._check_stop()
 
@@ -72,7 +72,7 @@ class GCPDescent(PaperSolver):
 class _Descent:
     def __init__(self, solver: GCPDescent, run: Run) -> None:
         self.solver, self.pair = solver, Pair(run)
-        self.linear_solver = linear_solver_for(solver.linear_solver, run.memory)
+        self.linear_solver = run.memory.linear_solvers.get(solver.linear_solver)
         self.factored: tuple[Matrix, Solve] | None = None
 
     def point(self, z: Array) -> Point:
@@ -98,7 +98,7 @@ class _Descent:
 
 
 def _equal(first: Matrix, second: Matrix) -> bool:
-    if type(first) is not type(second) or _matrices.is_operator(first):
+    if type(first) is not type(second) or matrices.is_operator(first):
         return False
-    same_places = isinstance(first, np.ndarray) or _matrices.same_pattern(first, second)
-    return same_places and np.array_equal(_matrices.entries(first), _matrices.entries(second))
+    same_places = isinstance(first, np.ndarray) or matrices.same_pattern(first, second)
+    return same_places and np.array_equal(matrices.entries(first), matrices.entries(second))

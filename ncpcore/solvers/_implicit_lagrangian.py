@@ -10,15 +10,16 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from ncpcore import _validate
-from ncpcore._maps import LiftedMap, Map
 from ncpcore._native.cones import CompiledCones
-from ncpcore._regions import Cones
-from ncpcore._run import Run
-from ncpcore.cones import Free, Nonnegative
+from ncpcore._run.lifted import LiftedMap
+from ncpcore._run.maps import Map
+from ncpcore._run.state import Run
+from ncpcore._sets import Cones
+from ncpcore._sets.cone import FREE, NONNEGATIVE
+from ncpcore._support import validate
 from ncpcore.functions import ImplicitLagrangian
 from ncpcore.solvers._base import PaperSolver
-from ncpcore.solvers._descent import descend
+from ncpcore.solvers._parts.descent import descend
 
 
 @dataclass(frozen=True)
@@ -42,17 +43,17 @@ class ImplicitLagrangianDescent(PaperSolver):
     _max_iter = 500_000
 
     def __post_init__(self) -> None:
-        _validate.fields(
-            self, alpha="(1, inf)", theta="[0, 1]", gamma="(0, 1)", delta="(0, 1)", beta="(0, 1)"
-        )
-        _validate.flag("monotone", self.monotone)
-        _validate.counts(self, memory=1)
+        validate.fields(self, alpha="(1, inf)", theta="[0, 1]", gamma="(0, 1)", delta="(0, 1)", beta="(0, 1)")
+        validate.flag("monotone", self.monotone)
+        validate.counts(self, memory=1)
         self._check_stop()
 
     def _check(self, view: Map) -> None:
         lower, upper = view.region.lower, view.region.upper
         if isinstance(view, LiftedMap) or np.isfinite(upper).any() or lower[np.isfinite(lower)].any():
             self._refuse(view, "an LCP or NCP with x >= 0 or a cone")
+        if isinstance(view.region, Cones) and view.region.compiled is None:
+            self._refuse(view, "only cones with a compiled projection")
 
     def _solve(self, run: Run) -> None:
         run.announce("implicit Lagrangian descent")
@@ -60,7 +61,7 @@ class ImplicitLagrangianDescent(PaperSolver):
         if isinstance(region, Cones):
             cones = region.compiled
         elif not region.is_orthant:
-            kinds = np.where(region.lower == 0, Nonnegative._kind, Free._kind).astype(np.int32)
+            kinds = np.where(region.lower == 0, NONNEGATIVE, FREE).astype(np.int32)
             cones = CompiledCones(kinds, np.arange(region.n + 1, dtype=np.int32))
         settings = {
             "shrink": self.gamma,

@@ -1,26 +1,24 @@
-"""Lemke's complementary pivoting, and block principal pivoting, on a dense copy of the matrix."""
+"""Lemke's complementary pivoting, on a dense copy of the matrix."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from ncpcore._endings import Stall
-from ncpcore._maps import Map
 from ncpcore._native.matrix import CompiledMatrix
-from ncpcore._native.pivoting import CompiledBlockPivoting, CompiledLemke
-from ncpcore._run import Run
-from ncpcore._types import Array, Indices
+from ncpcore._native.pivoting import CompiledLemke
+from ncpcore._run.endings import Stall
+from ncpcore._run.maps import Map
+from ncpcore._run.state import Run
+from ncpcore._support.types import Array, Indices
 from ncpcore.solvers._base import Solver, UnsupportedProblem
-from ncpcore.solvers._infeasible import stop_if_infeasible
-from ncpcore.solvers._normal_map import active_set_steps
-from ncpcore.solvers._views import Scaled
+from ncpcore.solvers._parts.infeasible import stop_if_infeasible
+from ncpcore.solvers._parts.normal_map import active_set_steps
+from ncpcore.solvers._parts.pivoting import BREAKDOWN, PIVOTING, RAY, batch_size
+from ncpcore.solvers._parts.views import Scaled
 
-# These follow PivotEnd in pivoting.hpp.
-PIVOTING, COMPLEMENTARY, RAY, BREAKDOWN = range(4)
-OPERATIONS_BETWEEN_CHECKS = 1e8
+# A dense tableau of this order takes 800 MB.
 LARGEST_SPARSE = 10_000
-MOST_BLOCK_PIVOTS = 50
 
 
 @dataclass(frozen=True)
@@ -45,26 +43,10 @@ class Lemke(Solver):
         run.announce("Lemke")
         model = Scaled(run, run.x0, run.f0, "geometric")
         try:
-            lemke(run, model, math.inf)
+            lemke(run, model)
         except Stall:
             stop_if_infeasible(run, model)
             raise
-
-
-def _batch(run: Run, operations: float) -> int:
-    if run.callback is not None or run.verbose:
-        return 1
-    return min(run.steps_left, 1 + int(OPERATIONS_BETWEEN_CHECKS / operations))
-
-
-def block_pivoting(run: Run, matrix: CompiledMatrix, q: Array, x0: Array) -> None:
-    """A quick try on the problem as given: the method does not depend on its scaling."""
-    method = CompiledBlockPivoting(matrix, q, run.region.lower, run.region.upper, x0)
-    end, last = PIVOTING, run.nit + MOST_BLOCK_PIVOTS
-    while end == PIVOTING and run.nit < last:
-        end, pivots, x = method.advance(min(_batch(run, q.size**3), MOST_BLOCK_PIVOTS))
-        run.accept(x, run.evaluate(x), steps=pivots)
-    raise Stall("block pivoting did not settle")
 
 
 def _first_tableau(model: Scaled, covering: Array) -> tuple[CompiledLemke, Indices]:
@@ -84,12 +66,12 @@ def _first_tableau(model: Scaled, covering: Array) -> tuple[CompiledLemke, Indic
     return CompiledLemke(wider, signs * q[source], *bounds, covering[source]), split
 
 
-def lemke(run: Run, model: Scaled, most: float, covering: Array | None = None) -> None:
+def lemke(run: Run, model: Scaled, covering: Array | None = None, most: float = math.inf) -> None:
     n = model.x0.size
     method, split = _first_tableau(model, np.ones(n) if covering is None else covering)
     end, total = PIVOTING, 0
     while end == PIVOTING and total < most:
-        end, pivots, parts = method.advance(int(min(_batch(run, n * n), most)))
+        end, pivots, parts = method.advance(int(min(batch_size(run, n * n), most)))
         x, total = parts[:n], total + pivots
         x[split] -= parts[n:]
         f = model.evaluate(x)

@@ -11,17 +11,17 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from ncpcore import _validate
-from ncpcore._maps import Map
-from ncpcore._run import Run
-from ncpcore._types import Array
+from ncpcore._run.maps import Map
+from ncpcore._run.state import Run
+from ncpcore._support import validate
+from ncpcore._support.types import Array
 from ncpcore.functions import Regularized
 from ncpcore.linalg import LinearSolver
-from ncpcore.linalg._choice import check_linear_solver, linear_solver_for
+from ncpcore.linalg._choice import check_linear_solver
 from ncpcore.linalg._newton import factor_newton
 from ncpcore.line_search import _window_average
 from ncpcore.solvers._base import PaperSolver
-from ncpcore.solvers._iteration import Direction, Point, iterates
+from ncpcore.solvers._parts.iteration import Direction, Point, iterates
 
 PAPER_NORM = 1e-6
 SMALLEST_STEP = 1e-14
@@ -49,10 +49,10 @@ class RegularizedNewton(PaperSolver):
     stop: str = "residual"
 
     def __post_init__(self) -> None:
-        _validate.fields(self, p="(1, inf)", theta="[0, 1]", mu0="[0, inf)", sigma="(0, 0.5)", gamma="(0, 1)")
-        _validate.fields(self, delta="(0, 1)", t="[0.5, 1]", epsilon="[0, inf)", eta="[0, 1]")
-        _validate.counts(self, memory=1)
-        _validate.number("gamma * mu0", self.gamma * self.mu0, "[0, 1)")
+        validate.fields(self, p="(1, inf)", theta="[0, 1]", mu0="[0, inf)", sigma="(0, 0.5)", gamma="(0, 1)")
+        validate.fields(self, delta="(0, 1)", t="[0.5, 1]", epsilon="[0, inf)", eta="[0, 1]")
+        validate.counts(self, memory=1)
+        validate.number("gamma * mu0", self.gamma * self.mu0, "[0, 1)")
         check_linear_solver(self.linear_solver)
         self._check_stop()
 
@@ -77,7 +77,7 @@ class _Newton:
     def __init__(self, solver: RegularizedNewton, run: Run) -> None:
         self.solver, self.run, self.beta = solver, run, solver.gamma
         self.function = Regularized(solver.p, solver.theta, 0.0)
-        self.linear_solver = linear_solver_for(solver.linear_solver, run.memory)
+        self.linear_solver = run.memory.linear_solvers.get(solver.linear_solver)
 
     def point(self, z: Array, f: Array | None = None) -> Point:
         x, mu = z[:-1].copy(), z[-1]

@@ -10,19 +10,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ncpcore import _matrices
-from ncpcore._maps import Map
-from ncpcore._regions import Box, Cones
-from ncpcore._run import Model, Run
-from ncpcore._spectral import BlockMap, Spectrum
-from ncpcore._types import Array
-from ncpcore.functions import FischerBurmeister, Minimum, NCPFunction, _check_function
+from ncpcore._run.maps import Map
+from ncpcore._run.state import Model, Run
+from ncpcore._support import matrices
+from ncpcore._support.types import Array
+from ncpcore.functions import FischerBurmeister, NCPFunction, _check_function
 from ncpcore.linalg import LinearSolver
-from ncpcore.linalg._choice import check_linear_solver, linear_solver_for
+from ncpcore.linalg._choice import check_linear_solver
 from ncpcore.linalg._newton import factor_newton
 from ncpcore.line_search import Armijo, Nonmonotone
 from ncpcore.solvers._base import Solver, UnsupportedProblem
-from ncpcore.solvers._iteration import Direction, Point, Progress, iterates
+from ncpcore.solvers._parts.iteration import Direction, Point, Progress, iterates
 
 SMALLEST_STEP = 1e-9
 # Shifts of the Jacobian, as shares of its typical row.
@@ -65,7 +63,7 @@ class SemismoothNewton(Solver):
         return rule
 
     def _check(self, view: Map) -> None:
-        if isinstance(view.region, Cones) and self.function not in (FischerBurmeister(), Minimum()):
+        if not view.region.takes(self.function):
             raise UnsupportedProblem(
                 f"on curved cones, function must be FischerBurmeister() or Minimum(), not {self.function}; "
                 "or use Auto or ImplicitLagrangianDescent"
@@ -89,12 +87,7 @@ class SemismoothNewton(Solver):
 
 def _accept_on_bounds(model: Model, point: Point, step: float) -> None:
     """Finish at a neighbour of a passing point at which the bounds hold exactly, if that passes too."""
-    x, region = point.x, model.region
-    if isinstance(region, Box):
-        x = np.where(
-            x - region.lower < point.f, region.lower, np.where(x - region.upper > point.f, region.upper, x)
-        )
-    x = region.project(x)
+    x = model.region.snapped(point.x, point.f)
     if not np.array_equal(x, point.x) and model.excess(x, f := model.evaluate(x)) <= model.aim:
         model.accept(x, f, point.merit, step)
 
@@ -103,7 +96,7 @@ class _Newton:
     def __init__(self, solver: SemismoothNewton, model: Model) -> None:
         self.model, self.region, self.function = model, model.region, solver.function
         self.sigma = solver._rule().sigma
-        self.linear_solver = linear_solver_for(solver.linear_solver, model.memory)
+        self.linear_solver = model.memory.linear_solvers.get(solver.linear_solver)
         self.first_merit = 0.0
 
     def point(self, z: Array) -> Point:
@@ -111,65 +104,24 @@ class _Newton:
         return self.point_with(x, self.model.evaluate(x))
 
     def point_with(self, x: Array, f: Array) -> Point:
-        if isinstance(self.region, Box):
-            value, merit = self.function._compiled.box_equation(x, f, self.region.lower, self.region.upper)
-        else:
-            is_minimum = isinstance(self.function, Minimum)
-            value = -self.region.residual_vector(x, f) if is_minimum else _jordan_phi(self.region, x, f)
-            merit = float(value @ value) / 2
+        value, merit = self.region.equation(self.function, x, f)
         return Point(x, merit if np.isfinite(f).all() else math.nan, x, f, value)
 
-    def _slopes(self, x: Array, f: Array) -> tuple[Array | BlockMap, Array | BlockMap]:
-        """The derivatives of -Phi in x and in F."""
-        if isinstance(self.region, Box):
-            da, db = np.empty(x.size), np.empty(x.size)
-            self.function._compiled.box_equation(x, f, self.region.lower, self.region.upper, da, db)
-            return -da, -db
-        if isinstance(self.function, Minimum):
-            slopes = self.region.slopes(x - f, 0.0)
-            return slopes.complement, slopes.along_z
-        return _jordan_slopes(self.region, x, f)
-
     def directions(self, point: Point, reference: float) -> Iterator[Direction]:
-        jacobian, (da, db) = self.model.jacobian(point.x, point.f), self._slopes(point.x, point.f)
+        jacobian = self.model.jacobian(point.x, point.f)
+        da, db = self.region.equation_slopes(self.function, point.x, point.f)
         self.first_merit = self.first_merit or point.merit or 1.0
         forcing = min(max(math.sqrt(point.merit / self.first_merit), 1e-6), 1e-3)
         for share in REGULARISATIONS:
-            shift = share and share * (float(np.median(_matrices.row_sizes(jacobian))) or 1.0)
+            shift = share and share * (float(np.median(matrices.row_sizes(jacobian))) or 1.0)
             try:
                 d = factor_newton(self.linear_solver, jacobian, da, db, shift)(point.extra, forcing)
             except np.linalg.LinAlgError:
                 continue
             yield Direction(d, 2 * self.sigma * point.merit)
-        if isinstance(da, np.ndarray) and isinstance(db, np.ndarray) and not _matrices.is_operator(jacobian):
+        if isinstance(da, np.ndarray) and isinstance(db, np.ndarray) and not matrices.is_operator(jacobian):
             downhill = da * point.extra + (db * point.extra) @ jacobian
             image = da * downhill + db * (jacobian @ downhill)
             length = (downhill @ downhill) / (image @ image)
             if 0 < length < math.inf:
                 yield Direction(length * downhill, self.sigma * length * float(downhill @ downhill))
-
-
-def _sum_of_squares(region: Cones, x: Array, f: Array) -> tuple[Spectrum, Spectrum, Spectrum]:
-    first, second = Spectrum(region.groups, x), Spectrum(region.groups, f)
-    return first, second, Spectrum(region.groups, first.function(np.square) + second.function(np.square))
-
-
-def _root(values: Array) -> Array:
-    return np.sqrt(np.maximum(values, 0))
-
-
-def _jordan_phi(region: Cones, x: Array, f: Array) -> Array:
-    """sqrt(x^2 + f^2) - x - f in the cones' own product."""
-    return np.where(region.groups.free, -f, _sum_of_squares(region, x, f)[2].function(_root) - x - f)
-
-
-def _jordan_slopes(region: Cones, x: Array, f: Array) -> tuple[BlockMap, BlockMap]:
-    first, second, squares = _sum_of_squares(region, x, f)
-    # Keeps the root's slope finite where x and f are both on the boundary.
-    floor = 1e-8 * max(np.abs(x).max(), np.abs(f).max(), 1e-100)
-    inverse = squares.derivative(lambda s, t: 1 / np.maximum(_root(s) + _root(t), floor))
-    bound = (~region.groups.free).astype(np.float64)
-    return (
-        inverse.after(first.derivative(np.add)).affine(-bound, bound),
-        inverse.after(second.derivative(np.add)).affine(-bound, 1.0),
-    )

@@ -12,18 +12,18 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from ncpcore import _matrices, _validate
-from ncpcore._maps import Map
-from ncpcore._run import Run
-from ncpcore._types import Array, Matrix
+from ncpcore._run.maps import Map
+from ncpcore._run.state import Run
+from ncpcore._support import matrices, validate
+from ncpcore._support.types import Array, Matrix
 from ncpcore.functions import SmoothedPenalized
 from ncpcore.linalg import LinearSolver
-from ncpcore.linalg._choice import check_linear_solver, linear_solver_for
+from ncpcore.linalg._choice import check_linear_solver
 from ncpcore.linalg._newton import factor_newton, finite_only
 from ncpcore.line_search import _running_average
 from ncpcore.solvers._base import PaperSolver
-from ncpcore.solvers._iteration import Direction, Point, iterates
-from ncpcore.solvers._pairs import Pair
+from ncpcore.solvers._parts.iteration import Direction, Point, iterates
+from ncpcore.solvers._parts.pairs import Pair
 
 PAPER_MERIT = 1e-12
 SMALLEST_STEP = 1e-14
@@ -52,10 +52,10 @@ class SmoothingNewton(PaperSolver):
     stop: str = "residual"
 
     def __post_init__(self) -> None:
-        _validate.fields(self, alpha="(0, inf)", epsilon0="(0, inf)", sigma="(0, 0.5)", gamma="(0, 1)")
-        _validate.fields(self, delta="(0, 1)", lambda0="(-inf, inf)", eta="[0, 1)")
-        _validate.number("gamma * epsilon0", self.gamma * self.epsilon0, "(0, 1)")
-        _validate.flag("inexact", self.inexact)
+        validate.fields(self, alpha="(0, inf)", epsilon0="(0, inf)", sigma="(0, 0.5)", gamma="(0, 1)")
+        validate.fields(self, delta="(0, 1)", lambda0="(-inf, inf)", eta="[0, 1)")
+        validate.number("gamma * epsilon0", self.gamma * self.epsilon0, "(0, 1)")
+        validate.flag("inexact", self.inexact)
         check_linear_solver(self.linear_solver)
         self._check_stop()
 
@@ -83,7 +83,7 @@ class _Newton:
         self.polyhedral = lifted if lifted and not lifted.on_orthant else None
         self.s = lifted.inequalities if lifted else self.n
         chosen = solver.linear_solver or ("krylov" if solver.inexact else "auto")
-        self.linear_solver = linear_solver_for(chosen, run.memory)
+        self.linear_solver = run.memory.linear_solvers.get(chosen)
 
     def first_point(self) -> Point:
         y = np.zeros(self.polyhedral.C.shape[0] if self.polyhedral else self.n)
@@ -134,12 +134,12 @@ class _Newton:
         if df is None:
             return factor_newton(self.linear_solver, dg, da, db)(right, forcing)
         ones = np.ones(self.n)
-        first, second = _matrices.scaled(df, da, ones), _matrices.scaled(dg, db, ones)
-        if _matrices.is_operator(first) or _matrices.is_operator(second):
-            matrix = _matrices.operator(self.n, lambda v: first @ v + second @ v)
+        first, second = matrices.scaled(df, da, ones), matrices.scaled(dg, db, ones)
+        if matrices.is_operator(first) or matrices.is_operator(second):
+            matrix = matrices.operator(self.n, lambda v: first @ v + second @ v)
         else:
             matrix = first + second
-            matrix = _matrices.canonical(matrix) if sp.issparse(matrix) else np.ascontiguousarray(matrix)
+            matrix = matrices.canonical(matrix) if sp.issparse(matrix) else np.ascontiguousarray(matrix)
         return finite_only(self.linear_solver.factor(matrix))(right, forcing)
 
 

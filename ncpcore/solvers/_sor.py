@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ncpcore import _validate
-from ncpcore._endings import Stall
-from ncpcore._maps import Map
-from ncpcore._run import Run
+from ncpcore._run.endings import Stall
+from ncpcore._run.maps import Map
+from ncpcore._run.state import Run
+from ncpcore._support import validate
 from ncpcore.solvers._base import Solver, UnsupportedProblem
 
 
@@ -24,7 +24,7 @@ class ProjectedSOR(Solver):
     _max_iter = 100_000
 
     def __post_init__(self) -> None:
-        _validate.fields(self, omega="(0, 2)")
+        validate.fields(self, omega="(0, 2)")
 
     def _check(self, view: Map) -> None:
         problem = self._require_explicit_lcp(view)

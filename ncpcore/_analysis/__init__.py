@@ -1,0 +1,1 @@
+"""Questions about a problem or its solution, built on `solve`."""

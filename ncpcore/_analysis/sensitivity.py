@@ -1,0 +1,138 @@
+"""Derivatives of a solution with respect to a perturbation of F.
+
+Differentiating x = P(x - F(x) - dF) gives (I - D + D J) dx = -D dF, with D the projection's derivative.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+from scipy.linalg import lapack
+from scipy.sparse.linalg import splu
+
+from ncpcore._analysis.units import Units
+from ncpcore._run import map_and_start
+from ncpcore._sets.spectral import BlockMap
+from ncpcore._support import matrices, validate
+from ncpcore._support.types import Array, Mask, Matrix
+from ncpcore.linalg import Krylov
+from ncpcore.linalg._direct import superlu_input
+from ncpcore.problems import LCP, NCP
+from ncpcore.result import Result
+
+# Takes a right side, and whether to solve with the transpose.
+_Solve = Callable[[Array, bool], Array]
+
+SINGULAR = 1e-14
+# x - F counts as on the boundary within this share of the solution's size, or ten times its residual.
+DEGENERATE = 1e-10
+NOT_UNIQUE = (
+    "the solution has no derivative: the Jacobian is singular on its free components, "
+    "so it is not locally unique"
+)
+
+
+class Sensitivity:
+    """How a solution moves when F becomes F + dF. For an LCP, dF = dq + dM @ x.
+
+    `degenerate` marks the components that are on a bound with F = 0, and the cones in which x - F is
+    singular. The derivative is one-sided there; the one given holds those components on their bounds.
+    """
+
+    def __init__(self, degenerate: Mask, units: Units, slope: BlockMap, solve: _Solve) -> None:
+        self.degenerate, self._units, self._slope, self._solve = degenerate, units, slope, solve
+
+    def jvp(self, dF: ArrayLike) -> Array:
+        """The change in x. `dF` is a vector, or a matrix with one in each column."""
+        rows, columns = self._units.rows, self._units.columns
+        return self._by_column("dF", dF, lambda b: -columns * self._solve(self._slope.apply(rows * b), False))
+
+    def vjp(self, v: ArrayLike) -> Array:
+        """The gradient of v.x with respect to dF."""
+        rows, columns = self._units.rows, self._units.columns
+        return self._by_column("v", v, lambda b: -rows * self._slope.apply(self._solve(columns * b, True)))
+
+    def _by_column(self, name: str, value: ArrayLike, action: Callable[[Array], Array]) -> Array:
+        array, n = validate.require_finite(name, validate.real_array(name, value)), self.degenerate.size
+        if array.ndim == 2 and array.shape[0] == n:
+            return np.array([action(column) for column in array.T]).reshape(-1, n).T + 0.0
+        return action(validate.as_vector(name, array, n)) + 0.0
+
+
+@np.errstate(all="ignore")
+def sensitivity(problem: LCP | NCP, result: Result) -> Sensitivity:
+    """Forward and reverse derivatives of a solution, from one factorisation.
+
+    >>> import ncpcore as nc
+    >>> problem = nc.LCP([[2, 1], [1, 2]], [-4, 1])
+    >>> nc.sensitivity(problem, nc.solve(problem)).jvp([1, 1]).tolist()
+    [-0.5, 0.0]
+    """
+    if not isinstance(problem, LCP | NCP):
+        raise TypeError(f"problem must be an LCP or an NCP, not {type(problem).__name__}")
+    if not isinstance(result, Result) or not result.success:
+        raise ValueError("result must be that of a successful solve")
+    view, x = map_and_start(problem, validate.as_vector("result.x", result.x, problem.n))
+    f, region = view.evaluate(x), view.region
+    jacobian = view.jacobian(x, f)
+    units = Units(jacobian, region)
+    size, error = units.sizes(x, units.reduce(x, f))
+    if region.residual(x, f) > 2 * max(result.residual, result.tol) and error > 1e-8 * size:
+        raise ValueError("result does not solve this problem")
+    z, margin = x / units.columns - units.rows * f, max(DEGENERATE * size, 10 * error)
+    degenerate, slope = region.scaled(units.columns).projection_slope(z, margin)
+    return Sensitivity(
+        degenerate, units, slope, _factor(matrices.scaled(jacobian, units.rows, units.columns), slope)
+    )
+
+
+def _factor(jacobian: Matrix, slope: BlockMap) -> _Solve:
+    n = jacobian.shape[0]
+    if n == 0:
+        return lambda b, transposed: b
+    if isinstance(jacobian, np.ndarray):
+        matrix = np.eye(n) + slope.apply((jacobian - np.eye(n)).T).T
+        lu, pivots, failed = lapack.dgetrf(matrix)
+        if failed or lapack.dgecon(lu, np.abs(matrix).sum(axis=0).max())[0] < SINGULAR:
+            raise ValueError(NOT_UNIQUE)
+        return lambda b, transposed: lapack.dgetrs(lu, pivots, b, trans=int(transposed))[0]
+    if matrices.is_operator(jacobian):
+        return _iterative(jacobian, slope, lambda b, transposed: b)
+    # The small shift keeps the stand-in for large cones regular; an exact matrix gets none.
+    stored = (
+        sp.eye_array(n)
+        - slope.sparse
+        + slope.sparse @ matrices.shifted(jacobian, 0.0 if slope.exact else 1e-8)
+    )
+    try:
+        factors = splu(superlu_input(stored))
+    except RuntimeError:
+        raise ValueError(NOT_UNIQUE) from None
+
+    def solve(b: Array, transposed: bool) -> Array:
+        return factors.solve(b, "T" if transposed else "N")
+
+    if (
+        slope.exact
+        and not np.abs(solve(np.random.default_rng(0).uniform(size=n), False)).max() < 1 / SINGULAR
+    ):
+        raise ValueError(NOT_UNIQUE)
+    return solve if slope.exact else _iterative(jacobian, slope, solve)
+
+
+def _iterative(jacobian: Matrix, slope: BlockMap, precondition: _Solve) -> _Solve:
+    def solve(b: Array, transposed: bool) -> Array:
+        def product(v: Array) -> Array:
+            if transposed:
+                moved = slope.apply(v)
+                return v - moved + jacobian.T @ moved
+            return v + slope.apply(jacobian @ v - v)
+
+        method = Krylov("gmres", lambda _: lambda r: precondition(r, transposed), max_iter=10_000)
+        x = method.factor(matrices.operator(b.size, product))(b, 1e-11)
+        if np.linalg.norm(product(x) - b) > 1e-6 * np.linalg.norm(b):
+            raise ValueError(NOT_UNIQUE)
+        return x
+
+    return solve

@@ -1,0 +1,1 @@
+"""Headers and declarations that several compiled modules share."""

@@ -1,0 +1,155 @@
+// Thin array loops over the vector functions.
+#pragma once
+#include "ncp_functions.hpp"
+
+namespace {
+
+// The processor's own prefetching stops at every page.
+constexpr int AHEAD = 256;
+
+template <bool SLOPES>
+INLINE void store_jet(Jet j, vec a, vec b, ptrdiff_t i, int count, double* value, double* da, double* db) {
+    if (value) store(value + i, count, keep_nan(j.value, a, b));
+    if (!SLOPES) return;
+    store(da + i, count, keep_nan(j.da, a, b));
+    store(db + i, count, keep_nan(j.db, a, b));
+}
+
+template <bool SLOPES>
+void evaluate_loop(const Function& f, int quantity, ptrdiff_t n, const double* a, const double* b,
+                   double* value, double* da, double* db) {
+    for_vectors(n, [&](ptrdiff_t i, int count) INLINED {
+        __builtin_prefetch(a + i + AHEAD);
+        __builtin_prefetch(b + i + AHEAD);
+        if (SLOPES) {
+            __builtin_prefetch(da + i + AHEAD, 1);
+            __builtin_prefetch(db + i + AHEAD, 1);
+        }
+        const vec x = load(a + i, count), y = load(b + i, count);
+        const Jet j = quantity == ncp::PSI   ? psi<SLOPES>(f, x, y)
+                      : quantity == ncp::PHI ? phi<SLOPES>(f, x, y)
+                                             : other_equation<SLOPES>(f, x, y);
+        store_jet<SLOPES>(j, x, y, i, count, value, da, db);
+    });
+}
+
+void evaluate(const Function& f, int quantity, ptrdiff_t n, const double* a, const double* b, double* value,
+              double* da, double* db) {
+    (da ? evaluate_loop<true> : evaluate_loop<false>)(f, quantity, n, a, b, value, da, db);
+}
+
+// Twice the merit for p = 2, theta = 1, from unscaled squares. An overflow gives NaN or infinity.
+template <bool PENALIZED>
+double euclidean_squares(double alpha, ptrdiff_t n, const double* a, const double* b) {
+    vec squares = {}, penalties = {};
+    for_vectors(n, [&](ptrdiff_t i, int count) INLINED {
+        __builtin_prefetch(a + i + AHEAD);
+        __builtin_prefetch(b + i + AHEAD);
+        const vec x = load(a + i, count), y = load(b + i, count), sum = x + y, product = x * y;
+        const vec wide = quick_sqrt(x * x + (y * y + 0x1p-1022)) + abs(sum);
+        // Every other vector goes through the divider, which would otherwise stand idle.
+        const vec half = i & LANES ? quick_divide(product, wide) : product / wide;
+        const vec phi = sum >= 0.0 ? half + half : wide;
+        squares += phi * phi;
+        if (LANES < 8) squares += 0.0 * wide;  // a true division would turn an infinite root into zero
+        if (PENALIZED) penalties += positive(product) * positive(product);
+    });
+    return lane_sum(squares + alpha * penalties);
+}
+
+// Twice the merit for theta = 1, alpha = 0. Short passes over a buffer keep the processor's pipeline
+// full, where one pass would wait on a long chain of dependent operations.
+double plain_squares(const Function& f, ptrdiff_t n, const double* a, const double* b) {
+    constexpr int VECTORS = 32;
+    vec size[VECTORS], power[VECTORS], small[VECTORS], rest[VECTORS], squares = {};
+    for (ptrdiff_t start = 0; start < n; start += VECTORS * LANES) {
+        int used = 0;
+        const ptrdiff_t length = n - start < VECTORS * LANES ? n - start : VECTORS * LANES;
+        for_vectors(length, [&](ptrdiff_t i, int count) INLINED {
+            const vec x = load(a + start + i, count), y = load(b + start + i, count);
+            const auto x_is_big = abs(x) >= abs(y);
+            const vec big = x_is_big ? x : y, other = x_is_big ? y : x;
+            size[used] = big == other ? all(1) : abs(other / big);
+            small[used] = abs(other);
+            rest[used++] = 2.0 * positive(-big) - other;  // carries a NaN of either argument
+        });
+        if (f.whole_power) {
+            for (int k = 0; k < used; ++k) power[k] = lesser_power(f, size[k]);
+        } else {
+            for (int k = 0; k < used; ++k) power[k] = (f.p - 1) * log(size[k]);
+            for (int k = 0; k < used; ++k) power[k] = size[k] == 0.0 ? vec{} : decay(power[k]);
+        }
+        for (int k = 0; k < used; ++k) {
+            const vec phi =
+                small[k] * power[k] * polynomial(f.root, 2.0 * power[k] * size[k] - 1.0) + rest[k];
+            squares += phi * phi;
+        }
+    }
+    return lane_sum(squares);
+}
+
+double penalty_squares(ptrdiff_t n, const double* a, const double* b) {
+    vec squares = {};
+    for_vectors(n, [&](ptrdiff_t i, int count) INLINED {
+        const vec product = penalty(load(a + i, count), load(b + i, count), false).value;
+        squares += product * product;
+    });
+    return lane_sum(squares);
+}
+
+double merit(const Function& f, ptrdiff_t n, const double* a, const double* b) {
+    if (f.family == ncp::FISCHER_BURMEISTER && f.theta == 1) {
+        if (f.whole_power == 2) {
+            const double sum =
+                (f.alpha ? euclidean_squares<true> : euclidean_squares<false>)(f.alpha, n, a, b);
+            if (sum < HUGE_VAL && sum > 1e-270) return sum / 2;
+        } else {
+            return (plain_squares(f, n, a, b) + (f.alpha ? f.alpha * penalty_squares(n, a, b) : 0)) / 2;
+        }
+    }
+    vec sum = {};
+    for (ptrdiff_t i = 0; i < n; i += LANES) {
+        const int count = n - i < LANES ? int(n - i) : LANES;
+        const vec x = load(a + i, count), y = load(b + i, count);
+        vec value = keep_nan(psi<false>(f, x, y).value, x, y);
+        for (int k = count; k < LANES; ++k) value[k] = 0;  // a smoothed psi is not zero at (0, 0)
+        sum += value;
+    }
+    return lane_sum(sum);
+}
+
+void box_equation_loop(const Function& function, ptrdiff_t n, const double* x, const double* f,
+                       const double* lower, const double* upper, double* value, double* dx, double* df) {
+    for_vectors(n, [&](ptrdiff_t i, int count) INLINED {
+        const vec a = load(x + i, count), b = load(f + i, count);
+        const vec l = load(lower + i, count), u = load(upper + i, count);
+        if (dx)
+            store_jet<true>(box_equation<true>(function, a, b, l, u), a, b, i, count, value, dx, df);
+        else
+            store_jet<false>(box_equation<false>(function, a, b, l, u), a, b, i, count, value, dx, df);
+    });
+}
+
+// max |x - P(x - f)| as a median, which never forms x - f. Infinite unless x and f are finite.
+double box_residual(ptrdiff_t n, const double* x, const double* f, const double* lower, const double* upper) {
+    vec worst = {}, poison = {};
+    for_vectors(n, [&](ptrdiff_t i, int count) INLINED {
+        const vec a = load(x + i, count), b = load(f + i, count);
+        worst = max(worst, abs(min(a - load(lower + i, count), max(a - load(upper + i, count), b))));
+        poison += 0.0 * a + 0.0 * b;
+    });
+    return lane_sum(poison) == 0 ? lane_max(worst) : HUGE_VAL;
+}
+
+void add_multiple(ptrdiff_t n, double factor, const double* x, double* y) {
+    for_vectors(n, [&](ptrdiff_t i, int count)
+                       INLINED { store(y + i, count, load(y + i, count) + factor * load(x + i, count)); });
+}
+
+double dot(ptrdiff_t n, const double* x, const double* y) {
+    vec sum = {};
+    for_vectors(n, [&](ptrdiff_t i, int count) INLINED { sum += load(x + i, count) * load(y + i, count); });
+    return lane_sum(sum);
+}
+
+}  // namespace

@@ -1,0 +1,22 @@
+from ncpcore._kernels cimport Machine
+
+
+cdef extern from "matrix/matrix.hpp" namespace "ncp" nogil:
+    cdef cppclass MatrixView:
+        int n
+        const double* values
+        const int* starts
+        const int* columns
+        void affine(const Machine&, const double*, const double*, double*)
+        void absolute_product(const Machine&, const double*, double*)
+        void equilibrate(const Machine&, double*, double*)
+        void projected_sweep(
+            const Machine&, const double*, const double*, const double*, const double*, double*
+        )
+        bint find_symmetrizer(double*) except +
+        bint is_symmetric(const Machine&) except +
+
+
+cdef class CompiledMatrix:
+    cdef MatrixView view
+    cdef tuple arrays

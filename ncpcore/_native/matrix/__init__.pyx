@@ -1,0 +1,97 @@
+"""Passes over a validated square matrix, dense or CSR."""
+
+cimport numpy as cnp
+
+from ncpcore._kernels cimport machine
+from ncpcore._native.common.buffers cimport doubles, ints, new_doubles, size_of
+
+import numpy as np
+
+cnp.import_array()
+
+
+cdef class CompiledMatrix:
+    def __init__(self, matrix):
+        cdef Py_ssize_t n = matrix.shape[0]
+        self.view.n = n
+        if cnp.PyArray_Check(matrix):
+            self.arrays = (matrix,)
+            self.view.values = doubles(matrix, n * n)
+        else:
+            self.arrays = (matrix.indptr, matrix.indices, matrix.data)
+            self.view.starts = ints(self.arrays[0], n + 1)
+            self.view.columns = ints(self.arrays[1], self.view.starts[n])
+            self.view.values = doubles(self.arrays[2], self.view.starts[n])
+
+    def affine(self, x, q):
+        """M x + q."""
+        result = new_doubles(self.view.n)
+        cdef double* point = doubles(x, self.view.n)
+        cdef double* offset = doubles(q, self.view.n)
+        cdef double* out = doubles(result, self.view.n)
+        with nogil:
+            self.view.affine(machine(), point, offset, out)
+        return result
+
+    def absolute_product(self, x):
+        result = new_doubles(self.view.n)
+        cdef double* point = doubles(x, self.view.n)
+        cdef double* out = doubles(result, self.view.n)
+        with nogil:
+            self.view.absolute_product(machine(), point, out)
+        return result
+
+    def equilibrate(self):
+        rows, columns = new_doubles(self.view.n), new_doubles(self.view.n)
+        cdef double* row_scale = doubles(rows, self.view.n)
+        cdef double* column_scale = doubles(columns, self.view.n)
+        with nogil:
+            self.view.equilibrate(machine(), row_scale, column_scale)
+        return rows, columns
+
+    def projected_sweep(self, step, q, lower, upper, x):
+        """One pass of x_i <- clip(x_i - step_i F_i), in place."""
+        cdef double* steps = doubles(step, self.view.n)
+        cdef double* offset = doubles(q, self.view.n)
+        cdef double* low = doubles(lower, self.view.n)
+        cdef double* high = doubles(upper, self.view.n)
+        cdef double* point = doubles(x, self.view.n)
+        with nogil:
+            self.view.projected_sweep(machine(), steps, offset, low, high, point)
+
+    def symmetrizer(self):
+        """Row factors that make the matrix symmetric, or None."""
+        result = new_doubles(self.view.n)
+        cdef double* factors = doubles(result, self.view.n)
+        cdef bint exists
+        with nogil:
+            exists = self.view.find_symmetrizer(factors)
+        return result if exists else None
+
+    def is_symmetric(self):
+        cdef bint symmetric
+        with nogil:
+            symmetric = self.view.is_symmetric(machine())
+        return symmetric
+
+
+def colour_columns(by_row, by_column):
+    """Greedy colours such that no row holds two columns of one colour, from a pattern's CSR and CSC."""
+    cdef int n = by_row.shape[0], j, k, m, colour
+    cdef int* row_starts = ints(by_row.indptr, n + 1)
+    cdef int* columns = ints(by_row.indices, row_starts[n])
+    cdef int* column_starts = ints(by_column.indptr, n + 1)
+    cdef int* rows = ints(by_column.indices, row_starts[n])
+    result, marks = np.full(n, n, np.int32), np.full(n + 1, -1, np.int32)
+    cdef int* colours = ints(result, n)
+    cdef int* taken = ints(marks, size_of(marks))
+    with nogil:
+        for j in range(n):
+            for k in range(column_starts[j], column_starts[j + 1]):
+                for m in range(row_starts[rows[k]], row_starts[rows[k] + 1]):
+                    taken[colours[columns[m]]] = j
+            colour = 0
+            while taken[colour] == j:
+                colour += 1
+            colours[j] = colour
+    return result

@@ -1,0 +1,150 @@
+// A read-only view of a dense or CSR matrix, and the passes over it that every solver shares.
+#pragma once
+#include <cmath>
+
+#include "common/threaded.hpp"
+
+namespace ncp {
+
+struct MatrixView {
+    int n = 0;
+    const double* values = nullptr;
+    const int* starts = nullptr;  // null for a dense matrix, stored by rows
+    const int* columns = nullptr;
+
+    template <class Visit>
+    void for_row(int i, Visit visit) const {
+        if (starts) {
+            for (int k = starts[i]; k < starts[i + 1]; ++k) visit(columns[k], values[k]);
+        } else {
+            const double* row = values + ptrdiff_t(i) * n;
+            for (int j = 0; j < n; ++j) visit(j, row[j]);
+        }
+    }
+
+    double row_times(const Machine& machine, int i, const double* x) const {
+        if (!starts) return machine.kernels->dot(n, values + ptrdiff_t(i) * n, x);
+        double sum = 0;
+        for (int k = starts[i]; k < starts[i + 1]; ++k) sum += values[k] * x[columns[k]];
+        return sum;
+    }
+
+    void affine_rows(const Machine& machine, int begin, int end, const double* x, const double* q,
+                     double* out) const {
+        if (!starts) {
+            for (int i = begin; i < end; ++i) out[i] = row_times(machine, i, x) + q[i];
+            return;
+        }
+        for (ptrdiff_t i = begin, k = starts[begin]; i < end; ++i) {
+            double even = q[i], odd = 0;
+            const ptrdiff_t last = starts[i + 1];
+            __builtin_prefetch(values + k + 256);
+            __builtin_prefetch(columns + k + 256);
+            for (; k + 1 < last; k += 2) {
+                even += values[k] * x[columns[k]];
+                odd += values[k + 1] * x[columns[k + 1]];
+            }
+            if (k < last) {
+                even += values[k] * x[columns[k]];
+                ++k;
+            }
+            out[i] = even + odd;
+        }
+    }
+
+    void affine(const Machine& machine, const double* x, const double* q, double* out) const {
+        for_blocks(n, machine.threads,
+                   [&](int begin, int end) { affine_rows(machine, begin, end, x, q, out); });
+    }
+
+    // |M| |x|
+    void absolute_product(const Machine& machine, const double* x, double* out) const {
+        for_blocks(n, machine.threads, [&](int begin, int end) {
+            for (int i = begin; i < end; ++i) {
+                double sum = 0;
+                for_row(i, [&](int j, double value) { sum += std::abs(value * x[j]); });
+                out[i] = sum;
+            }
+        });
+    }
+
+    // Factors that bring each column's largest entry to 1 and each row's absolute sum to 1. Rows go
+    // first, so the column factors do not depend on how the rows were scaled.
+    void equilibrate(const Machine& machine, double* row_scale, double* column_scale) const {
+        const auto inverse = [](double size, double otherwise) {
+            return size > 1e-300 ? 1 / size : otherwise;
+        };
+        std::fill_n(column_scale, n, 0.0);
+        double largest = 0;
+        for (int i = 0; i < n; ++i) {
+            double size = 0;
+            for_row(i, [&](int, double value) { size = std::max(size, std::abs(value)); });
+            largest = std::max(largest, size);
+            const double factor = inverse(size, 0);
+            for_row(i, [&](int j, double value) {
+                column_scale[j] = std::max(column_scale[j], std::abs(value) * factor);
+            });
+        }
+        for (int j = 0; j < n; ++j) column_scale[j] = inverse(column_scale[j], 1);
+        absolute_product(machine, column_scale, row_scale);
+        for (int i = 0; i < n; ++i) row_scale[i] = inverse(row_scale[i], inverse(largest, 1));
+    }
+
+    void projected_sweep(const Machine& machine, const double* step, const double* q, const double* lower,
+                         const double* upper, double* x) const {
+        for (int i = 0; i < n; ++i)
+            x[i] = std::min(upper[i], std::max(lower[i], x[i] - step[i] * (row_times(machine, i, x) + q[i])));
+    }
+
+    // CSR with sorted rows only.
+    double entry(int i, int j) const {
+        const int *end = columns + starts[i + 1], *found = std::lower_bound(columns + starts[i], end, j);
+        return found != end && *found == j ? values[found - columns] : 0;
+    }
+
+    double mirror(int i, int j) const { return starts ? entry(j, i) : values[ptrdiff_t(j) * n + i]; }
+
+    // Finds factors, of either sign, by which the rows must be multiplied to make the matrix symmetric.
+    // They spread along a spanning forest, whose roots get 1; every other entry then checks them.
+    bool find_symmetrizer(double* factors) const {
+        // Rounding gathers along the forest's paths. Convection is symmetric only under far wider factors.
+        constexpr double MISMATCH = 1e-11, WIDEST = 1e60;
+        std::fill_n(factors, n, 0.0);
+        std::vector<int> queue;
+        queue.reserve(n);
+        bool holds = true;
+        for (size_t root = 0, head = 0; root < size_t(n) && holds; ++root) {
+            if (factors[root] != 0) continue;
+            factors[root] = 1;
+            queue.push_back(root);
+            for (; head < queue.size() && holds; ++head) {
+                const int i = queue[head];
+                for_row(i, [&](int j, double value) {
+                    if (value == 0 || j == i || !holds) return;
+                    const double wanted = factors[i] * (value / mirror(i, j));
+                    if (factors[j] == 0) {
+                        factors[j] = wanted;
+                        queue.push_back(j);
+                        holds = std::abs(wanted) < WIDEST && std::abs(wanted) > 1 / WIDEST;
+                    } else {
+                        holds = std::abs(wanted - factors[j]) <= MISMATCH * std::abs(factors[j]);
+                    }
+                });
+            }
+        }
+        return holds;
+    }
+
+    bool is_symmetric(const Machine& machine) const {
+        return 0 == sum_blocks(n, machine.threads, [&](int begin, int end) {
+                   int mismatches = 0;
+                   for (int i = begin; i < end && !mismatches; ++i)
+                       for_row(i, [&](int j, double value) {
+                           mismatches += std::abs(value - mirror(i, j)) > 1e-12 * std::abs(value);
+                       });
+                   return mismatches;
+               });
+    }
+};
+
+}  // namespace ncp

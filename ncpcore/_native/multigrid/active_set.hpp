@@ -1,0 +1,280 @@
+// Active-set Newton steps for a box LCP on any level of a hierarchy.
+//
+// A step solves on the free set, projects, and sweeps. For a symmetric matrix it is shortened until the
+// energy falls, so it gains at least what projected Gauss-Seidel would: that is the safeguard.
+#pragma once
+#include "krylov.hpp"
+
+namespace ncp {
+
+class ActiveSetMultigrid {
+public:
+    Hierarchy hierarchy;
+    Krylov krylov;
+    int changes = 0;  // unknowns that the last step moved on or off a bound
+
+    void use(const Machine& current) {
+        machine = current;
+        hierarchy.threads = current.threads;
+    }
+
+    // Starts on the finest level from x0, or on the coarsest if it is null. The vectors are borrowed.
+    void start(const double* q, const double* lower, const double* upper, const double* x0,
+               bool keep_active_set) {
+        if (!x0) hierarchy.restore_coarse_levels();
+        data.resize(hierarchy.levels.size());
+        data[0].q = q;
+        data[0].lower = lower;
+        data[0].upper = upper;
+        if (!hierarchy.order.empty() || !hierarchy.row_scale.empty()) {
+            import(q, hierarchy.row_scale, false, data[0].stored[0]);
+            import(lower, hierarchy.column_scale, true, data[0].stored[1]);
+            import(upper, hierarchy.column_scale, true, data[0].stored[2]);
+            data[0].use_stored();
+        }
+        const int n = hierarchy.levels[0].size();
+        for (auto* buffer : {&x, &f, &trial_x, &trial_f, &krylov.residual}) buffer->reserve(n);
+        if (x0) {
+            import(x0, hierarchy.column_scale, true, trial_x);
+            return enter(0, keep_active_set, 0);
+        }
+        for (size_t l = 1; l < data.size(); ++l) restrict_problem(l);
+        trial_x.assign(hierarchy.levels.back().size(), 0.0);
+        enter(data.size() - 1, false, SWEEPS);
+    }
+
+    // Interpolates to the next finer level.
+    void refine() {
+        const Transfer& up = hierarchy.levels[hierarchy.top - 1].interpolation;
+        trial_x.resize(up.rows);
+        for_rows(up.rows, [&](int i) { trial_x[i] = Hierarchy::apply_row(up, i, x.data()); });
+        data[hierarchy.top] = {};
+        enter(hierarchy.top - 1, false, SWEEPS);
+    }
+
+    void begin_step() {
+        Level& level = top();
+        krylov.residual.resize(level.size());
+        for (auto& block : switched) {
+            for (int i : block)
+                level.relaxation[i] = level.relaxation[i] == 0 ? level.inverse_diagonal[i] : 0;
+            rows.insert(rows.end(), block.begin(), block.end());
+            block.clear();
+        }
+        hierarchy.truncate(rows);
+        for_rows(level.size(), [&](int i) { krylov.residual[i] = level.relaxation[i] == 0 ? 0 : -f[i]; });
+        krylov.start(hierarchy);
+    }
+
+    bool improve_step() { return krylov.advance(hierarchy, machine); }
+
+    // Returns the length of the step that was taken.
+    double finish_step() {
+        const Data& own = data[hierarchy.top];
+        trial_x.resize(x.size());
+        for (double length = 1;; length = length > SHORTEST_STEP ? length / 4 : 0) {
+            for_rows(x.size(), [&](int i) { trial_x[i] = own.clip(i, x[i] + length * krylov.solution[i]); });
+            smooth(SWEEPS);
+            evaluate();
+            if (length == 0 || !hierarchy.symmetric || energy_falls()) {
+                adopt();
+                return length;
+            }
+        }
+    }
+
+    // The point and F in the caller's order and units. A bound that holds, holds exactly.
+    void export_point(const double* lower, const double* upper, double* x_out, double* f_out) const {
+        const bool scaled = !hierarchy.row_scale.empty();
+        for_rows(x.size(), [&](int i) {
+            const int j = hierarchy.source(i);
+            f_out[j] = scaled ? f[i] / hierarchy.row_scale[j] : f[i];
+            x_out[j] = !scaled                    ? x[i]
+                       : x[i] == data[0].lower[i] ? lower[j]
+                       : x[i] == data[0].upper[i]
+                           ? upper[j]
+                           : std::clamp(x[i] * hierarchy.column_scale[j], lower[j], upper[j]);
+        });
+    }
+
+    // One cycle on the whole matrix, for use as a preconditioner.
+    void precondition(const double* rhs, double* out, bool first) {
+        if (first) {
+            hierarchy.set_top(0);
+            rows.clear();
+            hierarchy.truncate(rows);
+        }
+        import(rhs, hierarchy.row_scale, false, f);
+        x.resize(f.size());
+        trial_f.resize(f.size());
+        hierarchy.cycle(0, f.data(), x.data(), trial_f.data());
+        for_rows(x.size(), [&](int i) {
+            const int j = hierarchy.source(i);
+            out[j] = hierarchy.column_scale.empty() ? x[i] : x[i] * hierarchy.column_scale[j];
+        });
+    }
+
+private:
+    static constexpr int SWEEPS = 2, BAND_SHARE = 10, BAND_LAYERS = 16;
+    static constexpr double SHORTEST_STEP = 0.01, OVER_RELAXATION = 1.5;
+
+    struct Data {
+        const double *q, *lower, *upper;
+        Buffer<double> stored[3];
+        void use_stored() {
+            q = stored[0].data();
+            lower = stored[1].data();
+            upper = stored[2].data();
+        }
+        double clip(int i, double value) const { return std::min(upper[i], std::max(lower[i], value)); }
+    };
+    Machine machine;
+    std::vector<Data> data;
+    Buffer<double> x, f, &trial_x = krylov.spare(false), &trial_f = krylov.spare(true);
+    std::vector<std::vector<int>> switched;  // by block: rows whose place in the Newton system must change
+    std::vector<int> rows, band;
+    std::vector<bool> in_band;
+
+    Level& top() { return hierarchy.levels[hierarchy.top]; }
+
+    template <class Row>
+    void for_rows(int n, Row row) const {
+        for_blocks(n, machine.threads, [&](int begin, int end) {
+            for (int i = begin; i < end; ++i) row(i);
+        });
+    }
+
+    void import(const double* values, const Buffer<double>& scale, bool divide, Buffer<double>& out) const {
+        out.resize(hierarchy.levels[0].size());
+        for_rows(out.size(), [&](int i) {
+            const int j = hierarchy.source(i);
+            out[i] = scale.empty() ? values[j] : divide ? values[j] / scale[j] : values[j] * scale[j];
+        });
+    }
+
+    // The Galerkin problem, with the bounds taken at the coarse points.
+    void restrict_problem(size_t l) {
+        const Level& fine = hierarchy.levels[l - 1];
+        const Data& above = data[l - 1];
+        Data& own = data[l];
+        for (auto& buffer : own.stored) buffer.resize(fine.restriction.rows);
+        own.use_stored();
+        for_rows(fine.restriction.rows, [&](int i) {
+            own.stored[0][i] = Hierarchy::apply_row(fine.restriction, i, above.q);
+            own.stored[1][i] = above.lower[fine.coarse_points[i]];
+            own.stored[2][i] = above.upper[fine.coarse_points[i]];
+        });
+    }
+
+    // Makes level l the top, at the point in `trial_x`.
+    void enter(int l, bool keep_active_set, int sweeps) {
+        if (!keep_active_set) hierarchy.set_top(l);
+        for_rows(trial_x.size(), [&](int i) { trial_x[i] = data[l].clip(i, trial_x[i]); });
+        smooth(sweeps);
+        evaluate();
+        adopt();
+    }
+
+    void smooth(int sweeps) {
+        const Level& level = top();
+        const Data& own = data[hierarchy.top];
+        double* v = trial_x.data();
+        for (int sweep = 0; sweep < sweeps; ++sweep) {
+            if (sweep % 2 == 0)
+                level.schedule.forward(machine.threads, [&](int i) {
+                    level.a.prefetch(i);
+                    v[i] = own.clip(
+                        i, (-own.q[i] - level.after(i, v) - level.before(i, v)) * level.inverse_diagonal[i]);
+                });
+            else
+                level.schedule.backward(machine.threads, [&](int i) {
+                    level.a.prefetch(i, -1);
+                    v[i] = own.clip(
+                        i, (-own.q[i] - level.before(i, v) - level.after(i, v)) * level.inverse_diagonal[i]);
+                });
+        }
+    }
+
+    void evaluate() {
+        const Level& level = top();
+        const double* q = data[hierarchy.top].q;
+        trial_f.resize(level.size());
+        for_rows(level.size(), [&](int i) { trial_f[i] = level.row_times(i, trial_x.data()) + q[i]; });
+    }
+
+    bool energy_falls() const {
+        return 0 >= sum_blocks(x.size(), machine.threads, [&](int begin, int end) {
+                   double change = 0;
+#pragma omp simd reduction(+ : change)
+                   for (int i = begin; i < end; ++i) change += (trial_x[i] - x[i]) * (trial_f[i] + f[i]);
+                   return change;
+               });
+    }
+
+    void adopt() {
+        x.swap(trial_x);
+        f.swap(trial_f);
+        classify();
+        if (changes && hierarchy.levels.size() > 1 && settle_locally()) classify();
+    }
+
+    // Where an unknown has just met or left a bound the error is sharp and local. Sweeps on a band around
+    // those places cost little, and save whole cycles.
+    bool settle_locally() {
+        const Level& level = top();
+        const Data& own = data[hierarchy.top];
+        const size_t room = level.size() / BAND_SHARE;
+        if (size_t(changes) * 4 > room) return false;
+        in_band.assign(level.size(), false);
+        band.clear();
+        for (const auto& block : switched)
+            for (int i : block) {
+                in_band[i] = true;
+                band.push_back(i);
+            }
+        size_t inner = 0;
+        int layers = 0;
+        for (; layers < BAND_LAYERS && band.size() < room; ++layers)
+            for (const size_t end = band.size(); inner < end; ++inner)
+                for (int k = level.a.start[band[inner]]; k < level.a.start[band[inner] + 1]; ++k)
+                    if (const int j = level.a.index[k]; !in_band[j]) {
+                        in_band[j] = true;
+                        band.push_back(j);
+                    }
+        std::sort(band.begin(), band.begin() + inner);
+        const auto value = [&](int i) { return level.row_times(i, x.data()) + own.q[i]; };
+        const double omega = hierarchy.symmetric ? OVER_RELAXATION : 1;
+        for (int sweep = 0; sweep < layers; ++sweep)
+            for (size_t k = 0; k < inner; ++k) {
+                const int i = band[k];
+                x[i] = own.clip(i, x[i] - omega * value(i) * level.inverse_diagonal[i]);
+            }
+        if (hierarchy.symmetric)
+            for (int i : band) f[i] = value(i);
+        else  // rows outside the band may depend on it
+            for_rows(level.size(), [&](int i) { f[i] = value(i); });
+        return true;
+    }
+
+    void classify() {
+        const Level& level = top();
+        const Data& own = data[hierarchy.top];
+        // Room for every row, so that the threads do not allocate.
+        switched.resize(block_count(level.size()));
+        for (auto& block : switched) {
+            block.clear();
+            block.reserve(BLOCK);
+        }
+        changes = sum_blocks(level.size(), machine.threads, [&](int begin, int end) {
+            auto& block = switched[begin / BLOCK];
+            for (int i = begin; i < end; ++i) {
+                const bool held =
+                    ((x[i] <= own.lower[i]) & (f[i] >= 0)) | ((x[i] >= own.upper[i]) & (f[i] <= 0));
+                if (held != (level.relaxation[i] == 0)) block.push_back(i);
+            }
+            return int(block.size());
+        });
+    }
+};
+
+}  // namespace ncp

@@ -1,0 +1,99 @@
+"""Block principal pivoting and Lemke's method on a dense matrix."""
+
+cimport numpy as cnp
+from libc.string cimport memcpy
+from libcpp.vector cimport vector
+from scipy.linalg.cython_lapack cimport dgetrf, dgetrs
+
+from ncpcore._kernels cimport Machine, machine
+from ncpcore._native.common.buffers cimport doubles, new_doubles
+from ncpcore._native.matrix cimport CompiledMatrix, MatrixView
+
+cnp.import_array()
+
+
+cdef extern from "pivoting/pivoting.hpp" namespace "ncp" nogil:
+    const int PIVOTING
+
+    cdef cppclass DenseBoxProblem:
+        MatrixView m
+        const double* q
+        const double* lower
+        const double* upper
+
+    cdef cppclass Lapack:
+        void (*dgetrf)(int*, int*, double*, int*, int*, int*) noexcept nogil
+        void (*dgetrs)(char*, int*, int*, double*, int*, int*, double*, int*, int*) noexcept nogil
+
+    cdef cppclass BlockPivoting:
+        vector[double] x
+        void start(const Machine&, const DenseBoxProblem&, const double*) except +
+        int step(const Machine&, const Lapack&, const DenseBoxProblem&) except +
+
+    cdef cppclass Lemke:
+        vector[double] x
+        void start(const Machine&, const DenseBoxProblem&, const double*) except +
+        int advance(const Machine&, long, long&) except +
+
+
+cdef Lapack lapack
+lapack.dgetrf = dgetrf
+lapack.dgetrs = dgetrs
+
+
+cdef class Pivoting:
+    """`advance(most)` returns a PivotEnd, the number of pivots taken and the point reached."""
+
+    cdef DenseBoxProblem problem
+    cdef tuple borrowed
+
+    cdef borrow(self, CompiledMatrix matrix, q, lower, upper):
+        if matrix.view.starts != NULL or matrix.view.n == 0:
+            raise ValueError("pivoting needs a dense matrix that is not empty")
+        self.borrowed = (matrix, q, lower, upper)
+        self.problem.m = matrix.view
+        self.problem.q = doubles(q, matrix.view.n)
+        self.problem.lower = doubles(lower, matrix.view.n)
+        self.problem.upper = doubles(upper, matrix.view.n)
+
+    cdef clipped(self, const vector[double]& x):
+        result = new_doubles(x.size())
+        cdef double* out = doubles(result, x.size())
+        memcpy(out, x.const_data(), x.size() * sizeof(double))
+        for i in range(x.size()):
+            out[i] = min(max(out[i], self.problem.lower[i]), self.problem.upper[i])
+        return result
+
+
+cdef class CompiledBlockPivoting(Pivoting):
+    cdef BlockPivoting method
+
+    def __init__(self, CompiledMatrix matrix not None, q, lower, upper, x0):
+        self.borrow(matrix, q, lower, upper)
+        self.method.start(machine(), self.problem, doubles(x0, matrix.view.n))
+
+    def advance(self, long most):
+        cdef int end = PIVOTING
+        cdef long pivots = 0
+        with nogil:
+            while end == PIVOTING and pivots < most:
+                end = self.method.step(machine(), lapack, self.problem)
+                pivots += 1
+        return end, pivots, self.clipped(self.method.x)
+
+
+cdef class CompiledLemke(Pivoting):
+    cdef Lemke method
+
+    def __init__(self, CompiledMatrix matrix not None, q, lower, upper, covering):
+        self.borrow(matrix, q, lower, upper)
+        cdef double* cover = doubles(covering, matrix.view.n)
+        with nogil:
+            self.method.start(machine(), self.problem, cover)
+
+    def advance(self, long most):
+        cdef int end
+        cdef long pivots = 0
+        with nogil:
+            end = self.method.advance(machine(), most, pivots)
+        return end, pivots, self.clipped(self.method.x)

@@ -1,0 +1,31 @@
+"""What every method is handed: the problem as a counted map, and the state of its solve."""
+
+from typing import Any
+
+from ncpcore._native import checks
+from ncpcore._run.lifted import LiftedMap
+from ncpcore._run.maps import FunctionMap, LinearMap, Map
+from ncpcore._support import validate
+from ncpcore._support.types import Array
+from ncpcore.problems import GCP, LCP, NCP, Problem
+
+
+def map_and_start(problem: Problem, x0: Any) -> tuple[Map, Array]:
+    """The default start is the point of the region nearest to zero."""
+    if not isinstance(problem, LCP | NCP | GCP):
+        raise TypeError(f"problem must be an LCP, NCP or GCP, not {type(problem).__name__}")
+    n = problem.n
+    if x0 is not None:
+        start = validate.finite_vector("x0", x0, n)
+    elif n is not None:
+        start = checks.filled(n, 0.0)
+    else:
+        raise ValueError("x0 is needed, since nothing else in this problem tells the number of unknowns")
+    if isinstance(problem, GCP):
+        lifted = LiftedMap(problem, start.size)
+        return lifted, lifted.lift(start)
+    if isinstance(problem, LCP):
+        view: Map = LinearMap(problem)
+    else:
+        view = FunctionMap(problem.F, problem.jac, problem._region_of_size(start.size), problem.jac_sparsity)
+    return view, view.region.project(start) if x0 is None else start

@@ -1,0 +1,110 @@
+"""A problem as the solvers see it: a counted, checked map on a region of known size."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ncpcore._native import checks
+from ncpcore._run.differences import Differences
+from ncpcore._sets import Region
+from ncpcore._support import matrices, validate
+from ncpcore._support.lazy import lazy
+from ncpcore._support.types import Array, Matrix, Sparse
+from ncpcore.problems import LCP
+from ncpcore.result import Result
+
+
+class Answer(NamedTuple):
+    """A point in the caller's terms. `errors` is the natural residual, where it takes work to find."""
+
+    x: Array
+    fun: Array
+    residual: float
+    errors: Array | None = None
+    g: Array | None = None
+    multipliers: tuple[Array, Array] | None = None
+
+
+class Map:
+    region: Region
+    linear: LCP | None = None
+    nfev = 0
+    njev = 0
+    # Whether a Jacobian costs about as much as a few evaluations.
+    has_cheap_jacobian = True
+
+    def evaluate(self, x: Array) -> Array:
+        raise NotImplementedError
+
+    def jacobian(self, x: Array, f: Array) -> Matrix:
+        raise NotImplementedError
+
+    def residual(self, x: Array, f: Array) -> float:
+        return self.region.residual(x, f)
+
+    def present(self, x: Array, f: Array) -> tuple[Array, Array]:
+        """The point and its value, as the caller knows them."""
+        return x, f
+
+    def answer(self, x: Array, f: Array, residual: float, solve: Callable[[LCP, Array], Result]) -> Answer:
+        """The final point in full. `solve` is there for a residual that takes a problem of its own."""
+        return Answer(x, f, residual)
+
+    def tighten(self) -> bool:
+        """Make `residual` stricter after it has passed a point that `answer` did not, if that can be."""
+        return False
+
+
+class LinearMap(Map):
+    linear: LCP
+
+    def __init__(self, problem: LCP) -> None:
+        self.linear, self.region = problem, problem._region
+
+    def evaluate(self, x: Array) -> Array:
+        self.nfev += 1
+        return self.linear._evaluate(x)
+
+    def jacobian(self, x: Array, f: Array) -> Matrix:
+        return self.linear.M
+
+
+class FunctionMap(Map):
+    """Copies on the way in and out, so that the function may change its argument or reuse its result."""
+
+    def __init__(
+        self,
+        function: Callable[[Array], Any],
+        jac: Callable[[Array], Any] | None,
+        region: Region,
+        pattern: Sparse | None = None,
+        names: tuple[str, str] = ("F(x)", "jac(x)"),
+    ) -> None:
+        self.function, self.jac, self.region, self.pattern, self.names = function, jac, region, pattern, names
+        self.has_cheap_jacobian = jac is not None or pattern is not None or region.n <= 50
+
+    @lazy
+    def differences(self) -> Differences:
+        return Differences(self.evaluate, self.region, self.pattern)
+
+    def evaluate(self, x: Array) -> Array:
+        if checks.first_not_finite(x) >= 0:
+            return checks.filled(x.size, np.nan)
+        self.nfev += 1
+        return validate.as_vector(self.names[0], self.function(x.copy()), x.size)
+
+    def given_jacobian(self, x: Array) -> Matrix:
+        assert self.jac is not None
+        return matrices.as_matrix(self.names[1], self.jac(x.copy()), x.size, x.size, finite=False)
+
+    def jacobian(self, x: Array, f: Array) -> Matrix:
+        self.njev += 1
+        if self.jac is None:
+            return self.differences.jacobian(x, f)
+        matrix = self.given_jacobian(x)
+        if matrices.is_operator(matrix) or checks.first_not_finite(matrices.entries(matrix)) < 0:
+            return matrix
+        # An infinite slope, as of a root at zero, is replaced by a secant's.
+        pattern = None if isinstance(matrix, np.ndarray) else matrix
+        return Differences(self.evaluate, self.region, pattern).jacobian(x, f)

@@ -1,0 +1,21 @@
+"""What one solve leaves for the next solve of the same matrix."""
+
+from ncpcore._run.verdict.slopes import Slopes
+from ncpcore._support.lazy import lazy
+from ncpcore.linalg._choice import SolverShelf
+from ncpcore.linalg._condensed import Condensed
+from ncpcore.linalg._multigrid import Hierarchy
+
+
+class Memory:
+    slopes: Slopes | None = None
+    hierarchy: Hierarchy | None = None
+    condensed: Condensed | None = None
+
+    @lazy
+    def linear_solvers(self) -> SolverShelf:
+        return SolverShelf()
+
+    def forget_values(self) -> None:
+        """The matrix has new entries. Orderings and the coarsening check for themselves whether they hold."""
+        self.slopes = self.condensed = None

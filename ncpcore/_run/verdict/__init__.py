@@ -1,0 +1,1 @@
+"""The test of an answer: an absolute `tol`, or by default one that is free of units."""

@@ -1,0 +1,171 @@
+"""The default test of a nonlinear problem: steered by the solver's Jacobians, and confirmed by F itself."""
+
+import math
+
+import numpy as np
+
+from ncpcore._native import checks
+from ncpcore._run.differences import directional
+from ncpcore._run.maps import Map
+from ncpcore._run.verdict import probes
+from ncpcore._run.verdict.judge import Verdict
+from ncpcore._run.verdict.slopes import LARGEST_WRITTEN_OUT, Entries, Reach, Slopes, read_slopes, wobble
+from ncpcore._run.verdict.unit_free import DOUBT, FAR, Rows, UnitFree
+from ncpcore._support import matrices
+from ncpcore._support.lazy import lazy
+from ncpcore._support.types import Array, Mask, Matrix
+from ncpcore.linalg._choice import Automatic
+
+# A Jacobian still serves after a move that changes no row's terms by more than this share.
+STALE = 1e-3
+# Rows fix their unknowns if their condition number is below this; differences blur any larger one.
+BEST_CONDITIONED = 1e5
+# A row whose terms are below this share of its value elsewhere has all but stopped depending on x.
+FLAT = 1e-14
+
+
+class NonlinearJudge(UnitFree):
+    def __init__(self, view: Map, spares_evaluations: bool) -> None:
+        """With `spares_evaluations`, F is not evaluated for a point that is plainly no solution."""
+        super().__init__(view)
+        self.spares_evaluations = spares_evaluations
+        self.jacobian: tuple[Array, Matrix] | None = None
+        self.slopes: Slopes | None = None
+        self.reach = Reach()
+
+    def observe(self, x: Array, jacobian: Matrix) -> None:
+        self.jacobian, self.slopes = (x, jacobian), None
+
+    def _assess(self, x: Array, f: Array, residual: float, insist: bool) -> Verdict:
+        if self.spares_evaluations:
+            plain = self.accuracy * max(self.start_residual, checks.largest(x))
+            if residual > plain:
+                return Verdict(x, f, residual, residual / plain if 0 < plain < math.inf else math.inf)
+        return super()._assess(x, f, residual, insist)
+
+    def _slopes(self, x: Array, f: Array, insist: bool) -> Slopes | None:
+        if insist:
+            return self._fresh_slopes(x, f)
+        if self.slopes is None and self.jacobian is not None:
+            self.slopes = read_slopes(self.jacobian[1], self.reach, may_write_out=False)
+        return self.slopes
+
+    def _fresh_slopes(self, x: Array, f: Array) -> Slopes:
+        view, slopes = self.map, self._slopes(x, f, insist=False)
+        is_small = view.region.n <= LARGEST_WRITTEN_OUT
+        if self.jacobian is not None and slopes is not None and (isinstance(slopes, Entries) or not is_small):
+            taken_at = self.jacobian[0]
+            if taken_at is x or (
+                np.all(slopes.terms(x - taken_at) <= STALE * slopes.terms(x)) and self._is_near(x, taken_at)
+            ):
+                return slopes
+        is_explicit = view.has_cheap_jacobian or is_small or isinstance(slopes, Entries)
+        matrix = view.jacobian(x, f) if is_explicit else directional(view.evaluate, view.region, x, f)
+        self.jacobian, self.slopes = (x, matrix), read_slopes(matrix, self.reach, may_write_out=True)
+        return self.slopes
+
+    @staticmethod
+    def _is_near(x: Array, other: Array) -> bool:
+        return checks.largest(x - other) <= STALE * checks.largest(x)
+
+    @lazy
+    def _at_origin(self) -> Array:
+        x0, f0 = self.start
+        return f0 if np.array_equal(x0, self.origin) else probes.value_if_defined(self.map, self.origin)
+
+    @lazy
+    def _modest_start(self) -> Array:
+        """Stands in for the origin where that tells nothing. The start itself may have diverged already."""
+        return self.origin + np.clip(self.start[0] - self.origin, -1, 1)
+
+    @lazy
+    def _at_modest_start(self) -> Array:
+        x0, f0 = self.start
+        x = self.region.project(self._modest_start)
+        return f0 if np.array_equal(x0, x) else probes.value_if_defined(self.map, x)
+
+    def _constants(self, rows: Rows) -> Array:
+        constants = np.abs(self._at_origin)
+        if checks.first_not_finite(constants) < 0:
+            return constants
+        stand_in = np.maximum(np.abs(self._at_modest_start), rows.slopes.terms(self._modest_start))
+        return np.where(
+            np.isfinite(constants), constants, np.where(np.isfinite(stand_in), stand_in, rows.terms)
+        )
+
+    def _excess(self, x: Array, f: Array, insist: bool) -> float:
+        slopes, none = self._slopes(x, f, insist), np.zeros(x.size)
+        assert slopes is not None
+        rows = self._rows(slopes, x, f, none)
+        rough = self._quick_excesses(rows)[0]
+        noise = self._noise(rows) if rough > 1 and insist else none
+        if rough > 1 and not noise.any():
+            return rough
+        if (fresh := self._fresh_slopes(x, f)) is not slopes:
+            rows = self._rows(fresh, x, f, none)
+        rows.constants = self._constants(rows)
+        share, change = probes.confirmed_share(self.map, fresh.matrix, x, f, rows.terms)
+        rows.terms = rows.terms * -self.region.block_maximum(-share)
+        excess, overall = self._quick_excesses(rows)
+        if overall > 1:
+            excess = self._full_excess(rows, DOUBT, noise)
+        if excess <= 1 and self._has_faded(x, f, change):
+            self.saw_divergence = True
+            return 1 / self.accuracy
+        return excess
+
+    def _noise(self, rows: Rows) -> Array:
+        errors = self.region.violations(rows.x, rows.f, rows.terms)
+        errors[errors <= self.accuracy * rows.terms] = 0
+        scale = np.maximum(np.maximum(np.abs(rows.x), np.abs(self._modest_start)), 1)
+        if not checks.largest(errors) <= 1e-9 * max(
+            rows.slopes.norm * checks.largest(scale), self.start_residual
+        ):
+            return np.zeros(errors.size)
+        return probes.rounding_noise(self.map, rows.x, rows.f, errors, scale)
+
+    def _has_faded(self, x: Array, f: Array, change: Array) -> bool:
+        zeros = f == 0
+        for reference in ((self.origin, self._at_origin), self.start):
+            size = np.nan_to_num(np.abs(reference[1]), posinf=0)
+            suspects = zeros & (change <= FLAT * size) & (size > 0)
+            if suspects.any() and probes.has_faded(self.map, x, reference, suspects, change):
+                return True
+            zeros &= size == 0
+        return False
+
+    def _settled(self, rows: Rows, levels: Array) -> Array:
+        """F can be zero at the origin and still hold constants, as tanh does. The start then gives a size."""
+        by_start = np.clip(np.nan_to_num(rows.slopes.terms(self._modest_start) / rows.terms, nan=1), 0, 1)
+        return np.where(levels > 0, levels, by_start)
+
+    def _is_pinned(self, rows: Rows, suspects: Mask) -> bool:
+        """As x^2 - 1e12 x - 1 does: its large root owes nothing to the constant, yet is well conditioned."""
+        if not self.region.is_box or not isinstance(rows.slopes, Entries):
+            return False
+        x, loose = rows.x, self._levels(rows, 1.0)[1] < self.accuracy / self.test.of_data
+        kept = np.flatnonzero((suspects | loose) & (self.region.lower < x) & (x < self.region.upper))
+        sizes = np.where(x == 0, 1, x)[kept]
+        if kept.size == 0 or not rows.terms[kept].all():
+            return False
+        block = matrices.scaled(matrices.submatrix(rows.slopes.matrix, kept), 1 / rows.terms[kept], sizes)
+        try:
+            response = Automatic().factor(block)(wobble(kept.size), 1e-6)
+        except np.linalg.LinAlgError:
+            return False
+        others = np.setdiff1d(np.flatnonzero(suspects), kept)
+        covered = rows.slopes.terms(np.where(np.isin(np.arange(x.size), kept), x, 0))[others]
+        return bool(np.abs(response).max() <= BEST_CONDITIONED and np.all(covered >= rows.terms[others] / 2))
+
+    def _tidying_constants(self, rows: Rows) -> Array:
+        """A row that holds at a root of its own keeps its unknowns, even with no constant."""
+        intercepts = np.abs(rows.f - rows.slopes.matrix @ rows.x)
+        has_root = (np.abs(rows.f) <= 1e-6 * rows.terms) & (intercepts > 1e-4 * rows.terms)
+        return np.maximum(self._constants(rows), np.where(has_root, intercepts, 0))
+
+    def has_diverged(self, last: Verdict) -> bool:
+        """Also where the residual has fallen, and would go on falling further out."""
+        if self.saw_divergence or self.spares_evaluations or not FAR * last.residual <= self.start_residual:
+            return self.saw_divergence
+        further = self.region.project(last.x + 3 * (last.x - self.start[0]))
+        return self.map.residual(further, probes.value_if_defined(self.map, further)) < last.residual

@@ -1,0 +1,140 @@
+"""Products of cones."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ncpcore import _kernels
+from ncpcore._native import checks
+from ncpcore._native.cones import CompiledCones
+from ncpcore._sets import jordan
+from ncpcore._sets.box import Box
+from ncpcore._sets.cone import Cone
+from ncpcore._sets.smoothing import Slopes, smooth_plus, smooth_plus_drift, smooth_plus_slope
+from ncpcore._sets.spectral import BlockMap, Groups, Spectrum
+from ncpcore._support import validate
+from ncpcore._support.types import Array, Indices, Mask
+from ncpcore.functions import FischerBurmeister, Minimum, NCPFunction
+
+# The relative error of a projection on a curved cone, at the most.
+PROJECTION_ROUNDING = 1e-13
+
+
+def as_product(cone: Cone | Sequence[Cone]) -> tuple[Cone, ...]:
+    if isinstance(cone, list | tuple):
+        return tuple(factor for part in cone for factor in as_product(part))
+    if not isinstance(cone, Cone) or type(cone) is Cone:
+        raise TypeError(f"cone must be Nonnegative, SecondOrder, PSD, Free or a list of them, not {cone!r}")
+    return (cone,)
+
+
+class Cones:
+    """A product with at least one curved cone. Its `lower` and `upper` are infinite."""
+
+    is_box = is_orthant = False
+
+    def __init__(self, product: Sequence[Cone]) -> None:
+        self.cones = [cone for cone in product if cone.n]
+        sizes = [cone.size for cone in self.cones]
+        self.n = validate.integer("the total size of cone", sum(sizes), 0, 2**31 - 1)
+        self.starts = np.cumsum([0, *sizes], dtype=np.int32)
+        kinds = [cone._kind for cone in self.cones]
+        self.compiled = None if None in kinds else CompiledCones(np.array(kinds, np.int32), self.starts)
+        self.lower, self.upper = checks.filled(self.n, -math.inf), checks.filled(self.n, math.inf)
+
+    @cached_property
+    def groups(self) -> Groups:
+        return Groups(self.cones, self.starts)
+
+    @cached_property
+    def hull(self) -> Box:
+        return Box(np.where(self.groups.flat & ~self.groups.free, 0, self.lower), self.upper)
+
+    @cached_property
+    def blocks(self) -> Indices:
+        return np.where(
+            self.groups.flat, np.arange(self.n), np.repeat(self.starts[:-1], np.diff(self.starts))
+        )
+
+    def project(self, z: Array) -> Array:
+        if self.compiled is not None:
+            return self.compiled.project(z)
+        return np.where(self.groups.free, z, Spectrum(self.groups, z).function(lambda t: np.maximum(t, 0)))
+
+    def residual(self, x: Array, f: Array) -> float:
+        if checks.first_not_finite(f) >= 0:
+            return math.inf
+        return _kernels.box_residual(x, self.residual_vector(x, f), self.lower, self.upper)
+
+    def residual_vector(self, x: Array, f: Array) -> Array:
+        return x - self.project(x - f) if self.compiled is None else self.compiled.residual(x, f)
+
+    def violations(self, x: Array, f: Array, terms: Array, doubt: float = 0.0) -> Array:
+        """On a curved cone, the natural residual once x is scaled to the size of F's terms."""
+        size_x, size_f = self.block_maximum(np.abs(x)), self.block_maximum(np.abs(f))
+        size = np.maximum(self.block_maximum(terms), size_f)
+        scaled = np.divide(x, size_x, out=np.zeros(self.n), where=size_x > 0) * np.where(size > 0, size, 1)
+        residual = self.residual_vector(scaled, f)
+        # Inside the cone the residual is F itself, which is known without the projection's rounding.
+        is_inside = self.block_maximum(np.abs(residual - f)) <= PROJECTION_ROUNDING * size
+        errors = np.abs(np.where(is_inside & (size > 0), f, residual))
+        is_outside = (size == 0) & (self.block_maximum(errors) > PROJECTION_ROUNDING)
+        errors = np.where(size > 0, errors, np.where(is_outside, np.inf, 0))
+        is_slack = (size_x == 0) & (size_f > 1e6 * doubt * size)
+        errors += np.where(is_slack, 0, doubt * terms)
+        return np.where(self.groups.flat, self.hull.violations(x, f, terms, doubt), errors)
+
+    def block_maximum(self, values: Array) -> Array:
+        """The same value across each curved cone, as a scaling needs in order to keep the cone."""
+        largest = np.repeat(np.maximum.reduceat(values, self.starts[:-1]), np.diff(self.starts))
+        return np.where(self.groups.flat, values, largest)
+
+    def smooth_project(self, z: Array, mu: float) -> Array:
+        if mu == 0:
+            return self.project(z)
+        return np.where(self.groups.free, z, Spectrum(self.groups, z).function(lambda t: smooth_plus(t, mu)))
+
+    def slopes(self, z: Array, mu: float) -> Slopes:
+        spectrum, free = Spectrum(self.groups, z), self.groups.free.astype(np.float64)
+        inside = spectrum.derivative(lambda s, t: smooth_plus_slope(s, t, mu)).affine(1 - free, free)
+        drift = spectrum.function(lambda t: smooth_plus_drift(t, mu))
+        return Slopes(inside, inside.affine(-1, 1), (1 - free) * drift)
+
+    def scaled(self, columns: Array) -> "Cones":
+        """A factor that is constant across each cone changes nothing."""
+        return self
+
+    def restricted(self, kept: Indices) -> "Cones":
+        """No unknown of a cone is ever fixed, so all are kept."""
+        return self
+
+    def snapped(self, x: Array, f: Array) -> Array:
+        return self.project(x)
+
+    def projection_slope(self, z: Array, margin: float) -> tuple[Mask, BlockMap]:
+        def weights(s: Array, t: Array) -> Array:
+            s, t = (np.where(np.abs(values) <= margin, 0, values) for values in (s, t))
+            return (np.maximum(s, 0) + np.maximum(t, 0)) / np.maximum(np.abs(s) + np.abs(t), 1e-300)
+
+        spectrum, free = Spectrum(self.groups, z), self.groups.free.astype(np.float64)
+        null_part = spectrum.function(lambda t: (np.abs(t) <= margin).astype(np.float64))
+        is_at_kink = (self.block_maximum(np.abs(null_part)) > 0) & ~self.groups.free
+        return is_at_kink, spectrum.derivative(weights).affine(1 - free, free)
+
+    def takes(self, function: NCPFunction) -> bool:
+        return function in (FischerBurmeister(), Minimum())
+
+    def equation(self, function: NCPFunction, x: Array, f: Array) -> tuple[Array, float]:
+        value = (
+            -self.residual_vector(x, f) if isinstance(function, Minimum) else jordan.phi(self.groups, x, f)
+        )
+        return value, float(value @ value) / 2
+
+    def equation_slopes(self, function: NCPFunction, x: Array, f: Array) -> tuple[BlockMap, BlockMap]:
+        if not isinstance(function, Minimum):
+            return jordan.phi_slopes(self.groups, x, f)
+        slopes = self.slopes(x - f, 0.0)
+        assert isinstance(slopes.complement, BlockMap) and isinstance(slopes.along_z, BlockMap)
+        return slopes.complement, slopes.along_z

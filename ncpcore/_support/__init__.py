@@ -1,0 +1,1 @@
+"""Checks, array helpers and process-wide concerns. Nothing here knows what a problem is."""

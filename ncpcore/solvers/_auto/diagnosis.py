@@ -1,0 +1,138 @@
+"""What a problem is. Each fact is found when first asked for, so that a small solve pays for few."""
+
+import enum
+
+import numpy as np
+
+from ncpcore._native.matrix import CompiledMatrix
+from ncpcore._run.state import Run
+from ncpcore._sets import Cones
+from ncpcore._sets.cone import Cone
+from ncpcore._support import matrices
+from ncpcore._support.lazy import lazy
+from ncpcore._support.types import Array, Indices, Matrix
+from ncpcore.linalg._choice import is_cheap_to_factor
+from ncpcore.solvers._auto import thresholds
+
+
+class Form(enum.Enum):
+    DENSE = "dense"
+    SPARSE = "sparse"
+    OPERATOR = "matrix-free"
+
+
+class Symmetry(enum.Enum):
+    """Up to a positive scaling of the rows."""
+
+    SYMMETRIC = "symmetric"
+    SIGNED = "symmetric after negating some rows"
+    NONE = "not symmetric"
+
+
+class Diagonal(enum.Enum):
+    POSITIVE = "positive diagonal"
+    NONNEGATIVE = "zeros on the diagonal"
+    NEGATIVE = "negative entries on the diagonal"
+    UNKNOWN = "diagonal unknown"
+
+
+class Diagnosis:
+    """Of a nonlinear problem, the facts about the matrix are those of the Jacobian at the start."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self.n: int = run.region.n
+        self.is_linear: bool = run.is_linear
+        self.is_box: bool = run.region.is_box
+        self.is_warm: bool = run.is_warm
+
+    @property
+    def matrix(self) -> Matrix:
+        run = self._run
+        return run.jacobian(run.x0, run.f0) if run.map.linear is None else run.map.linear.M
+
+    @lazy
+    def form(self) -> Form:
+        matrix = self.matrix
+        if type(matrix) is np.ndarray:
+            return Form.DENSE
+        return Form.OPERATOR if matrices.is_operator(matrix) else Form.SPARSE
+
+    @lazy
+    def is_box_lcp(self) -> bool:
+        """Linear, with bounds, and with the matrix's entries at hand."""
+        return self.is_linear and self.is_box and self.form is not Form.OPERATOR
+
+    @lazy
+    def row_factors(self) -> Array | None:
+        """What the rows must be multiplied by to make the matrix symmetric."""
+        return None if self.form is Form.OPERATOR else CompiledMatrix(self.matrix).symmetrizer()
+
+    @lazy
+    def symmetry(self) -> Symmetry:
+        if self.row_factors is None:
+            return Symmetry.NONE
+        return Symmetry.SYMMETRIC if self.row_factors.min() > 0 else Symmetry.SIGNED
+
+    @lazy
+    def diagonal(self) -> Diagonal:
+        if self.form is Form.OPERATOR:
+            return Diagonal.UNKNOWN
+        least = self.matrix.diagonal().min()
+        return Diagonal.POSITIVE if least > 0 else Diagonal.NONNEGATIVE if least == 0 else Diagonal.NEGATIVE
+
+    @lazy
+    def is_like_diffusion(self) -> bool:
+        """Whether a sparse matrix's positive entries off the diagonal are slight beside the negative ones."""
+        matrix = self.matrix
+        positive = np.maximum(matrix.data, 0).sum()
+        negative = positive - matrix.data.sum()
+        off_diagonal = positive - np.maximum(matrix.diagonal(), 0).sum()
+        return bool(off_diagonal <= thresholds.POSITIVE_SHARE * negative)
+
+    @lazy
+    def bounded(self) -> Indices:
+        """The unknowns that have a bound of their own."""
+        hull = self._run.region.hull
+        return np.flatnonzero(np.isfinite(hull.lower) | np.isfinite(hull.upper))
+
+    @lazy
+    def cones(self) -> tuple[Cone, ...]:
+        region = self._run.region
+        return tuple(region.cones) if isinstance(region, Cones) else ()
+
+    @lazy
+    def factor_operations(self) -> float:
+        operations = self._run.memory.linear_solvers.automatic.operations(self.matrix)
+        self._run.say(f"a factorisation takes {operations:.1e} operations")
+        return operations
+
+    @property
+    def is_dear_to_factor(self) -> bool:
+        return self.form is Form.SPARSE and not is_cheap_to_factor(self.factor_operations, self.matrix.nnz)
+
+    @lazy
+    def suits_multigrid(self) -> bool:
+        """A small matrix must look like a diffusion's; on a large one a failed try costs little."""
+        is_large = self.n > thresholds.LARGEST_PIVOTED
+        if not (self.is_box and (is_large or (self.is_linear and self.n >= thresholds.SMALLEST_MULTILEVEL))):
+            return False
+        if self.form is not Form.SPARSE or self.diagonal is not Diagonal.POSITIVE:
+            return False
+        return is_large or self.is_like_diffusion
+
+    @property
+    def suits_condensation(self) -> bool:
+        most = min(thresholds.MOST_CONDENSED, thresholds.LARGEST_CONDENSED_SHARE * self.n)
+        return self.is_linear and self.suits_multigrid and 0 < self.bounded.size <= most
+
+    def __str__(self) -> str:
+        """The facts that cost no more than a few products."""
+        facts = [f"{self.n} unknowns", "linear" if self.is_linear else "nonlinear", self.form.value]
+        if self.form is not Form.OPERATOR:
+            facts += [self.symmetry.value, self.diagonal.value]
+        kinds = sorted({type(cone).__name__ for cone in self.cones})
+        facts.append(
+            f"{len(self.cones)} cones ({', '.join(kinds)})" if kinds else f"{self.bounded.size} bounded"
+        )
+        return ", ".join(facts)

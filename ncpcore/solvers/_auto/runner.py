@@ -1,0 +1,77 @@
+"""Follows a plan: gives each row whose condition holds its turn, until a point passes."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from ncpcore._run.endings import Stall
+from ncpcore._run.state import Run
+from ncpcore.problems import LCP
+from ncpcore.solvers._auto import thresholds
+from ncpcore.solvers._auto.diagnosis import Diagnosis
+from ncpcore.solvers._parts.scaling import KINDS
+from ncpcore.solvers._parts.views import Scaled
+
+
+class Turn:
+    """What a method of the plan is handed."""
+
+    scaling = KINDS[0]
+
+    def __init__(self, run: Run) -> None:
+        self.run, self.facts = run, Diagnosis(run)
+        self._models: dict[str, Scaled] = {}
+
+    @property
+    def model(self) -> Scaled:
+        """The problem without its fixed unknowns, in the row's scaling."""
+        if self.scaling not in self._models:
+            self._models[self.scaling] = Scaled(self.run, self.run.x0, self.run.f0, self.scaling)
+        return self._models[self.scaling]
+
+    @property
+    def lcp(self) -> LCP:
+        assert self.run.map.linear is not None
+        return self.run.map.linear
+
+
+class Method(NamedTuple):
+    name: str
+    call: Callable[[Turn], None]
+
+
+class Row(NamedTuple):
+    condition: Callable[[Diagnosis], bool]
+    method: Method
+    # The most steps, from the number of unknowns.
+    budget: Callable[[int], float]
+    scaling: str = KINDS[0]
+
+
+def follow(plan: Sequence[Row], run: Run) -> None:
+    """Returns if a point passes; raises `Finished` if the run ends sooner, and `Stall` if no method helps."""
+    turn, cause = Turn(run), ""
+    if run.verbose:
+        run.say(f"diagnosis: {turn.facts}")
+    for condition, method, budget, scaling in plan:
+        if not condition(turn.facts):
+            continue
+        turn.scaling = scaling
+        run.announce(method.name, budget(run.region.n))
+        try:
+            method.call(turn)
+        except Stall as stall:
+            cause = str(stall)
+        if run.best.excess <= 1 or run.has_passed_at_rest():
+            return
+        if run.region.n > thresholds.LARGEST_RETRIED and _is_at_rounding_level(run):
+            raise Stall("the residual is at the level of rounding, so tol cannot be met")
+    raise Stall(f"every method stalled (the last because {cause})")
+
+
+def _is_at_rounding_level(run: Run) -> bool:
+    problem = run.map.linear
+    if problem is None or problem._compiled is None or run.judge.is_unit_free:
+        return False
+    return bool(
+        run.best.residual <= thresholds.ROUNDING * problem._compiled.absolute_product(run.best.x).max()
+    )

@@ -1,0 +1,20 @@
+"""The numbers that steer `Auto`'s choices, each with its reason."""
+
+# Up to this size a sparse LCP is pivoted on a dense copy, of 8 MB at most. Above it, multigrid pays.
+LARGEST_PIVOTED = 1000
+# Below this size a hierarchy has a single level, and pivoting is faster.
+SMALLEST_MULTILEVEL = 150
+# Positive entries off the diagonal, over the negative ones, that classical multigrid still copes with.
+POSITIVE_SHARE = 0.1
+# Condensation leaves a dense matrix on the bounded unknowns: 128 MB at most, and small beside the rest.
+MOST_CONDENSED, LARGEST_CONDENSED_SHARE = 4000, 0.1
+# Lemke's method takes about n pivots of n^2 operations each: a few seconds at this size.
+LARGEST_FOR_LEMKE = 1500
+# Larger problems get neither a second scaling nor random restarts: each would cost a whole solve.
+LARGEST_RETRIED = 5000
+# Up to this size a restart takes milliseconds, so there are many; above it, a few.
+LARGEST_OFTEN_RESTARTED, MANY_RESTARTS, FEW_RESTARTS = 100, 30, 5
+# A nonlinear problem is scaled again, at most so often, where a method has cut the residual by this factor.
+MOST_SCALINGS, RESCALING_GAIN = 6, 0.1
+# A residual below this share of F's terms is rounding, which no other method would lower.
+ROUNDING = 4e-16

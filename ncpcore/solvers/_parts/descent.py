@@ -1,0 +1,69 @@
+"""Drives the compiled derivative-free descent loop."""
+
+from collections.abc import Callable
+
+from ncpcore._kernels import CompiledFunction
+from ncpcore._native.cones import CompiledCones
+from ncpcore._native.descent import CompiledDescent
+from ncpcore._native.matrix import CompiledMatrix
+from ncpcore._run.endings import Stall
+from ncpcore._run.maps import FunctionMap
+from ncpcore._run.state import Run
+from ncpcore._support.types import Array
+from ncpcore.solvers._numba import c_function_address
+
+# These follow DescentEnd in descent.hpp.
+PAUSED, TARGET_MET, PAPER_RULE_MET, STEP_TOO_SMALL, MAP_FAILED = range(5)
+SECONDS_BETWEEN_CHECKS = 0.05
+
+
+def _evaluator(run: Run) -> tuple[CompiledMatrix, Array] | int | Callable[[Array], Array]:
+    view = run.map
+    if view.linear is not None and view.linear._compiled is not None:
+        return view.linear._compiled, view.linear.q
+    return (isinstance(view, FunctionMap) and c_function_address(view.function)) or view.evaluate
+
+
+def descend(
+    run: Run, settings: dict[str, float], function: CompiledFunction, cones: CompiledCones | None = None
+) -> None:
+    """`settings` are the fields of DescentSettings in descent.hpp."""
+    view, region, judge = run.map, run.region, run.judge
+    if not run.paper_rule:
+        settings = {**settings, "merit_stop": -1.0}
+    loop = CompiledDescent(
+        settings, function, cones, region.lower, region.upper, _evaluator(run), run.x0, run.f0, view.nfev
+    )
+    run.note_starting_merit(loop.merit())
+    one_by_one = run.verbose or run.callback is not None
+    # The loop knows only an absolute target; a unit-free test is turned into one each time it is met.
+    target = -1.0 if run.paper_rule else 1e-6 * run.best.residual if judge.tol is None else judge.tol
+    counted = view.nfev
+    while True:
+        before = view.nfev
+        end, evaluations, rows = loop.advance(
+            1 if one_by_one else min(run.steps_left, 2**31), SECONDS_BETWEEN_CHECKS, target
+        )
+        rows[:, 3] += before - counted
+        view.nfev, counted = before + evaluations - counted, evaluations
+        x, f = loop.point(False)
+        if len(rows) > 1:
+            run.history.append(rows[:-1])
+            run.nit += len(rows) - 1
+            if end != PAPER_RULE_MET:
+                best = loop.point(True)
+                run.offer(judge.assess(*best, view.residual(*best)))
+        if end == TARGET_MET and judge.is_unit_free:
+            excess = run.reconsider(x, f).excess
+            target = rows[-1, 0] * min(max(run.aim / (excess or 1.0), 1e-6), 0.5)
+        if end == PAPER_RULE_MET:
+            run.history.append(rows[-1:])
+            run.nit += min(len(rows), 1)
+            run.stop_by_paper(x, f)
+        if len(rows):
+            run.accept(x, f, rows[-1, 1], rows[-1, 2])
+        if end == MAP_FAILED:
+            view.evaluate(loop.last_trial())  # compiled code cannot raise F's exception, so this call does
+            raise Stall("F failed in compiled code")
+        if end == STEP_TOO_SMALL:
+            raise Stall("the line search found no decrease; this method needs a monotone F of moderate scale")

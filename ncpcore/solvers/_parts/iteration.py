@@ -1,0 +1,97 @@
+"""The one line-search iteration behind the Newton methods and `GCPDescent`.
+
+A method says what a point is worth and which way to go; the reference value says how far it must fall.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from ncpcore import _kernels
+from ncpcore._run.endings import Stall
+from ncpcore._support.deadline import check_time
+from ncpcore._support.types import Array
+
+
+@dataclass(frozen=True)
+class Point:
+    z: Array  # the method's unknowns
+    merit: float
+    x: Array  # the problem's point, with its F
+    f: Array
+    extra: Any = None
+
+
+class Direction(NamedTuple):
+    """A step t d passes when the merit is at most reference - linear t - quadratic t^2."""
+
+    d: Array
+    linear: float = 0.0
+    quadratic: float = 0.0
+
+
+class Method(Protocol):
+    def point(self, z: Array) -> Point: ...
+
+    def directions(self, point: Point, reference: float) -> Iterator[Direction]:
+        """The directions to try, best first. None at all means that the linear system is singular."""
+        ...
+
+
+def iterates(
+    method: Method, point: Point, reference: Callable[[float], float], shrink: float, smallest: float
+) -> Iterator[tuple[Point, float]]:
+    """Yield each accepted point with its step length; raise `Stall` when there is none."""
+    if not math.isfinite(point.merit):
+        raise Stall("the merit function is not finite at the start")
+    while True:
+        level, cause = reference(point.merit), "the Newton system could not be solved"
+        for direction in method.directions(point, level):
+            trial, step = _search(method, point, direction, level, shrink, smallest)
+            if step and not np.array_equal(trial.z, point.z):
+                break
+            cause = (
+                "the line search found no decrease, "
+                "as happens at a local minimum of the merit function or at rounding level"
+            )
+            if not math.isfinite(trial.merit):
+                cause = "F is undefined along the whole search direction"
+        else:
+            raise Stall(cause)
+        point = trial
+        yield point, step
+
+
+def _search(
+    method: Method, point: Point, direction: Direction, level: float, shrink: float, smallest: float
+) -> tuple[Point, float]:
+    trial = point
+
+    def merit(step: float) -> float:
+        nonlocal trial
+        check_time()
+        trial = method.point(point.z + step * direction.d)
+        return trial.merit
+
+    step = _kernels.backtrack(merit, level, direction.linear, direction.quadratic, shrink, smallest)
+    return trial, step
+
+
+class Progress:
+    """Raises `Stall` when a value has not fallen by `factor` within `patience` steps."""
+
+    def __init__(self, patience: float, factor: float = 0.9) -> None:
+        self.patience, self.factor, self.lowest, self.idle = patience, factor, math.inf, 0
+
+    def note(self, value: float) -> None:
+        self.idle += 1
+        if value < self.factor * self.lowest:
+            self.lowest, self.idle = value, 0
+        if self.idle >= self.patience:
+            raise Stall(
+                f"{self.idle} steps brought no progress, as happens near a local minimum of the "
+                "merit function or at rounding level"
+            )

@@ -1,0 +1,150 @@
+"""Coarse-to-fine active-set Newton for large sparse box problems, from the matrix alone.
+
+From a cold start an active-set method moves a free boundary about one mesh layer a step. Solving the
+Galerkin problem on each level of an algebraic hierarchy first leaves it a layer or two to go.
+A nonlinear problem is linearised repeatedly (Josephy's Newton method) on the same hierarchy.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.sparse as sp
+
+from ncpcore._run.endings import Stall
+from ncpcore._run.state import Run
+from ncpcore._support import matrices
+from ncpcore._support.deadline import check_time
+from ncpcore._support.types import Array, Matrix
+from ncpcore.linalg import LinearSolveError
+from ncpcore.linalg._multigrid import Hierarchy
+from ncpcore.line_search import Nonmonotone
+from ncpcore.solvers._parts.iteration import Direction, Point, Progress, iterates
+from ncpcore.solvers._parts.linearized import Linearized
+
+# How far a step cuts the linear residual while the active set still moves.
+ROUGH = 0.3
+# A coarse level is done when a step moves at most this many unknowns for each sqrt(n) of them.
+SETTLED = 0.1
+# A coarse level only gives a start, so it need not settle.
+MOST_COARSE_STEPS = 8
+# Cycles allowed for each tenfold gain. Past them a factorisation is faster, where the matrix is a mesh's.
+CYCLES_A_DIGIT, SWEEPS_A_DIGIT = 25, 500
+# Cycles after which a residual that has not fallen never will.
+STAGNATION = 8
+# A warm start is given up after this many steps, or at once if it moves this many unknowns for each sqrt(n).
+WARM_STEPS, FAR = 6, 8
+
+
+def multilevel(run: Run, jacobian: Matrix) -> None:
+    if run.map.linear is None:
+        method, progress = _Josephy(run, jacobian), Progress(8)
+        for point, step in iterates(method, method.start, Nonmonotone()._reference(), 0.5, 1e-3):
+            method.excess = run.accept(point.x, point.f, point.merit, step)
+            progress.note(point.merit)
+        return
+    steps, progress = _Steps(run, jacobian), Progress(10)
+    is_warm = run.is_warm and not np.array_equal(run.x0, run.region.project(np.zeros(run.region.n)))
+    steps.start(run.map.linear.q, run.x0 if is_warm else None)
+    needed = run.best.excess
+    for count in itertools.count(1):
+        length = steps.take(steps.forcing(run.aim / needed))
+        needed = run.accept(*steps.point(), step=length)
+        steps.restart_if_far(count)
+        # With the energy falling, a moving active set is progress even while the residual stands still.
+        if not (steps.hierarchy.symmetric and length == 1 and steps.compiled.changes and count < 200):
+            progress.note(run.history[-1][0])
+
+
+class _Steps:
+    """Newton steps on the hierarchy that the run's memory holds for this matrix."""
+
+    def __init__(self, run: Run, matrix: Matrix) -> None:
+        if matrices.is_operator(matrix):
+            raise Stall("multigrid needs the Jacobian's entries")
+        # Taken out meanwhile, since an update that is cut short leaves it half built.
+        self.region, known, run.memory.hierarchy = run.region, run.memory.hierarchy, None
+        matrix = matrix if sp.issparse(matrix) else matrices.canonical(matrix)
+        try:
+            self.hierarchy = Hierarchy(matrix) if known is None else known.updated(matrix)
+        except LinearSolveError as error:
+            raise Stall(str(error)) from None
+        run.memory.hierarchy, self.compiled = self.hierarchy, self.hierarchy.compiled
+        self.sizes = [rows for rows, _ in self.compiled.shapes()]
+
+    def start(self, q: Array, x0: Array | None) -> None:
+        """Start from x0, or without one from the solutions of the coarser levels."""
+        self.q, self.is_warm = q, x0 is not None
+        self.compiled.start(q, self.region.lower, self.region.upper, x0)
+        while self.compiled.level:
+            for _ in range(MOST_COARSE_STEPS):
+                self.take(ROUGH)
+                if self.is_settled():
+                    break
+            self.compiled.refine()
+        self.is_fresh = True
+
+    def restart_if_far(self, steps_taken: int) -> None:
+        """A free boundary with far to go gets there sooner from the coarse levels than from a warm start."""
+        changes = self.compiled.changes
+        is_far = changes > FAR * math.sqrt(self.sizes[0]) or (steps_taken >= WARM_STEPS and changes > 0)
+        if self.is_warm and is_far and len(self.sizes) > 1:
+            self.start(self.q, None)
+
+    def is_settled(self) -> bool:
+        return self.compiled.changes <= SETTLED * math.sqrt(self.sizes[self.compiled.level])
+
+    def forcing(self, needed: float) -> float:
+        """Solve to the end only once the active set has stopped moving."""
+        wanted = max(0.3 * needed, 1e-8)
+        if self.is_fresh or not self.is_settled():
+            return ROUGH
+        return min(wanted if self.compiled.changes == 0 else max(wanted, ROUGH**3), ROUGH)
+
+    def take(self, forcing: float) -> float:
+        first = norm = earlier = self.compiled.begin_step()
+        allowance = CYCLES_A_DIGIT if len(self.sizes) > 1 else SWEEPS_A_DIGIT
+        for cycles in itertools.count():
+            check_time()
+            digits = math.log10(first / norm) if 0 < norm < first else 0
+            if not math.isfinite(norm) or cycles > allowance * (1 + digits):
+                raise Stall("multigrid converges too slowly on this matrix")
+            if cycles % STAGNATION == 0:
+                if cycles and norm > 0.95 * earlier and not self.hierarchy.symmetric:
+                    raise Stall("multigrid does not converge on this matrix")
+                earlier = norm
+            if norm <= forcing * first or (improved := self.compiled.improve_step()) is None:
+                break
+            norm = improved
+        self.is_fresh = False
+        return self.compiled.finish_step()
+
+    def point(self) -> tuple[Array, Array]:
+        return self.compiled.point(self.region.lower, self.region.upper)
+
+
+class _Josephy(Linearized):
+    """Solves each linearised problem on the hierarchy, and only as far as the step needs."""
+
+    def __init__(self, run: Run, jacobian: Matrix) -> None:
+        sizes = matrices.row_sizes(jacobian)
+        super().__init__(run, 1 / np.where(sizes > 0, sizes, 1))
+        self.run, self.jacobian, self.excess = run, jacobian, math.inf
+        self.start = self.point(run.x0, run.f0)
+
+    def directions(self, point: Point, reference: float) -> Iterator[Direction]:
+        run, is_first = self.run, point is self.start
+        jacobian = self.jacobian if is_first else run.jacobian(point.x, point.f)
+        steps, q = _Steps(run, jacobian), point.f - jacobian @ point.x
+        residual = run.region.residual(point.x, self.weights * point.f)
+        goal = residual * min(max(0.3 * run.aim / self.excess, 1e-4), ROUGH)
+        steps.start(q, None if is_first else point.x)
+        for count in range(1, 40):
+            steps.take(steps.forcing(goal / residual if residual else 1.0))
+            x, f = steps.point()
+            residual = run.region.residual(x, self.weights * f)
+            if residual <= goal or (steps.is_settled() and (is_first or count >= WARM_STEPS)):
+                break
+            steps.restart_if_far(count)
+        yield Direction(x - point.x, 1e-4 * point.merit)

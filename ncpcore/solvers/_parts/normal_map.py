@@ -1,0 +1,114 @@
+"""Newton methods on Robinson's normal map, which evaluate F only inside the set.
+
+With x = P(z, mu) the smoothed projection, H = F(x) + mu^2 (x - x0) + z - x. For mu > 0 this is a
+smoothing method after Qi, Sun and Zhou, whose Tikhonov term keeps rank-deficient systems solvable.
+For mu = 0 it is the active-set method, whose points hold their bounds exactly.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ncpcore._run.endings import Stall
+from ncpcore._run.state import Model
+from ncpcore._sets.spectral import BlockMap
+from ncpcore._support.types import Array
+from ncpcore.linalg._newton import factor_newton
+from ncpcore.line_search import Nonmonotone
+from ncpcore.solvers._parts.iteration import Direction, Point, Progress, iterates
+
+# Shifts of the scaled Jacobian, tried in turn.
+REGULARISATIONS = (1e-13, 1e-8, 1e-3)
+# Keeps a degenerate active set solvable, at an error that the next step removes.
+ACTIVE_SET_SHIFT = 1e-11
+# mu aims at this share of the root mean square of H.
+CENTRING = 0.2
+RULE = Nonmonotone(memory=3)
+
+
+def _newton_step(
+    model: Model, point: Point, mu: float, target: float, right: Array, shifts: tuple[float, ...]
+) -> Iterator[Array]:
+    """Steps in z that cancel `right` while mu moves to `target`."""
+    jacobian, slopes = model.jacobian(point.x, point.f), model.region.slopes(point.z[: point.x.size], mu)
+    along_z = slopes.along_z
+    reduced = along_z.apply(right) if isinstance(along_z, BlockMap) else along_z * right
+    solver = model.memory.linear_solvers.get("auto")
+    for shift in shifts:
+        try:
+            solve = factor_newton(solver, jacobian, slopes.complement, along_z, mu**2 + shift)
+            dx = solve(slopes.along_mu * (target - mu) - reduced, 1e-7)
+        except np.linalg.LinAlgError:
+            continue
+        yield dx - right - jacobian @ dx - (mu**2 + shift) * dx
+
+
+def active_set_steps(model: Model, z: Array, most: int, *, only_if_solved: bool = False) -> None:
+    """Full Newton steps at mu = 0, for as long as they pay.
+
+    With `only_if_solved` the steps are reported only once they pass, so that a failed try leaves no trace.
+    """
+    lowest, setbacks = math.inf, 0
+    for count in range(most + 1):
+        x = model.region.project(z)
+        f = model.evaluate(x)
+        residual = model.region.residual(x, f)
+        if residual == math.inf:
+            return
+        if (count and not only_if_solved) or model.excess(x, f) <= 1:
+            model.accept(x, f)
+        setbacks += residual > 0.5 * lowest
+        lowest = min(lowest, residual)
+        if count == most or setbacks > most // 3:
+            return
+        dz = next(_newton_step(model, Point(z, 0.0, x, f), 0.0, 0.0, f + z - x, (ACTIVE_SET_SHIFT,)), None)
+        if dz is None:
+            return
+        z = z + dz
+
+
+class Finisher:
+    """Reports an interior method's iterates, and tries to end on the bounds as they near a solution."""
+
+    def __init__(self, model: Model, first_try: float) -> None:
+        self.model, self.next_try = model, first_try
+
+    def accept(self, x: Array, f: Array, z: Array, merit: float, step: float) -> None:
+        model = self.model
+        excess = model.accept(x, f, merit, step, may_finish=False)
+        residual = model.region.residual(x, f)
+        if residual <= self.next_try or excess <= model.aim:
+            self.next_try = 1e-2 * residual
+            active_set_steps(model, z, 3, only_if_solved=True)
+
+
+class _Smoothing:
+    """z ends with mu; the merit is the mean square of H plus mu^2."""
+
+    def __init__(self, model: Model, centre: Array) -> None:
+        self.model, self.centre = model, centre
+
+    def point(self, z: Array) -> Point:
+        mu = z[-1]
+        x = self.model.region.smooth_project(z[:-1], mu)
+        f = self.model.evaluate(x)
+        value = f + mu**2 * (x - self.centre) + (z[:-1] - x)
+        return Point(z, mu**2 + float(value @ value) / x.size, x, f, value)
+
+    def directions(self, point: Point, reference: float) -> Iterator[Direction]:
+        mu, size = point.z[-1], math.sqrt(point.merit)
+        target = min(mu, CENTRING * size * min(1.0, size) ** 0.1)
+        right = point.extra + (target**2 - mu**2) * (point.x - self.centre)
+        for dz in _newton_step(self.model, point, mu, target, right, REGULARISATIONS):
+            yield Direction(np.append(dz, target - mu), RULE.sigma * point.merit)
+
+
+def smoothing_newton(model: Model, x: Array, mu: float = 1.0, most: int = 200) -> None:
+    method, progress, finisher = _Smoothing(model, x), Progress(15), Finisher(model, 1e-5)
+    start = method.point(np.append(x, mu))
+    for count, (point, step) in enumerate(iterates(method, start, RULE._reference(), RULE.beta, 1e-7), 1):
+        finisher.accept(point.x, point.f, point.z[:-1], point.merit, step)
+        progress.note(point.merit)
+        if count >= most:
+            raise Stall(f"the smoothing method took {most} steps without converging")

@@ -1,0 +1,79 @@
+"""Row and column factors that bring a problem's Jacobian, x and F to about 1."""
+
+import numpy as np
+
+from ncpcore._native.matrix import CompiledMatrix
+from ncpcore._sets import Region
+from ncpcore._support import matrices
+from ncpcore._support.types import Array, Indices, Matrix
+
+# No one scaling suits every problem, so the fallbacks go through these in turn. "geometric" undoes any
+# scaling of rows and columns but is swayed by tiny entries; "largest" ignores those; "plain" is one number.
+KINDS = ("largest", "geometric", "plain")
+
+
+def scale_factors(kind: str, matrix: Matrix, region: Region, x: Array, f: Array) -> tuple[Array, Array]:
+    """Powers of two (rows, columns): the scaled problem has x / columns and rows * F."""
+    n = x.size
+    rows, columns = np.zeros(n), np.zeros(n)  # logarithms to base two
+    if kind == "plain" or matrices.is_operator(matrix):
+        sizes = matrices.row_sizes(matrix)
+        if sizes.any():
+            logs = np.log2(np.where(sizes > 0, sizes, sizes.max()))
+            rows -= logs if kind == "geometric" else np.median(logs)
+            rows = -region.block_maximum(-rows)
+    else:
+        rows, columns = _equilibrate(kind, matrix, region, f)
+    rows, columns = (2.0 ** np.clip(np.round(v), -400, 400) for v in (rows, columns))
+    scaled = region.scaled(columns)
+    size = float(np.abs(scaled.residual_vector(x / columns, rows * f)).max(initial=0))
+    size = max(size, float(np.abs(x / columns).max(initial=0)))
+    unit = 2.0 ** round(np.log2(size)) if 1e-100 < size < 1e100 else 1.0
+    return rows / unit, columns * unit
+
+
+def _equilibrate(kind: str, matrix: Matrix, region: Region, f: Array) -> tuple[Array, Array]:
+    n, sparse = f.size, matrices.canonical(matrix)
+    used = np.isfinite(sparse.data) & (sparse.data != 0)
+    i, j, logs = (
+        matrices.row_of_entries(sparse)[used],
+        sparse.indices[used],
+        np.log2(np.abs(sparse.data[used])),
+    )
+    sweeps = int(np.clip(2e7 / max(logs.size, 1), 4, 40))
+    rows, columns = (
+        _geometric(i, j, logs, region, f, sweeps) if kind == "geometric" else (np.zeros(n), np.zeros(n))
+    )
+    if kind == "geometric" and CompiledMatrix(sparse).is_symmetric():
+        rows = columns = (rows + columns) / 2
+    for _ in range(sweeps):  # Ruiz's iteration, which keeps a symmetric matrix symmetric
+        current = logs + rows[i] + columns[j]
+        row_excess, column_excess = (_largest(index, current, region) for index in (i, j))
+        rows, columns = rows - row_excess / 2, columns - column_excess / 2
+        if max(np.abs(row_excess).max(), np.abs(column_excess).max()) < 0.5:
+            break
+    return rows, columns
+
+
+def _largest(index: Indices, values: Array, region: Region) -> Array:
+    largest = np.full(region.n, -np.inf)
+    np.maximum.at(largest, index, values)
+    return np.nan_to_num(region.block_maximum(largest), neginf=0)
+
+
+def _geometric(
+    i: Indices, j: Indices, logs: Array, region: Region, f: Array, sweeps: int
+) -> tuple[Array, Array]:
+    """Curtis and Reid's least squares on the logarithms, with F as one more column."""
+    n = f.size
+    # The unknowns of one cone share a label, and so a factor.
+    label = np.append(region.block_maximum(np.arange(n, dtype=np.float64)).astype(np.intp), n)
+    loaded = np.flatnonzero(f)
+    i, j = label[np.concatenate([i, loaded])], label[np.concatenate([j, np.full(loaded.size, n)])]
+    logs = np.concatenate([logs, np.log2(np.abs(f[loaded]))])
+    row_counts, column_counts = (np.maximum(np.bincount(index, minlength=n + 1), 1) for index in (i, j))
+    columns = np.zeros(n + 1)
+    for _ in range(sweeps):
+        rows = -np.bincount(i, logs + columns[j], n + 1) / row_counts
+        columns = -np.bincount(j, logs + rows[i], n + 1) / column_counts
+    return rows[label[:n]] + columns[n], columns[label[:n]] - columns[n]

@@ -1,0 +1,125 @@
+"""Other forms of a run's problem. Each reports its iterates to the run, in the run's own terms."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ncpcore._run.state import Model, Run
+from ncpcore._sets import Region
+from ncpcore._support import matrices
+from ncpcore._support.types import Array, Matrix
+from ncpcore.solvers._parts.scaling import scale_factors
+
+# A sparse problem this small is faster through dense LAPACK, at a few hundred kilobytes.
+LARGEST_MADE_DENSE = 200
+
+
+class _View:
+    """Remembers its latest evaluations, to hand the outer model exactly the values that it produced."""
+
+    region: Region
+
+    def __init__(self, outer: Model) -> None:
+        self.outer, self.is_linear, self.aim, self.memory = outer, outer.is_linear, outer.aim, outer.memory
+        self._recent: list[tuple[Array, Array, Array]] = []
+
+    def _outward(self, x: Array) -> Array:
+        return x
+
+    def _inward(self, x: Array, outer_f: Array) -> Array:
+        raise NotImplementedError
+
+    def _remember(self, x: Array, outer_x: Array, outer_f: Array) -> Array:
+        f = self._inward(x, outer_f)
+        self._recent = [(f, outer_x, outer_f), *self._recent[:2]]
+        return f
+
+    def evaluate(self, x: Array) -> Array:
+        outer_x = self._outward(x)
+        return self._remember(x, outer_x, self.outer.evaluate(outer_x))
+
+    def outer_point(self, x: Array, f: Array) -> tuple[Array, Array]:
+        for known, outer_x, outer_f in self._recent:
+            if known is f:
+                return outer_x, outer_f
+        outer_x = self._outward(x)
+        return outer_x, self.outer.evaluate(outer_x)
+
+    def excess(self, x: Array, f: Array) -> float:
+        return self.outer.excess(*self.outer_point(x, f))
+
+    def accept(
+        self, x: Array, f: Array, merit: float = math.nan, step: float = math.nan, *, may_finish: bool = True
+    ) -> float:
+        return self.outer.accept(*self.outer_point(x, f), merit, step, may_finish=may_finish)
+
+
+class Scaled(_View):
+    """The problem without its fixed variables, equilibrated at a point by powers of two, which is exact."""
+
+    def __init__(self, run: Run, x: Array, f: Array, kind: str) -> None:
+        super().__init__(run)
+        region, self.template = run.region, x
+        self.kept = np.flatnonzero(region.lower < region.upper)
+        region = region.restricted(self.kept)
+        matrix = self._reduced(run.jacobian(x, f))
+        self.rows, self.columns = scale_factors(kind, matrix, region, x[self.kept], f[self.kept])
+        self.region = region.scaled(self.columns)
+        self.x0 = x[self.kept] / self.columns
+        self.f0 = self._remember(self.x0, x, f)
+        self.first_jacobian = matrices.scaled(matrix, self.rows, self.columns)
+
+    def _reduced(self, matrix: Matrix) -> Matrix:
+        if self.kept.size < self.template.size:
+            matrix = matrices.submatrix(matrix, self.kept)
+        return (
+            matrix.toarray()
+            if self.kept.size <= LARGEST_MADE_DENSE and hasattr(matrix, "toarray")
+            else matrix
+        )
+
+    def _outward(self, x: Array) -> Array:
+        if self.kept.size == self.template.size:
+            return x * self.columns
+        full = self.template.copy()
+        full[self.kept] = x * self.columns
+        return full
+
+    def _inward(self, x: Array, outer_f: Array) -> Array:
+        return self.rows * (outer_f if self.kept.size == outer_f.size else outer_f[self.kept])
+
+    def jacobian(self, x: Array, f: Array) -> Matrix:
+        if self.is_linear or f is self.f0:
+            return self.first_jacobian
+        return matrices.scaled(
+            self._reduced(self.outer.jacobian(*self.outer_point(x, f))), self.rows, self.columns
+        )
+
+
+class SubproblemSolved(Exception):
+    def __init__(self, x: Array) -> None:
+        self.x = x
+
+
+class Proximal(_View):
+    """F(x) + weight (x - centre), which is monotone for a large enough weight.
+
+    Raises `SubproblemSolved` once its own residual is a small share of the distance moved.
+    """
+
+    def __init__(self, outer: Model, centre: Array, weight: float) -> None:
+        super().__init__(outer)
+        self.region, self.centre, self.weight = outer.region, centre, weight
+
+    def _inward(self, x: Array, outer_f: Array) -> Array:
+        return outer_f + self.weight * (x - self.centre)
+
+    def jacobian(self, x: Array, f: Array) -> Matrix:
+        return matrices.shifted(self.outer.jacobian(*self.outer_point(x, f)), self.weight)
+
+    def accept(self, x: Array, f: Array, *arguments: Any, **options: Any) -> float:
+        excess = super().accept(x, f, *arguments, **options)
+        if self.region.residual(x, f) <= 0.1 * min(self.weight, 1.0) * np.abs(x - self.centre).max():
+            raise SubproblemSolved(x)
+        return excess

@@ -1,0 +1,16 @@
+"""One instance of each solver class."""
+
+import ncpcore as nc
+
+SOLVERS = [
+    nc.Auto(),
+    nc.SemismoothNewton(),
+    nc.Multilevel(),
+    nc.ProjectedSOR(),
+    nc.Lemke(),
+    nc.RegularizedNewton(),
+    nc.SmoothingNewton(),
+    nc.DerivativeFreeDescent(),
+    nc.GCPDescent(),
+    nc.ImplicitLagrangianDescent(),
+]

@@ -1,0 +1,108 @@
+import numpy as np
+import planted
+import pytest
+import scipy.sparse as sp
+from scipy.sparse.linalg import aslinearoperator
+from threadpoolctl import threadpool_limits
+
+import ncpcore as nc
+
+CHECK_SUMS = {
+    "obstacle": 624.553085,
+    "torsion": 379.632178,
+    "convection": 265.192318,
+    "obstacle3d": 169.284055,
+}
+MESHES = {
+    "obstacle": 150,
+    "torsion": 150,
+    "convection": 150,
+    "obstacle3d": 28,
+    "unstructured": 150,
+    "jumping": 150,
+    "anisotropic": 150,
+    "string": 20_000,
+    "random_graph": 20_000,
+}
+
+
+@pytest.mark.parametrize("name", CHECK_SUMS)
+@pytest.mark.parametrize("solver", [nc.Auto(), nc.Multilevel(), nc.SemismoothNewton(), nc.ProjectedSOR(1.7)])
+def test_check_sums(name, solver):
+    solver = nc.ProjectedSOR() if name == "convection" and isinstance(solver, nc.ProjectedSOR) else solver
+    result = nc.solve(nc.gallery.get(name).problem, solver=solver)
+    assert result.success
+    assert result.x.sum() == pytest.approx(CHECK_SUMS[name], abs=1e-6)
+
+
+@pytest.mark.parametrize("name", MESHES)
+@pytest.mark.parametrize("disguise", ["none", "order", "rows", "symmetric", "both"])
+def test_multilevel_needs_few_steps_in_any_order_and_scaling(name, disguise):
+    plain, rng = nc.gallery.get(name, MESHES[name]).problem, np.random.default_rng(0)
+    order = np.arange(plain.n) if disguise == "none" else rng.permutation(plain.n)
+    rows, columns = planted.scales(plain.n, rng, 0 if disguise in ("none", "order") else 2)
+    columns = {"rows": 1 + 0 * rows, "symmetric": rows}.get(disguise, columns)
+    M = sp.diags_array(rows) @ plain.M[order][:, order] @ sp.diags_array(columns)
+    result = nc.solve(
+        nc.LCP(
+            M, rows * plain.q[order], lower=plain.lower[order] / columns, upper=plain.upper[order] / columns
+        )
+    )
+    x = (result.x * columns)[np.argsort(order)]
+    assert result.success
+    assert planted.residual(plain, x) < 1e-9 * abs(plain.M).max()
+    if (name, disguise) != ("convection", "both"):
+        assert result.methods == ("multilevel Newton",)
+        assert result.nit <= 20
+
+
+def test_rows_scaled_by_h_squared_give_the_same_membrane():
+    problem = nc.gallery.obstacle(200).problem
+    expected = nc.solve(problem, tol=1e-14).x
+    for factor in (201.0**-2, 201.0**2):
+        scaled = nc.LCP(factor * problem.M, factor * problem.q, lower=problem.lower, upper=problem.upper)
+        np.testing.assert_allclose(nc.solve(scaled).x, expected, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("name", "size"),
+    [("bratu", 317), ("reaction", 150), ("plate", 80), ("elastic_contact", 80), ("control", 60)],
+)
+@pytest.mark.parametrize("solver", [nc.Auto(), nc.Multilevel()])
+def test_harder_problems(name, size, solver):
+    problem = nc.gallery.get(name, size).problem
+    result = nc.solve(problem, solver=solver, tol=1e-10)
+    assert planted.residual(problem, result.x) <= 1e-10
+
+
+def test_a_tolerance_below_rounding_ends_the_search():
+    result = nc.solve(nc.gallery.obstacle(100).problem, tol=1e-25)
+    assert (result.status, result.methods) == (nc.Status.STALLED, ("multilevel Newton",))
+    assert "rounding" in result.message
+
+
+def test_condensation_holds_a_body_that_only_the_contact_supports():
+    M = nc.gallery.plate(40).problem.M + sp.eye_array(1600, k=1) * 0.01
+    lower = np.where(np.arange(1600) % 37 == 0, np.sin(np.arange(1600)), -np.inf)
+    problem = nc.LCP(M - sp.diags_array(M.sum(axis=1)), np.full(1600, 1e-3), lower=lower)
+    result = nc.solve(problem, tol=1e-10)
+    assert result.methods == ("condensed pivoting",)
+    assert planted.residual(problem, result.x) <= 1e-10
+
+
+def test_results_do_not_depend_on_the_thread_count():
+    problem = nc.gallery.unstructured(200).problem
+    with threadpool_limits(1):
+        alone = nc.solve(problem).x
+    with threadpool_limits(3):
+        assert np.array_equal(nc.solve(problem).x, alone)
+
+
+@pytest.mark.parametrize("name", ["obstacle", "convection"])
+def test_matrix_free(name):
+    problem = nc.gallery.get(name).problem
+    result = nc.solve(
+        nc.LCP(aslinearoperator(problem.M), problem.q, lower=problem.lower, upper=problem.upper)
+    )
+    assert result.success
+    assert result.x.sum() == pytest.approx(CHECK_SUMS[name], abs=1e-5)
