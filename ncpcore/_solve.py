@@ -138,6 +138,8 @@ def solve_remembering(
             result = _attempt(run, solver, run.best.x)
     finally:
         deadline.reset(token)
+    if (plan := memory.plan) is not None and result.success:
+        result.__dict__["_plan"] = plan
     if verbose:
         print(f"{result.status.name}: {result.message}")
     return result

@@ -192,6 +192,13 @@ class NCP:
             return box
         return _sets.cone_region(self._cone, self._lower, self._upper, n)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Unpickled arrays may be unaligned views of a transport's buffer, which compiled code refuses."""
+        self.__dict__.update(state)
+        if self._sparsity is not None:
+            self._sparsity = _pattern(self._sparsity)
+        self._set_bounds(self._lower, self._upper)
+
     def _replace(self, lower: ArrayLike | None, upper: ArrayLike | None) -> "NCP":
         other = copy.copy(self)
         other._set_bounds(*_merged_bounds(self, lower, upper))

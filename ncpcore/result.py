@@ -125,6 +125,10 @@ class Result:
     multipliers: tuple[Array, Array] | None = None
     error: BaseException | None = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the analysis that `solve` leaves for `sensitivity`, which is compiled and can be redone."""
+        return {name: value for name, value in self.__dict__.items() if name != "_plan"}
+
     @property
     def success(self) -> bool:
         return self.status is Status.SOLVED

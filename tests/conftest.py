@@ -29,3 +29,11 @@ def data_folder():
     if not folder.is_dir():
         pytest.skip("the Siconos problems are not part of the project; point NCPCORE_DATA at them")
     return folder
+
+
+@pytest.fixture
+def sets_folder():
+    folder = Path(os.environ.get("NCPCORE_SETS", ROOT.parent / "shared" / "sets"))
+    if not folder.is_dir():
+        pytest.skip("the public sets are not part of the project; point NCPCORE_SETS at them")
+    return folder

@@ -7,6 +7,7 @@ SOLVERS = [
     nc.SemismoothNewton(),
     nc.Multilevel(),
     nc.ProjectedSOR(),
+    nc.InteriorPoint(),
     nc.Lemke(),
     nc.RegularizedNewton(),
     nc.SmoothingNewton(),

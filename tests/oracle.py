@@ -13,7 +13,7 @@ import scipy.sparse as sp
 import ncpcore as nc
 
 FORMS = ["dense LCP", "sparse LCP", "NCP", "NCP with jac", "GCP", "cone LCP", "cone NCP"]
-SHARES = [0.25, 0.15, 0.2, 0.25, 0.05, 0.05, 0.05]
+SHARES = [0.27, 0.2, 0.17, 0.27, 0.03, 0.03, 0.03]
 LARGEST_RESIDUAL = 1e-6
 # Each bend as a function of a module of elementary functions, with its slope.
 BENDS = [
@@ -110,7 +110,7 @@ def _cone_pair(rng):
 
 def draw_case(seed):
     rng = np.random.default_rng(seed)
-    form, is_planted = str(rng.choice(FORMS, p=SHARES)), rng.random() < 0.6
+    form, is_planted = str(rng.choice(FORMS, p=SHARES)), rng.random() < 0.7
     cone_size = 3 if "cone" in form else 0
     n = int(rng.integers(max(cone_size, 1), 6))
     F = IntegerMap.draw(n, rng, "LCP" in form)

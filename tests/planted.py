@@ -124,3 +124,12 @@ def enumerated_solutions(M, q):
             x[free] = np.linalg.solve(block, -q[free])
         if box_residual(x, M @ x + q) < 1e-9:
             yield x
+
+
+def assert_certificate(problem, y):
+    slopes = y @ problem.M
+    assert np.all(y[np.isfinite(problem.upper)] <= 0)
+    assert np.all(y[np.isfinite(problem.lower)] >= 0)
+    slopes[np.abs(slopes) <= 1e-13 * (np.abs(y) @ abs(problem.M))] = 0
+    corner = np.where(slopes > 0, problem.upper, np.where(slopes < 0, problem.lower, 0))
+    assert y @ problem.q + slopes @ corner < 0

@@ -3,6 +3,7 @@
 Differentiating x = P(x - F(x) - dF) gives (I - D + D J) dx = -D dF, with D the projection's derivative.
 """
 
+import copy
 from collections.abc import Callable
 
 import numpy as np
@@ -15,9 +16,11 @@ from ncpcore._analysis.units import Units
 from ncpcore._run import map_and_start
 from ncpcore._sets.spectral import BlockMap
 from ncpcore._support import matrices, validate
-from ncpcore._support.types import Array, Mask, Matrix
-from ncpcore.linalg import Krylov
+from ncpcore._support.types import Array, Mask, Matrix, Sparse
+from ncpcore.linalg import Krylov, LinearSolveError
 from ncpcore.linalg._direct import superlu_input
+from ncpcore.linalg._frontal import Factors
+from ncpcore.linalg._plan import Plan, Planner
 from ncpcore.problems import LCP, NCP
 from ncpcore.result import Result
 
@@ -25,6 +28,8 @@ from ncpcore.result import Result
 _Solve = Callable[[Array, bool], Array]
 
 SINGULAR = 1e-14
+# Solves are refined to the first of these. A random one that reaches the second shows a regular matrix.
+EXACT, REGULAR = 1e-14, 1e-7
 # x - F counts as on the boundary within this share of the solution's size, or ten times its residual.
 DEGENERATE = 1e-10
 NOT_UNIQUE = (
@@ -82,9 +87,25 @@ def sensitivity(problem: LCP | NCP, result: Result) -> Sensitivity:
         raise ValueError("result does not solve this problem")
     z, margin = x / units.columns - units.rows * f, max(DEGENERATE * size, 10 * error)
     degenerate, slope = region.scaled(units.columns).projection_slope(z, margin)
-    return Sensitivity(
-        degenerate, units, slope, _factor(matrices.scaled(jacobian, units.rows, units.columns), slope)
-    )
+    scaled, solve = matrices.scaled(jacobian, units.rows, units.columns), None
+    if region.is_box and sp.issparse(scaled) and region.n:
+        # A copy, since a workspace may still be using it.
+        planner = Planner(copy.copy(result.__dict__.get("_plan")))
+        solve = _factor_free_block(planner.plan(scaled), scaled, slope.apply(np.ones(region.n)) > 0)
+    return Sensitivity(degenerate, units, slope, solve or _factor(scaled, slope))
+
+
+def _factor_free_block(plan: Plan, jacobian: Sparse, is_free: Mask) -> _Solve | None:
+    """None if the block may be singular, which takes pivoting to tell."""
+    probe = np.random.default_rng(0).uniform(size=is_free.size) * is_free
+    try:
+        factors = Factors(plan, jacobian, np.where(is_free, 0, np.inf))
+        misfit = (jacobian @ factors.solve(probe, EXACT) - probe) * is_free
+    except LinearSolveError:
+        return None
+    if not np.abs(misfit).max() <= REGULAR:
+        return None
+    return lambda b, transposed: factors.solve(b * is_free, EXACT, transposed=transposed)
 
 
 def _factor(jacobian: Matrix, slope: BlockMap) -> _Solve:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ncpcore._native import checks
 from ncpcore._run.differences import Differences
+from ncpcore._run.dust import without_dust
 from ncpcore._sets import Region
 from ncpcore._support import matrices, validate
 from ncpcore._support.lazy import lazy
@@ -61,6 +62,12 @@ class LinearMap(Map):
 
     def __init__(self, problem: LCP) -> None:
         self.linear, self.region = problem, problem._region
+
+    @lazy
+    def dusted(self) -> LCP:
+        """The problem without the constants that are only rounding; itself if there are none."""
+        q = without_dust(self.linear)
+        return self.linear if q is self.linear.q else self.linear._replace(q, None, None)
 
     def evaluate(self, x: Array) -> Array:
         self.nfev += 1

@@ -5,6 +5,7 @@ from ncpcore._support.lazy import lazy
 from ncpcore.linalg._choice import SolverShelf
 from ncpcore.linalg._condensed import Condensed
 from ncpcore.linalg._multigrid import Hierarchy
+from ncpcore.linalg._plan import Plan
 
 
 class Memory:
@@ -15,6 +16,11 @@ class Memory:
     @lazy
     def linear_solvers(self) -> SolverShelf:
         return SolverShelf()
+
+    @property
+    def plan(self) -> Plan | None:
+        """The latest analysis of a sparse pattern."""
+        return self.linear_solvers.planner.latest if "linear_solvers" in self.__dict__ else None
 
     def forget_values(self) -> None:
         """The matrix has new entries. Orderings and the coarsening check for themselves whether they hold."""

@@ -4,8 +4,10 @@ import math
 from collections.abc import Callable
 from typing import Any, Protocol
 
+import numpy as np
+
 from ncpcore._run.endings import Finished, Stall
-from ncpcore._run.maps import Map
+from ncpcore._run.maps import LinearMap, Map
 from ncpcore._run.memory import Memory
 from ncpcore._run.verdict.judge import Absolute, Judge, Verdict
 from ncpcore._run.verdict.linear import LinearJudge, slopes_of
@@ -78,7 +80,7 @@ class Run:
     def _make_judge(self, tol: float | None) -> Judge:
         if tol is not None or self.region.n == 0:
             return Absolute(tol or 0.0)
-        if self.map.linear is None:
+        if not isinstance(self.map, LinearMap):
             return NonlinearJudge(self.map, spares_evaluations=self.paper_rule)
         if self.memory.slopes is None:
             self.memory.slopes = slopes_of(self.map.linear)
@@ -155,6 +157,14 @@ class Run:
             raise Finished(Status.STOPPED, "the callback stopped the run")
         self.check_budget()
         return verdict.excess
+
+    def record_steps(self, rows: Array) -> None:
+        """Steps that a compiled loop took by itself, as rows of a residual, a merit and a length."""
+        self.history.append(np.column_stack([rows, np.full(len(rows), self.map.nfev)]))
+        self.nit += len(rows)
+
+    def offer_point(self, x: Array, f: Array) -> None:
+        self.offer(self.judge.assess(x, f, self.map.residual(x, f)))
 
     def offer(self, verdict: Verdict) -> None:
         """Keep the best point: of those that pass, by excess; until one does, by residual."""

@@ -121,6 +121,17 @@ def canonical(matrix: Any) -> Sparse:
     return matrix
 
 
+def as_sparse(matrix: Matrix) -> Sparse:
+    """A dense matrix keeps its zeros if they are few, which saves looking for them."""
+    if type(matrix) is not np.ndarray:
+        return matrix
+    n = matrix.shape[0]
+    if 2 * np.count_nonzero(matrix) < matrix.size:
+        return canonical(matrix)
+    columns, starts = np.tile(np.arange(n, dtype=np.int32), n), np.arange(0, n * n + 1, n, dtype=np.int32)
+    return sp.csr_array((matrix.ravel(), columns, starts), matrix.shape)
+
+
 def is_operator(matrix: Matrix) -> bool:
     return isinstance(matrix, LinearOperator)
 

@@ -25,7 +25,9 @@ from ncpcore.gallery._grids import (
     torsion,
 )
 from ncpcore.gallery._meshes import elastic_contact, random_graph, unstructured
+from ncpcore.gallery._networks import dispatch, market, roads
 from ncpcore.gallery._papers import li_che, outrata_zowe, pan_chen
+from ncpcore.gallery._programs import portfolio, random_kkt
 from ncpcore.gallery._small import billups, colville, josephy, kojshin, mathiesen, munson1, nash, scarf
 
 __all__ = [
@@ -36,12 +38,14 @@ __all__ = [
     "colville",
     "control",
     "convection",
+    "dispatch",
     "elastic_contact",
     "get",
     "josephy",
     "jumping",
     "kojshin",
     "li_che",
+    "market",
     "mathiesen",
     "munson1",
     "names",
@@ -52,8 +56,11 @@ __all__ = [
     "outrata_zowe",
     "pan_chen",
     "plate",
+    "portfolio",
     "random_graph",
+    "random_kkt",
     "reaction",
+    "roads",
     "scarf",
     "string",
     "torsion",

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ncpcore._support import matrices, validate
-from ncpcore._support.types import Array, Matrix
+from ncpcore._support.types import Array, Matrix, Sparse
 from ncpcore.linalg._direct import BandedLU, DenseLU, SparseLU, bandwidths
 from ncpcore.linalg._frontal import Multifrontal
 from ncpcore.linalg._interface import LinearSolveError, LinearSolver, Solve
@@ -19,12 +19,18 @@ SMALLEST_FRONTAL = 300
 # Krylov goes first where a factorisation would take more operations than this, for each entry and in all.
 OPERATIONS_PER_ENTRY = 3e4
 CHEAP_OPERATIONS = 3e9
-# SuperLU is many times slower than the fronts, so it is not started on more work than this.
-MOST_SUPERLU_OPERATIONS = 2e11
+# Without a positive diagonal no preconditioner here is any good, so factors may cost this much more.
+SADDLE_ALLOWANCE = 1e3
 
 
 def is_cheap_to_factor(operations: float, entries: int) -> bool:
     return operations <= max(OPERATIONS_PER_ENTRY * entries, CHEAP_OPERATIONS)
+
+
+def is_worth_factoring(operations: float, matrix: Sparse) -> bool:
+    if is_cheap_to_factor(operations, matrix.nnz):
+        return True
+    return is_cheap_to_factor(operations / SADDLE_ALLOWANCE, matrix.nnz) and not matrix.diagonal().min() > 0
 
 
 class Automatic:
@@ -44,10 +50,8 @@ class Automatic:
             return [BandedLU()]
         if n < SMALLEST_FRONTAL:
             return [SparseLU()]
-        operations = self.frontal._plan(matrix).operations
+        operations = self.frontal._planner.plan(matrix).operations
         direct: list[LinearSolver] = [self.frontal] if operations < math.inf else []
-        if operations <= MOST_SUPERLU_OPERATIONS:
-            direct.append(SparseLU())
         is_cheap = is_cheap_to_factor(operations, matrix.nnz)
         if direct and (is_cheap or self.krylov_failed):
             return direct
@@ -63,7 +67,7 @@ class Automatic:
         width = sum(bandwidths(matrix))
         if width * n <= BAND_WASTE * matrix.nnz:
             return float(n * width**2)
-        return self.frontal._plan(matrices.shifted(matrix, 0.0)).operations
+        return self.frontal._planner.plan(matrix).operations
 
     def factor(self, matrix: Matrix) -> Solve:
         candidates = self._candidates(matrix)
@@ -109,7 +113,11 @@ class SolverShelf:
 
     def __init__(self) -> None:
         self.automatic = Automatic()
-        self._named: dict[str, LinearSolver] = {"auto": self.automatic}
+        self.planner = self.automatic.frontal._planner
+        self._named: dict[str, LinearSolver] = {
+            "auto": self.automatic,
+            "multifrontal": self.automatic.frontal,
+        }
 
     def get(self, chosen: str | LinearSolver | None) -> LinearSolver:
         if chosen is not None and not isinstance(chosen, str):

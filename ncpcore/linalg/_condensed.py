@@ -3,8 +3,13 @@
 import numpy as np
 
 from ncpcore._support import matrices
-from ncpcore._support.types import Indices, Sparse
-from ncpcore.linalg._frontal import schur_complement
+from ncpcore._support.types import Array, Indices, Sparse
+from ncpcore.linalg._frontal import Factors
+from ncpcore.linalg._interface import LinearSolveError
+from ncpcore.linalg._plan import Plan
+
+# Beyond this, iterating on the whole matrix is the better bet.
+MOST_OPERATIONS_PER_ENTRY = 2e5
 
 
 class Condensed:
@@ -14,6 +19,16 @@ class Condensed:
         # The springs hold a body that only the contact supports.
         springs = np.zeros(matrix.shape[0])
         springs[kept] = matrices.row_sizes(matrix)[kept]
-        self.kept = kept
-        self.sprung, self.solve = schur_complement(matrices.shifted(matrix, springs), kept)
-        self.schur = self.sprung - np.diag(springs[kept])
+        plan = Plan(matrix, kept.astype(np.int32), repeats=1)
+        if plan.operations > MOST_OPERATIONS_PER_ENTRY * matrix.nnz:
+            raise LinearSolveError("the elimination would take too long")
+        self.kept, self._factors = kept, Factors(plan, matrix, springs)
+        schur, rows = self._factors.schur, self._factors.row_factors
+        if rows is not None:
+            schur = (np.tril(schur) + np.tril(schur, -1).T) / rows[kept, None]
+        self.schur = np.ascontiguousarray(schur)
+        self.sprung = self.schur + np.diag(springs[kept])
+
+    def solve(self, b: Array) -> Array:
+        """The caller's own passes refine."""
+        return self._factors.solve(b, 1e-6)

@@ -1,36 +1,86 @@
-"""The multifrontal factorisation."""
+"""Sparse factors for any pattern."""
 
 import math
-from collections.abc import Callable
+import threading
 from typing import Any
 
 import numpy as np
 
+from ncpcore._native import checks
+from ncpcore._native.factors import CompiledFactors
 from ncpcore._native.matrix import CompiledMatrix
-from ncpcore._native.multifrontal import CompiledFactors, CompiledFronts
 from ncpcore._support import matrices
-from ncpcore._support.deadline import check_time, interruptibly
-from ncpcore._support.types import Array, Indices, Matrix, Sparse
-from ncpcore.linalg._direct import require_entries
+from ncpcore._support.lazy import lazy
+from ncpcore._support.types import Array, Matrix, Sparse
+from ncpcore.linalg._direct import SparseLU, require_entries
 from ncpcore.linalg._interface import LinearSolveError, Solve
+from ncpcore.linalg._plan import Plan, Planner
 
-MOST_ENTRIES = 6e8
-OPERATIONS_BETWEEN_CHECKS, LONG_OPERATIONS = 3e9, 5e10
-SCHUR_OPERATIONS_PER_ENTRY = 2e5
-REFINEMENTS = 4
+# The least pivots, as shares of a row's size. One that starts from a zero diagonal must be larger, since
+# the factors grow by its inverse; refinement then undoes it.
+LEAST_PIVOT, LEAST_STAND_IN = 1e-15, 1e-8
+MOST_REFINEMENTS = 20
 # A backward error that refinement cannot bring below this means that pivoting was needed.
 UNSTABLE = 1e-10
+# SuperLU is many times slower, so it is not started on more work than this.
+MOST_SUPERLU_OPERATIONS = 2e11
+
+
+class Factors:
+    """L D L' where some scaling of the rows, with signs, makes the matrix symmetric; otherwise L D U.
+
+    An infinite shift removes its row and column.
+    """
+
+    def __init__(self, plan: Plan, matrix: Sparse, shifts: Array | None = None) -> None:
+        if plan.operations == math.inf:
+            raise LinearSolveError("the factors would not fit in memory")
+        self.matrix, self.compiled = matrix, CompiledMatrix(matrix)
+        self.shifts = np.zeros(matrix.shape[0]) if shifts is None else shifts
+        rows, columns = self.compiled.equilibrate()
+        sizes = 1 / (rows * columns)
+        is_slight = np.abs(matrix.diagonal() + self.shifts) < LEAST_STAND_IN * sizes
+        floors = np.where(is_slight, LEAST_STAND_IN, LEAST_PIVOT) * sizes
+        self.row_factors = self.compiled.symmetrizer()
+        self._factors = CompiledFactors(
+            plan.assembly(matrix), self.compiled, self.shifts, floors, self.row_factors
+        )
+        self._lock = threading.Lock()
+
+    @lazy
+    def _transposed(self) -> CompiledMatrix:
+        return CompiledMatrix(matrices.canonical(self.matrix.T))
+
+    @property
+    def schur(self) -> Array:
+        """What is left on the plan's held-back unknowns."""
+        return self._factors.schur.T
+
+    def solve(self, b: Array, rtol: float, *, transposed: bool = False) -> Array:
+        """Raises `LinearSolveError` if x neither meets `rtol` nor is as good as rounding allows."""
+        matrix, b = self._transposed if transposed else self.compiled, np.ascontiguousarray(b, np.float64)
+        size = checks.largest(b)
+        if size == 0:
+            return np.zeros(b.size)
+        b = b / size
+        target = rtol * float(np.linalg.norm(b)) / math.sqrt(b.size)
+        with self._lock:
+            x, error = self._factors.solve(matrix, self.shifts, b, target, MOST_REFINEMENTS, transposed)
+        # A singular matrix gives a huge x, whose small backward error means nothing.
+        if not (error <= target or error <= min(UNSTABLE * checks.largest(matrix.absolute_product(x)), 0.1)):
+            raise LinearSolveError("the factors are not accurate")
+        return x * size
 
 
 class Multifrontal:
-    """Cholesky or LU in nested-dissection order, several times faster than `splu` on meshes.
+    """Supernodal factors in a minimum-degree or nested-dissection order, many times faster than `splu`.
 
-    It pivots only within dense fronts, refines, and raises if that is not accurate. The ordering is
-    kept for as long as the pattern stays the same.
+    It does not pivot, but checks and refines each solve, and turns to `splu` if that is not accurate. The
+    analysis is kept for as long as the pattern stays the same.
     """
 
     def __init__(self) -> None:
-        self._latest: tuple[Sparse, CompiledFronts] | None = None
+        self._planner, self._lock = Planner(), threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Multifrontal, ()
@@ -38,67 +88,24 @@ class Multifrontal:
     def __repr__(self) -> str:
         return "Multifrontal()"
 
-    def _plan(self, matrix: Sparse) -> CompiledFronts:
-        latest = self._latest
-        if latest is None or not matrices.same_pattern(latest[0], matrix):
-            latest = self._latest = matrix.copy(), _analyse(matrix, [])
-        return latest[1]
-
     def factor(self, matrix: Matrix) -> Solve:
         require_entries(matrix)
-        matrix = matrices.canonical(matrix)
-        compiled, (factors, _) = CompiledMatrix(matrix), _factor(self._plan(matrix), matrix)
+        matrix = matrices.as_matrix("matrix", matrices.canonical(matrix), finite=False)
+        if matrix.shape[0] != matrix.shape[1]:
+            raise ValueError(f"matrix must be square, but has shape {matrix.shape}")
+        with self._lock:
+            plan = self._planner.plan(matrix)
+            current: Solve = Factors(plan, matrix).solve
+        may_pivot = plan.operations <= MOST_SUPERLU_OPERATIONS
 
         def solve(b: Array, rtol: float) -> Array:
-            x, residual = np.zeros(b.size), -b
-            for _ in range(REFINEMENTS):
-                x -= factors.solve(residual)
-                residual = compiled.affine(x, -b)
-                if np.linalg.norm(residual) <= rtol * np.linalg.norm(b):
-                    return x
-                error = np.abs(residual).max() / compiled.absolute_product(x).max()
-                if error <= 1e-15:
-                    break
-            if not error <= UNSTABLE:
-                raise LinearSolveError("the factors are not accurate")
-            return x
+            nonlocal current, may_pivot
+            try:
+                return current(b, rtol)
+            except LinearSolveError:
+                if not may_pivot:
+                    raise
+            current, may_pivot = SparseLU().factor(matrix), False
+            return current(b, rtol)
 
         return solve
-
-
-def _analyse(matrix: Sparse, last: list[int]) -> CompiledFronts:
-    pattern = matrices.with_entries(matrix, np.ones(matrix.nnz))
-    return CompiledFronts(CompiledMatrix(matrices.canonical(pattern + pattern.T)), last, MOST_ENTRIES)
-
-
-def _factor(plan: CompiledFronts, matrix: Sparse) -> tuple[CompiledFactors, bool]:
-    """The factors, and whether they are Cholesky's."""
-    if plan.operations == math.inf:
-        raise LinearSolveError("the factors would not fit in memory")
-    compiled = CompiledMatrix(matrix)
-    if compiled.is_symmetric() and (factors := _completed(plan, compiled, None)):
-        return factors, True
-    if factors := _completed(plan, compiled, CompiledMatrix(matrices.canonical(matrix.T))):
-        return factors, False
-    raise LinearSolveError("a front has no pivot")
-
-
-def schur_complement(matrix: Sparse, kept: Indices) -> tuple[Array, Callable[[Array], Array]]:
-    """What is left on `kept` once the other unknowns are eliminated, and a solver for the whole matrix."""
-    plan = _analyse(matrix, kept.tolist())
-    if plan.operations > SCHUR_OPERATIONS_PER_ENTRY * matrix.nnz:
-        raise LinearSolveError("the elimination would take too long")
-    factors, is_cholesky = _factor(plan, matrix)
-    schur = factors.schur.reshape(kept.size, kept.size).T
-    return np.ascontiguousarray(
-        np.tril(schur) + np.tril(schur, -1).T if is_cholesky else schur
-    ), factors.solve
-
-
-def _completed(
-    plan: CompiledFronts, matrix: CompiledMatrix, transposed: CompiledMatrix | None
-) -> CompiledFactors | None:
-    factors, has_large_fronts = CompiledFactors(plan, matrix, transposed), plan.operations > LONG_OPERATIONS
-    while not (state := interruptibly(lambda: factors.advance(OPERATIONS_BETWEEN_CHECKS), has_large_fronts)):
-        check_time()
-    return factors if state > 0 else None

@@ -39,7 +39,7 @@ def _variables(conditions: list[Condition]) -> list[Any]:
     nodes = (
         node for c in conditions for node in (c.outer, c.inner and c.inner.body) if hasattr(node, "is_fixed")
     )
-    found = {id(v): v for node in nodes for v in identify_variables(node, include_fixed=False)}
+    found = {id(v): v for node in nodes for v in identify_variables(node) if not v.fixed}
     for variable in found.values():
         if not variable.is_continuous():
             raise ValueError(f"the variable {variable.name} is not continuous; fix it or relax its domain")

@@ -5,6 +5,7 @@ from ncpcore.solvers._base import Solver, UnsupportedProblem
 from ncpcore.solvers._derivative_free import DerivativeFreeDescent
 from ncpcore.solvers._gcp_descent import GCPDescent
 from ncpcore.solvers._implicit_lagrangian import ImplicitLagrangianDescent
+from ncpcore.solvers._interior_point import InteriorPoint
 from ncpcore.solvers._lemke import Lemke
 from ncpcore.solvers._multilevel import Multilevel
 from ncpcore.solvers._regularized import RegularizedNewton
@@ -17,6 +18,7 @@ __all__ = [
     "DerivativeFreeDescent",
     "GCPDescent",
     "ImplicitLagrangianDescent",
+    "InteriorPoint",
     "Lemke",
     "Multilevel",
     "ProjectedSOR",

@@ -45,7 +45,7 @@ class Lemke(Solver):
         try:
             lemke(run, model)
         except Stall:
-            stop_if_infeasible(run, model)
+            stop_if_infeasible(run, "geometric")
             raise
 
 

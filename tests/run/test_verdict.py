@@ -100,6 +100,22 @@ def test_nor_do_curved_paths_or_poles(F, x):
     assert not result.success or planted.residual(nc.NCP(F), result.x) == 0 == result.x.max()
 
 
+def test_a_row_vouches_only_for_the_unknowns_that_it_feels():
+    for problem in affine_forms([[1, -1, 0], [-1, 1, 0], [1e-30, 0, 0]], [-1, -1, 1]):
+        assert not passes(problem, [1e14, 1e14, 0])
+
+
+def test_dust_in_the_constants_is_no_obstacle_and_no_excuse():
+    """The rows are those of min x1 + x2 + x3 with x1 + x2 + x3 = 5 and x2 + x3 = b."""
+    A = np.array([[1.0, 1, 1], [0, 1, 1]])
+    M, lower = sp.block_array([[None, -A.T], [A, None]]), [0, 0, 0, -INF, -INF]
+    for b, unit, status in ((-1e-16, 1, "SOLVED"), (-1e-7, 1, "INFEASIBLE"), (-1, 1e16, "INFEASIBLE")):
+        result = nc.solve(nc.LCP(M * unit, [1, 1, 1, -5, -b], lower=lower), solver=nc.InteriorPoint())
+        assert result.status.name == status
+    tiny = nc.solve(nc.LCP(np.eye(2), [-1, -1e-20]), solver=nc.InteriorPoint())
+    assert not tiny.success or tiny.x[1] == pytest.approx(1e-20, abs=0)
+
+
 def test_a_wrong_jacobian_excuses_nothing():
     assert not passes(nc.NCP(lambda x: x - 2, lambda x: [[1e15]]), [1.0])
 

@@ -4,6 +4,7 @@ import pytest
 import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from planted import assert_certificate
 
 import ncpcore as nc
 
@@ -29,15 +30,6 @@ def assert_known(example, result, atol=1e-4):
         not example.solutions
         or min(np.nanmax(np.abs(result.x - known)) for known in example.solutions) < atol
     )
-
-
-def assert_certificate(problem, y):
-    slopes = y @ problem.M
-    assert np.all(y[np.isfinite(problem.upper)] <= 0)
-    assert np.all(y[np.isfinite(problem.lower)] >= 0)
-    slopes[np.abs(slopes) <= 1e-13 * (np.abs(y) @ abs(problem.M))] = 0
-    corner = np.where(slopes > 0, problem.upper, np.where(slopes < 0, problem.lower, 0))
-    assert y @ problem.q + slopes @ corner < 0
 
 
 @pytest.mark.parametrize("tol", [None, 1e-9])

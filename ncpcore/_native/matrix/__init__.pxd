@@ -8,12 +8,14 @@ cdef extern from "matrix/matrix.hpp" namespace "ncp" nogil:
         const int* starts
         const int* columns
         void affine(const Machine&, const double*, const double*, double*)
+        void precise_affine(const double*, const double*, double*)
         void absolute_product(const Machine&, const double*, double*)
         void equilibrate(const Machine&, double*, double*)
         void projected_sweep(
             const Machine&, const double*, const double*, const double*, const double*, double*
         )
         bint find_symmetrizer(double*) except +
+        double skew_share()
         bint is_symmetric(const Machine&) except +
 
 

@@ -33,6 +33,16 @@ cdef class CompiledMatrix:
             self.view.affine(machine(), point, offset, out)
         return result
 
+    def precise_affine(self, x, q):
+        """M x + q, free of the rounding of its terms."""
+        result = new_doubles(self.view.n)
+        cdef double* point = doubles(x, self.view.n)
+        cdef double* offset = doubles(q, self.view.n)
+        cdef double* out = doubles(result, self.view.n)
+        with nogil:
+            self.view.precise_affine(point, offset, out)
+        return result
+
     def absolute_product(self, x):
         result = new_doubles(self.view.n)
         cdef double* point = doubles(x, self.view.n)
@@ -67,6 +77,9 @@ cdef class CompiledMatrix:
         with nogil:
             exists = self.view.find_symmetrizer(factors)
         return result if exists else None
+
+    def skew_share(self):
+        return self.view.skew_share()
 
     def is_symmetric(self):
         cdef bint symmetric

@@ -57,6 +57,20 @@ struct MatrixView {
                    [&](int begin, int end) { affine_rows(machine, begin, end, x, q, out); });
     }
 
+    // M x + q as if in twice the precision (Ogita, Rump and Oishi's Dot2).
+    void precise_affine(const double* x, const double* q, double* out) const {
+        for (int i = 0; i < n; ++i) {
+            double sum = q[i], lost = 0;
+            for_row(i, [&](int j, double value) {
+                const volatile double product = value * x[j];  // must not be fused into the sum
+                const double next = sum + product, added = next - sum;
+                lost += std::fma(value, x[j], -product) + ((sum - (next - added)) + (product - added));
+                sum = next;
+            });
+            out[i] = sum + lost;
+        }
+    }
+
     // |M| |x|
     void absolute_product(const Machine& machine, const double* x, double* out) const {
         for_blocks(n, machine.threads, [&](int begin, int end) {
@@ -104,24 +118,48 @@ struct MatrixView {
 
     double mirror(int i, int j) const { return starts ? entry(j, i) : values[ptrdiff_t(j) * n + i]; }
 
+    // The mirror of each entry of a CSR matrix, without a search: row j's entries are met in their order.
+    std::vector<double> mirrors() const {
+        std::vector<double> found(starts[n]);
+        std::vector<int> next(starts, starts + n);
+        for (int i = 0; i < n; ++i) {
+            for (int k = starts[i]; k < starts[i + 1] && columns[k] < i; ++k) {
+                const int j = columns[k];
+                int& m = next[j];
+                while (m < starts[j + 1] && columns[m] < i) ++m;
+                if (m == starts[j + 1] || columns[m] != i) continue;
+                found[k] = values[m];
+                found[m++] = values[k];
+            }
+        }
+        return found;
+    }
+
     // Finds factors, of either sign, by which the rows must be multiplied to make the matrix symmetric.
-    // They spread along a spanning forest, whose roots get 1; every other entry then checks them.
-    bool find_symmetrizer(double* factors) const {
+    // They spread along a spanning forest, whose roots get 1 or -1; every other entry then checks them.
+    // With `only_skew`, only pairs of entries with opposite signs count.
+    bool find_symmetrizer(double* factors, bool only_skew = false) const {
         // Rounding gathers along the forest's paths. Convection is symmetric only under far wider factors.
         constexpr double MISMATCH = 1e-11, WIDEST = 1e60;
         std::fill_n(factors, n, 0.0);
+        const std::vector<double> known = starts ? mirrors() : std::vector<double>();
         std::vector<int> queue;
         queue.reserve(n);
         bool holds = true;
         for (size_t root = 0, head = 0; root < size_t(n) && holds; ++root) {
             if (factors[root] != 0) continue;
+            const size_t first = head;
             factors[root] = 1;
             queue.push_back(root);
             for (; head < queue.size() && holds; ++head) {
                 const int i = queue[head];
+                int k = starts ? starts[i] - 1 : 0;
                 for_row(i, [&](int j, double value) {
+                    ++k;
                     if (value == 0 || j == i || !holds) return;
-                    const double wanted = factors[i] * (value / mirror(i, j));
+                    const double ratio = value / (starts ? known[k] : mirror(i, j)),
+                                 wanted = factors[i] * ratio;
+                    if (only_skew && !(ratio < 0 && ratio > -HUGE_VAL)) return;
                     if (factors[j] == 0) {
                         factors[j] = wanted;
                         queue.push_back(j);
@@ -131,8 +169,30 @@ struct MatrixView {
                     }
                 });
             }
+            // The larger group is the positive one, in whatever order the unknowns come.
+            const auto tree = queue.begin() + first;
+            const auto negatives = std::count_if(tree, queue.end(), [&](int i) { return factors[i] < 0; });
+            if (2 * negatives > queue.end() - tree)
+                std::for_each(tree, queue.end(), [&](int i) { factors[i] *= -1; });
         }
         return holds;
+    }
+
+    // From a sample of rows: the size of the entries whose mirror has the other sign, over the diagonal's.
+    double skew_share() const {
+        constexpr int SAMPLES = 500;
+        double sum = 0, count = 0;
+        for (int i = 0; i < n; i += 1 + n / SAMPLES, ++count) {
+            const double own = std::abs(mirror(i, i));
+            double skew = 0;
+            for_row(i, [&](int j, double value) {
+                if (j == i || value == 0) return;
+                const double product = -(value / own) * (mirror(i, j) / std::abs(mirror(j, j)));
+                if (product > 0) skew += std::sqrt(product);
+            });
+            sum += std::min(skew, 10.0);
+        }
+        return sum / std::max(count, 1.0);
     }
 
     bool is_symmetric(const Machine& machine) const {

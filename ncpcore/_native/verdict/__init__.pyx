@@ -26,7 +26,6 @@ cdef extern from "verdict/verdict.hpp" namespace "ncp" nogil:
     double violation(double, double, double, double, double)
     Excess row_excess(const Accuracies&, double, double, double, double, double)
     void label_fields(const MatrixView&, const double*, int*)
-    void precise_affine(const MatrixView&, const double*, const double*, double*)
 
 
 cdef class RowTest:
@@ -143,15 +142,4 @@ def peaks(labels, values):
                 peak[label[i]] = i
         for i in range(n):
             peak[i] = peak[label[i]]
-    return result
-
-
-def precise_product(CompiledMatrix matrix not None, x, q):
-    """M x + q, free of the rounding of its terms."""
-    result = new_doubles(matrix.view.n)
-    cdef double* point = doubles(x, matrix.view.n)
-    cdef double* offset = doubles(q, matrix.view.n)
-    cdef double* out = doubles(result, matrix.view.n)
-    with nogil:
-        precise_affine(matrix.view, point, offset, out)
     return result

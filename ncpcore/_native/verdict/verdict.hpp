@@ -57,7 +57,13 @@ public:
     // `unknowns` comes with the levels that the bounds give. Rows at `enough` are not raised further.
     Anchoring(const MatrixView& matrix, const double* x, const double* terms, const double* constants,
               double enough, double* rows, double* unknowns)
-        : matrix(matrix), x(x), terms(terms), rows(rows), unknowns(unknowns), is_queued(matrix.n) {
+        : matrix(matrix),
+          x(x),
+          terms(terms),
+          constants(constants),
+          rows(rows),
+          unknowns(unknowns),
+          is_queued(matrix.n) {
         for (int i = 0; i < matrix.n; ++i)
             rows[i] = constants[i] > 0 ? constants[i] / std::max(constants[i], terms[i]) : 0;
         for (int j = 0; j < matrix.n; ++j)
@@ -82,7 +88,7 @@ private:
         double share;
     };
     const MatrixView& matrix;
-    const double *x, *terms;
+    const double *x, *terms, *constants;
     double *rows, *unknowns;
     std::vector<size_t> link_starts;
     std::vector<Link> links;
@@ -91,7 +97,7 @@ private:
 
     double share_of(int i, int j, double value) const {
         if (value == 0 || x[j] == 0) return 0;
-        const double share = std::abs(value * x[j]) / terms[i];
+        const double share = std::abs(value * x[j]) / std::max(terms[i], constants[i]);
         return share > FAINTEST ? std::min(share, 1.0) : FAINTEST;
     }
 
@@ -166,20 +172,6 @@ inline void label_fields(const MatrixView& matrix, const double* diagonal, int* 
         });
     }
     for (int i = 0; i < matrix.n; ++i) labels[i] = labels[labels[i]];
-}
-
-// M x + q as if in twice the precision (Ogita, Rump and Oishi's Dot2).
-inline void precise_affine(const MatrixView& matrix, const double* x, const double* q, double* out) {
-    for (int i = 0; i < matrix.n; ++i) {
-        double sum = q[i], lost = 0;
-        matrix.for_row(i, [&](int j, double value) {
-            const volatile double product = value * x[j];  // must not be fused into the sum
-            const double next = sum + product, added = next - sum;
-            lost += std::fma(value, x[j], -product) + ((sum - (next - added)) + (product - added));
-            sum = next;
-        });
-        out[i] = sum + lost;
-    }
 }
 
 }  // namespace ncp

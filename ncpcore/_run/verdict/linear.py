@@ -3,8 +3,9 @@
 import math
 import sys
 
-from ncpcore._native import checks, verdict
-from ncpcore._run.maps import Map
+from ncpcore._native import checks
+from ncpcore._run.maps import LinearMap
+from ncpcore._run.verdict.judge import Verdict
 from ncpcore._run.verdict.slopes import Entries, Reach, Slopes, read_slopes
 from ncpcore._run.verdict.unit_free import AIM, DOUBT, Rows, UnitFree
 from ncpcore._support.types import Array
@@ -18,10 +19,24 @@ def slopes_of(problem: LCP) -> Slopes:
 
 
 class LinearJudge(UnitFree):
-    def __init__(self, view: Map, slopes: Slopes) -> None:
+    map: LinearMap
+
+    def __init__(self, view: LinearMap, slopes: Slopes) -> None:
         super().__init__(view)
-        assert view.linear is not None
         self.q, self.compiled, self.slopes = view.linear.q, view.linear._compiled, slopes
+
+    def _assess(self, x: Array, f: Array, residual: float, insist: bool) -> Verdict:
+        """A point that a method has come to rest on may solve the problem without its dust instead."""
+        if insist and 0 < residual < math.inf and self.map.dusted is not self.map.linear:
+            view = LinearMap(self.map.dusted)
+            view.dusted = view.linear
+            judge, dusted_f = LinearJudge(view, self.slopes), view.evaluate(x)
+            judge.begin(*self.start)
+            point, _, _, excess = judge.assess(x, dusted_f, view.residual(x, dusted_f), insist=True)
+            if excess <= 1:
+                value = f if point is x else self.map.evaluate(point)
+                return Verdict(point, value, self.map.residual(point, value), excess)
+        return super()._assess(x, f, residual, insist)
 
     def _slopes(self, x: Array, f: Array, insist: bool) -> Slopes:
         return self.slopes
@@ -34,7 +49,7 @@ class LinearJudge(UnitFree):
         if self.compiled is None:
             return self._full_excess(rows, DOUBT)
         # Where the terms dwarf the constants, plain rounding could hide an error or feign one.
-        rows.f = verdict.precise_product(self.compiled, x, self.q)
+        rows.f = self.compiled.precise_affine(x, self.q)
         return self._full_excess(rows, DOUBT**2) if checks.first_not_finite(rows.f) < 0 else math.inf
 
     def _tidying_constants(self, rows: Rows) -> Array:

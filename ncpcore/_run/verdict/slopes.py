@@ -49,7 +49,9 @@ class Entries:
             return verdict.anchor_levels(self.compiled, sizes, terms, constants, given, enough)
         # A curved cone is one row and one unknown, in the place of its first.
         blocks, ones, links = region.blocks, np.ones(region.n), sp.coo_array(self.matrix)
-        shares = np.nan_to_num(np.abs(links.data) * sizes[links.col] / terms[links.row])
+        shares = np.nan_to_num(
+            np.abs(links.data) * sizes[links.col] / np.maximum(terms, constants)[links.row]
+        )
         merged = matrices.canonical(
             sp.coo_array((shares, (blocks[links.row], blocks[links.col])), links.shape)
         )

@@ -19,6 +19,7 @@ import numpy as np
 
 from ncpcore._native import checks
 from ncpcore._native.verdict import RowTest
+from ncpcore._run.dust import VIRTUAL_INFINITY
 from ncpcore._run.maps import Map
 from ncpcore._run.verdict.judge import Judge, Verdict
 from ncpcore._run.verdict.slopes import Slopes
@@ -33,8 +34,6 @@ OF_CONSTANT, ROUNDING = 1e-3, 4e-15
 DOUBT = 2.3e-16
 # What an iterative method leaves in the far tail of a field, as a share of the field's peak.
 TAIL = 1e-13
-# Bounds from this size on stand for infinity in many models, so they account for nothing.
-VIRTUAL_INFINITY = 1e20
 # A row that is off by this share of its terms is not on its way to passing by more digits alone.
 UNTIDY = 1e-4
 # A point that fails by this factor in norm needs no closer look.
@@ -225,11 +224,14 @@ class UnitFree(Judge):
         region, hull = self.region, self.region.hull
         rows = self._rows(slopes, x, f, f)
         rows.constants = self._tidying_constants(rows)
-        levels = self._levels(rows, 1.0)[1]
-        error = np.abs(f) / (rows.terms + np.abs(f))
+        of_rows, levels = self._levels(rows, 1.0)
+        # A row of mere noise pushes nothing anywhere.
+        error = np.abs(f) / (rows.terms + np.abs(f)) * np.where(of_rows > 0, of_rows, 1)
         bound = np.where(f > 0, hull.lower, hull.upper)
         disturbance = levels * np.abs((x - bound) / x)
-        snapped = hull.project(np.where((error > self.accuracy) & (disturbance < error), bound, x))
+        snapped = hull.project(
+            np.where((np.abs(f) > self.accuracy * rows.terms) & (disturbance < error), bound, x)
+        )
         if not np.array_equal(snapped, x):
             yield snapped
         zeroed = region.project(np.where(levels <= self.accuracy / 4, self.origin, snapped))

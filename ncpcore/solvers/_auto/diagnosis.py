@@ -82,6 +82,13 @@ class Diagnosis:
         return Diagonal.POSITIVE if least > 0 else Diagonal.NONNEGATIVE if least == 0 else Diagonal.NEGATIVE
 
     @lazy
+    def is_saddle(self) -> bool:
+        """Like a market's or a program's conditions: the diagonal is missing in places, or slight."""
+        if self.diagonal is Diagonal.POSITIVE:
+            return CompiledMatrix(self.matrix).skew_share() > thresholds.SKEW_SHARE
+        return self.diagonal is Diagonal.NONNEGATIVE
+
+    @lazy
     def is_like_diffusion(self) -> bool:
         """Whether a sparse matrix's positive entries off the diagonal are slight beside the negative ones."""
         matrix = self.matrix
@@ -117,7 +124,7 @@ class Diagnosis:
         is_large = self.n > thresholds.LARGEST_PIVOTED
         if not (self.is_box and (is_large or (self.is_linear and self.n >= thresholds.SMALLEST_MULTILEVEL))):
             return False
-        if self.form is not Form.SPARSE or self.diagonal is not Diagonal.POSITIVE:
+        if self.form is not Form.SPARSE or self.diagonal is not Diagonal.POSITIVE or self.is_saddle:
             return False
         return is_large or self.is_like_diffusion
 

@@ -5,11 +5,11 @@ from ncpcore.solvers._auto.block_pivoting import block_pivoting
 from ncpcore.solvers._auto.condensation import condensed_pivoting
 from ncpcore.solvers._auto.escapes import proximal_steps
 from ncpcore.solvers._auto.extragradient import extragradient
-from ncpcore.solvers._auto.interior import interior_point
 from ncpcore.solvers._auto.runner import Method
 from ncpcore.solvers._auto.thresholds import LARGEST_FOR_LEMKE
 from ncpcore.solvers._lemke import lemke
-from ncpcore.solvers._parts.infeasible import stop_if_infeasible
+from ncpcore.solvers._parts.infeasible import stop_at_ray, stop_if_infeasible
+from ncpcore.solvers._parts.interior import interior_point
 from ncpcore.solvers._parts.linearized import linearized_newton
 from ncpcore.solvers._parts.multigrid_steps import multilevel
 from ncpcore.solvers._parts.normal_map import active_set_steps, smoothing_newton
@@ -22,13 +22,13 @@ ACTIVE_SETS = Method(
     "active-set Newton", lambda t: active_set_steps(t.model, t.model.x0 - t.model.f0, t.run.steps_left)
 )
 NEWTON_FROM_BEST = Method("semismooth Newton", lambda t: newton.newton_from_best(t.run))
-INTERIOR_POINT = Method("interior point", lambda t: interior_point(t.model, t.model.x0))
+INTERIOR_POINT = Method("interior point", lambda t: interior_point(t.run, stop_at_ray))
 LINEARIZED = Method("linearized Newton", lambda t: newton.with_rescaling(t.run, t.model, linearized_newton))
 SEMISMOOTH = Method(
     "semismooth Newton", lambda t: newton.with_rescaling(t.run, t.model, newton.semismooth_newton)
 )
 LEMKE = Method("Lemke", lambda t: lemke(t.run, t.model))
-CERTIFICATE = Method("infeasibility search", lambda t: stop_if_infeasible(t.run, t.model))
+CERTIFICATE = Method("infeasibility search", lambda t: stop_if_infeasible(t.run, t.scaling))
 SMOOTHING = Method(
     "smoothing Newton", lambda t: smoothing_newton(t.model, t.model.x0, 1.0 if t.facts.is_linear else 0.1)
 )

@@ -1,16 +1,34 @@
 """The order of attempts: a condition, a method, and a budget of steps for n unknowns."""
 
 from ncpcore.solvers._auto import methods as m
-from ncpcore.solvers._auto.diagnosis import Diagnosis, Form
+from ncpcore.solvers._auto.diagnosis import Diagnosis, Diagonal, Form
 from ncpcore.solvers._auto.newton import lemke_pivots
 from ncpcore.solvers._auto.runner import Row
-from ncpcore.solvers._auto.thresholds import LARGEST_FOR_LEMKE, LARGEST_PIVOTED, LARGEST_RETRIED
+from ncpcore.solvers._auto.thresholds import (
+    LARGEST_FOR_LEMKE,
+    LARGEST_PIVOTED,
+    LARGEST_PIVOTED_BLINDLY,
+    LARGEST_RETRIED,
+)
 from ncpcore.solvers._parts.pivoting import MOST_BLOCK_PIVOTS
 from ncpcore.solvers._parts.scaling import KINDS
+from ncpcore.solvers._parts.views import LARGEST_MADE_DENSE
 
 
 def _suits_block_pivoting(p: Diagnosis) -> bool:
-    return p.is_box_lcp and (p.form is Form.DENSE or (p.n <= LARGEST_PIVOTED and not p.suits_multigrid))
+    if not p.is_box_lcp or (p.n > LARGEST_PIVOTED_BLINDLY and p.diagonal is Diagonal.NONNEGATIVE):
+        return False
+    return p.form is Form.DENSE or (p.n <= LARGEST_PIVOTED and not p.suits_multigrid)
+
+
+def _is_large_saddle(p: Diagnosis) -> bool:
+    """The interior-point method goes first on these, and serves a warm start too."""
+    is_large = p.n > (LARGEST_PIVOTED_BLINDLY if p.is_linear else LARGEST_MADE_DENSE)
+    return p.is_box and is_large and p.form is Form.SPARSE and p.is_saddle
+
+
+def _may_be_monotone(p: Diagnosis) -> bool:
+    return p.is_box and p.form is not Form.OPERATOR and p.diagonal is not Diagonal.NEGATIVE
 
 
 def _suits_lemke(p: Diagnosis) -> bool:
@@ -18,7 +36,14 @@ def _suits_lemke(p: Diagnosis) -> bool:
 
 
 def _suits_linearizing(p: Diagnosis) -> bool:
-    return p.is_box and not p.is_linear and p.form is Form.DENSE and p.n <= LARGEST_FOR_LEMKE
+    """With pivoting on a dense Jacobian."""
+    if not p.is_box or p.is_linear or p.form is Form.OPERATOR:
+        return False
+    return p.n <= (LARGEST_FOR_LEMKE if p.form is Form.DENSE else LARGEST_MADE_DENSE)
+
+
+def _is_sparse_ncp(p: Diagnosis) -> bool:
+    return p.is_box and not p.is_linear and p.form is Form.SPARSE and p.n > LARGEST_MADE_DENSE
 
 
 def _is_explicit_lcp(p: Diagnosis) -> bool:
@@ -37,13 +62,15 @@ _BY_STRUCTURE = [
 ]
 _SHORT_CUTS = [
     Row(lambda p: p.n > LARGEST_RETRIED and p.is_dear_to_factor, m.EXTRAGRADIENT, lambda n: 1000),
+    Row(_is_large_saddle, m.INTERIOR_POINT, lambda n: 300),
     Row(lambda p: p.is_warm and _is_explicit_lcp(p), m.ACTIVE_SETS, lambda n: 12),
     Row(lambda p: p.is_warm and p.is_box_lcp, m.NEWTON_FROM_BEST, lambda n: 15),
+    Row(lambda p: p.is_box_lcp and not _is_large_saddle(p), m.INTERIOR_POINT, lambda n: 150),
 ]
 _GENERAL = [
-    Row(lambda p: p.is_box_lcp, m.INTERIOR_POINT, lambda n: 150),
     Row(_suits_linearizing, m.LINEARIZED, lambda n: 180),
     Row(lambda p: p.is_box and not p.is_box_lcp, m.SEMISMOOTH, lambda n: 600 + 6 * n**0.5),
+    Row(_is_sparse_ncp, m.LINEARIZED, lambda n: 60),
     Row(_suits_lemke, m.LEMKE, lemke_pivots),
     Row(_suits_lemke, m.CERTIFICATE, lambda n: 1),
     Row(lambda p: True, m.SMOOTHING, lambda n: 200),
@@ -52,6 +79,11 @@ _GENERAL = [
     Row(lambda p: _is_explicit_lcp(p) and not _suits_lemke(p), m.CERTIFICATE, lambda n: 1),
 ]
 _ESCAPES = [
+    Row(
+        lambda p: not p.is_linear and _may_be_monotone(p) and not _is_large_saddle(p),
+        m.INTERIOR_POINT,
+        lambda n: 100,
+    ),
     Row(lambda p: True, m.PROXIMAL, lambda n: 1600),
     Row(lambda p: p.n <= LARGEST_RETRIED, m.RESTARTS, lambda n: 30 * lemke_pivots(n)),
 ]

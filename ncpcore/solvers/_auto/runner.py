@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ncpcore._run.endings import Stall
 from ncpcore._run.state import Run
+from ncpcore.linalg import LinearSolveError
 from ncpcore.problems import LCP
 from ncpcore.solvers._auto import thresholds
 from ncpcore.solvers._auto.diagnosis import Diagnosis
@@ -59,7 +60,7 @@ def follow(plan: Sequence[Row], run: Run) -> None:
         run.announce(method.name, budget(run.region.n))
         try:
             method.call(turn)
-        except Stall as stall:
+        except (Stall, LinearSolveError) as stall:
             cause = str(stall)
         if run.best.excess <= 1 or run.has_passed_at_rest():
             return

@@ -18,3 +18,7 @@ LARGEST_OFTEN_RESTARTED, MANY_RESTARTS, FEW_RESTARTS = 100, 30, 5
 MOST_SCALINGS, RESCALING_GAIN = 6, 0.1
 # A residual below this share of F's terms is rounding, which no other method would lower.
 ROUNDING = 4e-16
+# Sweeps diverge where a row's skew entries outweigh its diagonal.
+SKEW_SHARE = 1.0
+# Up to this size a try at block pivoting costs less than looking at the diagonal would save.
+LARGEST_PIVOTED_BLINDLY = 30

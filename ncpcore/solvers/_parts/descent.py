@@ -51,8 +51,7 @@ def descend(
             run.history.append(rows[:-1])
             run.nit += len(rows) - 1
             if end != PAPER_RULE_MET:
-                best = loop.point(True)
-                run.offer(judge.assess(*best, view.residual(*best)))
+                run.offer_point(*loop.point(True))
         if end == TARGET_MET and judge.is_unit_free:
             excess = run.reconsider(x, f).excess
             target = rows[-1, 0] * min(max(run.aim / (excess or 1.0), 1e-6), 0.5)

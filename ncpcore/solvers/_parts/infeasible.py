@@ -7,80 +7,147 @@ y.F(x) < 0 on the whole box proves that there is no solution. On cones: y in K, 
 
 import contextlib
 import math
-import time
+from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse as sp
 
+from ncpcore._native.interior import CompiledInterior
 from ncpcore._run.endings import Finished, Stall
 from ncpcore._run.maps import LinearMap
 from ncpcore._run.memory import Memory
 from ncpcore._run.state import Run
-from ncpcore._sets import Box, Cones
+from ncpcore._run.verdict.judge import Absolute, Verdict
+from ncpcore._sets import Cones
 from ncpcore._support import matrices
-from ncpcore._support.deadline import check_time, deadline
-from ncpcore._support.types import Array, Sparse
+from ncpcore._support.types import Array, Indices, Sparse
 from ncpcore.problems import LCP
 from ncpcore.result import Status
+from ncpcore.solvers._parts.interior import interior_point
 from ncpcore.solvers._parts.normal_map import smoothing_newton
+from ncpcore.solvers._parts.scaling import KINDS
 from ncpcore.solvers._parts.views import Scaled
 
 # M'y may have the wrong sign by this share of its terms; q.y must be negative by this share of its own.
 ROUNDING = 2e-14
 CONE_ROUNDING = 1e-12
 MARGIN = 1e-9
-# The linear program gives up after this many pivots for each row, or this many seconds.
-PIVOTS_A_ROW, LONGEST_SEARCH = 20, 30.0
+# Rows that some x satisfies to this share of their terms have no certificate worth seeking.
+FEASIBLE = 1e-12
+# The budget of a search for a certificate.
+MOST_STEPS = 150
+# Entries of y below these shares of the largest are tried as zero.
+CUTS = (0.0, 1e-14, 1e-11, 1e-8)
 
 
-def stop_if_infeasible(run: Run, model: Scaled) -> None:
-    problem = run.map.linear
-    if problem is None or matrices.is_operator(problem.M):
+class _Settled(Absolute):
+    """Passes whatever answers the question, however far it is from solving the search's own problem."""
+
+    def __init__(self, settles: Callable[[Array, Array], bool]) -> None:
+        super().__init__(0.0)
+        self.settles = settles
+
+    def assess(self, x: Array, f: Array, residual: float, *, insist: bool = False) -> Verdict:
+        return Verdict(x, f, residual, 0.0 if residual == 0 or self.settles(x, f) else math.inf)
+
+
+def stop_at_ray(run: Run, method: CompiledInterior) -> None:
+    """Where there is no solution, the iterates of an interior-point method run off along a certificate.
+
+    In optimality conditions that lies on one side, the primal or the dual. An iterate often proves it as it
+    stands. If not, a linear program on that side's rows finds the last digits.
+    """
+    assert isinstance(run.map, LinearMap)
+    problem, weights, sides = run.map.dusted, method.row_factors, method.sides()
+    x = np.clip(
+        method.point() / method.column_factors,
+        np.where(np.isinf(problem.lower), -np.inf, 0),
+        np.where(np.isinf(problem.upper), np.inf, 0),
+    )
+    groups = [side for side in (sides, ~sides) if side.any()]
+    for side in groups:
+        _stop_if_proven(run, problem, np.where(side, weights * x, 0), weights)
+    for side in groups:
+        _stop_if_proven(run, problem, _least_violation(problem, np.flatnonzero(side), weights), weights)
+
+
+def stop_if_infeasible(run: Run, scaling: str = KINDS[0]) -> None:
+    if not isinstance(run.map, LinearMap) or matrices.is_operator(run.map.linear.M):
         return
+    problem = run.map.dusted
+    model, weights = Scaled(run, run.x0, run.f0, scaling), np.ones(problem.n)
+    weights[model.kept] = model.rows
+    if not isinstance(model.region, Cones):
+        return _stop_if_proven(
+            run, problem, _least_violation(problem, np.arange(problem.n), weights), weights
+        )
     matrix = matrices.canonical(model.first_jacobian)
     q = model.f0 - matrix @ model.x0
-    if not (np.isfinite(q).all() and np.isfinite(matrix.data).all()):  # the scaling overflowed
-        return
-    if isinstance(model.region, Box):
-        y = _box_candidate(matrix, q, model.region)
-    else:
-        y = _cone_certificate(problem, matrix, q, model.region)
-    check_time()
-    if y is None:
-        return
-    for cut in (0.0, 1e-12):
-        certificate = np.zeros(problem.n)
-        certificate[model.kept] = model.rows * np.where(np.abs(y) > cut * np.abs(y).max(), y, 0)
-        if isinstance(model.region, Cones) or _proves(problem, certificate):
-            run.certificate = certificate / 2.0 ** math.ceil(math.log2(np.abs(certificate).max()))
-            raise Finished(
-                Status.INFEASIBLE,
-                "the problem is infeasible: no x in the set gives F the signs that it needs",
-            )
+    is_finite = np.isfinite(q).all() and np.isfinite(matrix.data).all()  # the scaling may overflow
+    if is_finite and (y := _cone_certificate(problem, matrix, q, model.region)) is not None:
+        _stop(run, weights * y)
 
 
-def _box_candidate(matrix: Sparse, q: Array, box: Box) -> Array | None:
-    """The multipliers of the linear program that minimises the total violation of F's signs."""
-    from scipy.optimize import linprog
+def _proof(problem: LCP, y: Array, weights: Array) -> Array | None:
+    """y, perhaps without its noise, if that proves the problem infeasible."""
+    sizes = np.abs(y / weights)
+    for cut in CUTS:
+        if _proves(problem, certificate := np.where(sizes > cut * sizes.max(), y, 0)):
+            return certificate
+    return None
 
-    at_least, at_most = np.flatnonzero(np.isinf(box.upper)), np.flatnonzero(np.isinf(box.lower))
-    rows, signs = np.concatenate([at_least, at_most]), np.repeat([1.0, -1.0], [at_least.size, at_most.size])
-    if rows.size == 0:
-        return None
-    constraints = sp.hstack([sp.diags_array(-signs) @ matrix[rows], -sp.eye_array(rows.size)])
-    bounds = np.vstack([np.column_stack([box.lower, box.upper]), np.tile([0, np.inf], (rows.size, 1))])
-    seconds = min(max(deadline.get() - time.perf_counter(), 0.0), LONGEST_SEARCH)
-    options = {
-        "time_limit": seconds,
-        "maxiter": 1000 + PIVOTS_A_ROW * rows.size,
-        "primal_feasibility_tolerance": 1e-10,
-        "dual_feasibility_tolerance": 1e-10,
-    }
-    cost = np.repeat([0.0, 1.0], [box.n, rows.size])
-    answer = linprog(cost, constraints, signs * q[rows], bounds=bounds, options=options)
-    if answer.status != 0 or answer.fun <= 0:
-        return None
-    return np.bincount(rows, signs * np.maximum(-answer.ineqlin.marginals, 0), box.n).astype(np.float64)
+
+def _stop_if_proven(run: Run, problem: LCP, y: Array, weights: Array) -> None:
+    """`problem` is the run's without its dust. A certificate holds for both."""
+    assert run.map.linear is not None
+    certificate = _proof(problem, y, weights)
+    if certificate is not None and _proves(run.map.linear, certificate):
+        _stop(run, certificate)
+
+
+def _stop(run: Run, certificate: Array) -> None:
+    run.certificate = certificate / 2.0 ** math.ceil(math.log2(np.abs(certificate).max()))
+    raise Finished(
+        Status.INFEASIBLE, "the problem is infeasible: no x in the set gives F the signs that it needs"
+    )
+
+
+def _least_violation(problem: LCP, rows: Indices, weights: Array) -> Array:
+    """The multipliers of the linear program that minimises the total violation of these rows' signs."""
+    rows = rows[np.isinf(problem.lower[rows]) | np.isinf(problem.upper[rows])]
+    part = sp.diags_array(weights[rows]) @ sp.csr_array(problem.M[rows])
+    columns, q = np.unique(part.indices), weights[rows] * problem.q[rows]
+    if not (rows.size and np.isfinite(q).all() and np.isfinite(part.data).all()):
+        return np.zeros(problem.n)
+    part, k = part[:, columns], columns.size
+    conditions = LCP(
+        sp.block_array([[None, -part.T], [part, None]]),
+        np.concatenate([np.zeros(k), q]),
+        lower=np.concatenate([problem.lower[columns], np.where(np.isinf(problem.lower[rows]), -1, 0)]),
+        upper=np.concatenate([problem.upper[columns], np.where(np.isinf(problem.upper[rows]), 1, 0)]),
+    )
+
+    def multipliers(z: Array) -> Array:
+        y = np.zeros(problem.n)
+        y[rows] = weights[rows] * z[k:]
+        return y
+
+    def settles(z: Array, f: Array) -> bool:
+        """Either way: by a proof, or by an x that satisfies the rows."""
+        violations = np.maximum(-f[k:] * conditions.upper[k:], -f[k:] * conditions.lower[k:])
+        is_feasible = np.all(violations <= FEASIBLE * (np.abs(q).max() + abs(part) @ np.abs(z[:k])))
+        return bool(is_feasible) or _proof(problem, multipliers(z), weights) is not None
+
+    view = LinearMap(conditions)
+    search, origin = (
+        Run(view, Memory(), tol=0, max_iter=MOST_STEPS),
+        view.region.project(np.zeros(conditions.n)),
+    )
+    search.judge = _Settled(settles)
+    with contextlib.suppress(Finished, Stall):
+        search.begin(origin, view.evaluate(origin))
+        interior_point(search)
+    return multipliers(search.best.x)
 
 
 def _proves(problem: LCP, y: Array) -> bool:

@@ -1,8 +1,10 @@
-"""Josephy's Newton method for a small nonlinear box problem: each step solves the linearised LCP by pivoting.
+"""Josephy's Newton method for a nonlinear box problem: each step solves the linearised LCP.
 
+A dense one is solved by pivoting, and a sparse one by active sets and the interior-point method.
 A step sees the bounds, so it does not crash into them as a projected Newton step can.
 """
 
+import contextlib
 import itertools
 import math
 from collections.abc import Iterator
@@ -11,11 +13,15 @@ import numpy as np
 
 from ncpcore._native.matrix import CompiledMatrix
 from ncpcore._native.pivoting import CompiledBlockPivoting, CompiledLemke
-from ncpcore._run.state import Model
+from ncpcore._run.endings import Finished, Stall
+from ncpcore._run.maps import LinearMap
+from ncpcore._run.state import Model, Run
 from ncpcore._support import matrices
-from ncpcore._support.types import Array
+from ncpcore._support.types import Array, Sparse
 from ncpcore.functions import FischerBurmeister
 from ncpcore.line_search import Nonmonotone
+from ncpcore.problems import LCP
+from ncpcore.solvers._parts.interior import interior_point
 from ncpcore.solvers._parts.iteration import Direction, Point, Progress, iterates
 from ncpcore.solvers._parts.pivoting import COMPLEMENTARY, MOST_BLOCK_PIVOTS
 from ncpcore.solvers._parts.views import Scaled
@@ -24,6 +30,8 @@ from ncpcore.solvers._parts.views import Scaled
 # solutions, such as the ray of an economy's prices; the others make an unsolvable LCP solvable.
 SHIFTS = (0.05, 1.0, 30.0)
 MOST_STEPS = 30
+# A sparse LCP is solved to this share of the residual, within so many steps.
+FORCING, MOST_INNER_STEPS = 1e-4, 50
 RULE = Nonmonotone(memory=5)
 
 
@@ -40,20 +48,33 @@ class Linearized:
         return Point(x, self.function.box_equation(x, self.weights * f, region.lower, region.upper)[1], x, f)
 
     def directions(self, point: Point, reference: float) -> Iterator[Direction]:
-        region, n = self.model.region, point.x.size
-        jacobian = self.model.jacobian(point.x, point.f)
-        if not isinstance(jacobian, np.ndarray):
+        region, jacobian = self.model.region, self.model.jacobian(point.x, point.f)
+        if matrices.is_operator(jacobian) or not np.isfinite(matrices.entries(jacobian)).all():
             return
         # The unknown is the step, so that nothing cancels near a solution.
         lower, upper = region.lower - point.x, region.upper - point.x
+        solve = _pivoted_step if isinstance(jacobian, np.ndarray) else self._sparse_step
         for share in SHIFTS:
             shift = share * min(math.sqrt(point.merit), 1.0)
-            data = CompiledMatrix(matrices.shifted(jacobian, shift)), point.f, lower, upper
-            end, _, d = CompiledBlockPivoting(*data, np.zeros(n)).advance(MOST_BLOCK_PIVOTS)
-            if end != COMPLEMENTARY:
-                end, _, d = CompiledLemke(*data, np.ones(n)).advance(20 * n)
-            if end == COMPLEMENTARY:
+            if (d := solve(matrices.shifted(jacobian, shift), point.f, lower, upper)) is not None:
                 yield Direction(d, RULE.sigma * point.merit)
+
+    def _sparse_step(self, matrix: Sparse, f: Array, lower: Array, upper: Array) -> Array | None:
+        view, zero = LinearMap(LCP(matrix, f, lower=lower, upper=upper)), np.zeros(f.size)
+        # With a tol, the memory holds nothing of the matrix but its analysis.
+        inner = Run(view, self.model.memory, tol=FORCING * view.residual(zero, f), max_iter=MOST_INNER_STEPS)
+        with contextlib.suppress(Finished, Stall):
+            inner.begin(zero, f)
+            interior_point(inner, from_start=True)
+        return inner.best.x if inner.best.excess <= 1 else None
+
+
+def _pivoted_step(matrix: Array, f: Array, lower: Array, upper: Array) -> Array | None:
+    data, n = (CompiledMatrix(matrix), f, lower, upper), f.size
+    end, _, d = CompiledBlockPivoting(*data, np.zeros(n)).advance(MOST_BLOCK_PIVOTS)
+    if end != COMPLEMENTARY:
+        end, _, d = CompiledLemke(*data, np.ones(n)).advance(20 * n)
+    return d if end == COMPLEMENTARY else None
 
 
 def linearized_newton(model: Scaled) -> None:

@@ -1,45 +1,30 @@
-// Nested dissection of a symmetric pattern, with separators taken from breadth-first level sets.
+// Nested dissection with separators taken from breadth-first level sets. On meshes it comes close to a
+// multilevel partitioner in a tenth of the time; on other patterns it can be very poor.
 #pragma once
-#include <cmath>
-
-#include "matrix/matrix.hpp"
+#include "common/interrupt.hpp"
+#include "graph.hpp"
 
 namespace ncp {
 
-class Dissection {
+class LevelSets {
 public:
-    std::vector<int> order;   // unknowns in the order of elimination
-    std::vector<int> starts;  // of the groups in `order` that are eliminated together; ends with n
+    std::vector<int> order;
 
-    // The unknowns in `last` form the final group, in their given order.
-    Dissection(const MatrixView& pattern, const std::vector<int>& last)
-        : order(pattern.n), graph(pattern), level(pattern.n, DONE) {
-        // Hubs would put every node within two steps of every other, so they go last.
-        const double hub_degree = 16 + 5 * std::sqrt(graph.n);
-        const int end = graph.n - last.size();
-        std::vector<bool> is_last(graph.n);
-        for (size_t k = 0; k < last.size(); ++k) is_last[order[end + k] = last[k]] = true;
-        int front = 0, back = end;
-        for (int i = 0; i < graph.n; ++i)
-            if (!is_last[i]) order[degree(i) > hub_degree ? --back : front++] = i;
-        if (back < end) starts.push_back(back);
-        if (end < graph.n) starts.push_back(end);
-        for (pending = {{0, back}}; !pending.empty();) {
+    LevelSets(const Graph& graph, Interrupt& interrupt) : order(graph.n), graph(graph), level(graph.n, DONE) {
+        std::iota(order.begin(), order.end(), 0);
+        for (pending = {{0, graph.n}}; !pending.empty();) {
             const auto [begin, end] = pending.back();
             pending.pop_back();
             split(begin, end);
+            interrupt.after_work(100.0 * (end - begin));
         }
-        starts.push_back(graph.n);
-        std::sort(starts.begin(), starts.end());
     }
 
 private:
-    static constexpr int LEAF = 20, LOPSIDED = 10, DONE = -2, UNSEEN = -1;
-    const MatrixView& graph;
+    static constexpr int LEAF = 8, LOPSIDED = 10, DONE = -2, UNSEEN = -1;
+    const Graph& graph;
     std::vector<int> level, queue, level_starts;
     std::vector<std::pair<int, int>> pending;
-
-    int degree(int i) const { return graph.starts[i + 1] - graph.starts[i]; }
 
     // Appends the component of `root` to the queue, level by level.
     void search(int root) {
@@ -51,7 +36,7 @@ private:
             level_starts.push_back(head);
             for (const size_t end = queue.size(); head < end; ++head)
                 for (int k = graph.starts[queue[head]], last = graph.starts[queue[head] + 1]; k < last; ++k)
-                    if (const int j = graph.columns[k]; level[j] == UNSEEN) {
+                    if (const int j = graph.neighbours[k]; level[j] == UNSEEN) {
                         level[j] = depth;
                         queue.push_back(j);
                     }
@@ -88,10 +73,7 @@ private:
     }
 
     void split(int begin, int end) {
-        if (end - begin <= LEAF) {
-            if (end > begin) starts.push_back(begin);
-            return;
-        }
+        if (end - begin <= LEAF) return;
         restart(begin, end, order[begin]);
         if (int(queue.size()) < end - begin) return split_components(begin, end);
         double first_cost, cost;
@@ -100,24 +82,20 @@ private:
         best_level(cost);
         if (first_cost < cost) restart(begin, end, order[begin]);
         const int cut = best_level(cost);
-        if (cut < 0) {
-            mark(begin, end, DONE);
-            return starts.push_back(begin);
-        }
+        if (cut < 0) return mark(begin, end, DONE);
         // Only the nodes that touch the next level are needed to separate.
         const auto near_end =
-            std::partition(&queue[level_starts[cut]], &queue[level_starts[cut + 1]], [&](int i) {
+            std::partition(&queue[level_starts[cut]], queue.data() + level_starts[cut + 1], [&](int i) {
                 for (int k = graph.starts[i]; k < graph.starts[i + 1]; ++k)
-                    if (level[graph.columns[k]] == cut + 1) return false;
+                    if (level[graph.neighbours[k]] == cut + 1) return false;
                 return true;
             });
         mark(begin, end, DONE);
-        int* far_begin = &queue[level_starts[cut + 1]];
+        int* far_begin = queue.data() + level_starts[cut + 1];
         const int middle = begin + (near_end - queue.data()), separator = end - (far_begin - near_end);
         std::copy(queue.data(), near_end, &order[begin]);
         std::copy(far_begin, queue.data() + queue.size(), &order[middle]);
         std::copy(near_end, far_begin, &order[separator]);
-        starts.push_back(separator);
         pending.push_back({begin, middle});
         pending.push_back({middle, separator});
     }

@@ -1,0 +1,133 @@
+// What an order of elimination costs, found without forming the factor: the elimination tree (Liu), and
+// the count of each column (Gilbert, Ng and Peyton). Indices are places in the order.
+#pragma once
+#include "graph.hpp"
+
+namespace ncp {
+
+struct Elimination {
+    std::vector<int> order, place, parent;  // a root's parent is n
+    std::vector<int> counts;                // of each column's entries, with its diagonal
+    int held_back = 0;                      // the last so many unknowns stay last, as one dense block
+    int leaves = 0;                         // the first so many columns are short, and depend on no other
+    double entries = 0, operations = 0;     // of a symmetric factor
+
+    Elimination(const Graph& graph, std::vector<int> given, int held_back)
+        : order(std::move(given)), place(graph.n, -1), held_back(held_back), n(graph.n) {
+        if (int(order.size()) != n || held_back < 0 || held_back > n) throw std::invalid_argument(BAD_ORDER);
+        for (int k = 0; k < n; ++k) {
+            if (order[k] < 0 || order[k] >= n || place[order[k]] >= 0) throw std::invalid_argument(BAD_ORDER);
+            place[order[k]] = k;
+        }
+        find_tree(graph);
+        count_columns(graph);
+        for (int k = n - held_back; k < n; ++k) {
+            counts[k] = n - k;
+            parent[k] = k + 1;
+        }
+        renumber(with_leaves_first(postorder(n - held_back)));
+        for (double count : counts) {
+            entries += count;
+            operations += count * count;
+        }
+    }
+
+private:
+    static constexpr const char* BAD_ORDER = "an order must list each unknown once";
+    int n;
+
+    void find_tree(const Graph& graph) {
+        parent.assign(n, n);
+        std::vector<int> ancestor(n, n);
+        for (int k = 0; k < n; ++k)
+            graph.for_neighbours(order[k], [&](int neighbour) {
+                for (int j = place[neighbour]; j < k;) {
+                    const int above = ancestor[j];
+                    ancestor[j] = k;
+                    if (above == n) parent[j] = k;
+                    j = above;
+                }
+            });
+    }
+
+    // Each node's number when the first `count` are put with every subtree in one run. Once the counts are
+    // known, a node's longest child comes just before it, so that the two can share a supernode.
+    std::vector<int> postorder(int count) const {
+        std::vector<int> size(n, 1), favourite(n, -1), number(n), free_end(n);
+        for (int j = 0; j < count; ++j) {
+            const int p = parent[j];
+            if (p >= count) continue;
+            size[p] += size[j];
+            if (favourite[p] < 0 || counts.empty() || counts[j] >= counts[favourite[p]]) favourite[p] = j;
+        }
+        std::iota(number.begin(), number.end(), 0);
+        for (int j = count - 1, roots_end = count; j >= 0; --j) {
+            const int p = parent[j];
+            if (p < count && favourite[p] == j) {
+                number[j] = number[p] - 1;
+            } else {
+                int& end = p < count ? free_end[p] : roots_end;
+                number[j] = end - 1;
+                end -= size[j];
+            }
+            free_end[j] = number[j] - (favourite[j] < 0 ? 0 : size[favourite[j]]);
+        }
+        return number;
+    }
+
+    // Column j holds row i where j lies in the subtree of row i. Each such subtree adds one at its leaves,
+    // and takes one away where two of them meet and above its root; a count is then a sum over descendants.
+    void count_columns(const Graph& graph) {
+        const std::vector<int> number = postorder(n);
+        std::vector<int> sequence(n), set(n + 1), latest(n, -1), change(n + 1, 0);
+        for (int j = 0; j < n; ++j) sequence[number[j]] = j;
+        std::iota(set.begin(), set.end(), 0);
+        const auto visit = [&](int row, int j) {
+            ++change[j];
+            if (int meeting = latest[row]; meeting >= 0) {
+                while (set[meeting] != meeting) meeting = set[meeting] = set[set[meeting]];
+                --change[meeting];
+            }
+            latest[row] = j;
+        };
+        for (int j : sequence) {
+            graph.for_neighbours(order[j], [&](int neighbour) {
+                if (place[neighbour] > j) visit(place[neighbour], j);
+            });
+            visit(j, j);
+            --change[parent[j]];
+            set[j] = parent[j];
+        }
+        for (int j = 0; j < n; ++j) change[parent[j]] += change[j];
+        counts.assign(change.begin(), change.end() - 1);
+    }
+
+    // In markets and programs most unknowns are such leaves. Taken in the matrix's own order, they make
+    // one regular pass over memory.
+    std::vector<int> with_leaves_first(std::vector<int> number) {
+        constexpr int LONGEST_LEAF = 12;
+        std::vector<char> is_leaf(n + 1);
+        for (int j = 0; j < n - held_back; ++j) is_leaf[j] = counts[j] <= LONGEST_LEAF;
+        for (int j = 0; j < n; ++j) is_leaf[parent[j]] = false;
+        std::vector<int> sequence(n);
+        for (int j = 0; j < n; ++j) sequence[number[j]] = j;
+        for (int j : place)
+            if (is_leaf[j]) number[j] = leaves++;
+        int next = leaves;
+        for (int j : sequence)
+            if (!is_leaf[j]) number[j] = next++;
+        return number;
+    }
+
+    void renumber(const std::vector<int>& number) {
+        const std::vector<int> old_order = order, old_parent = parent, old_counts = counts;
+        for (int j = 0; j < n; ++j) {
+            order[number[j]] = old_order[j];
+            place[old_order[j]] = number[j];
+            parent[number[j]] = old_parent[j] < n ? number[old_parent[j]] : n;
+            counts[number[j]] = old_counts[j];
+        }
+    }
+};
+
+}  // namespace ncp

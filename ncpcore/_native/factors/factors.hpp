@@ -1,0 +1,450 @@
+// L D L' or L D U in a fixed order, left-looking over supernodes: scalar loops where they are tiny, and
+// matrix products where they are not.
+//
+// There is no pivoting. The factors exist in any order if the symmetric part is positive definite, as it
+// is in a monotone problem's regularised Newton matrix. The caller checks each solve.
+#pragma once
+#include "analysis.hpp"
+#include "common/interrupt.hpp"
+
+namespace ncp {
+
+struct Blas {
+    void (*dgemm)(char*, char*, int*, int*, int*, double*, double*, int*, double*, int*, double*, double*,
+                  int*);
+    void (*dgemv)(char*, int*, int*, double*, double*, int*, double*, int*, double*, double*, int*);
+
+    // c = keep c - a b'
+    void subtract_product(int m, int n, int k, const double* a, int a_step, const double* b, double keep,
+                          double* c, int c_step) const {
+        char plain = 'N', transposed = 'T';
+        double minus_one = -1;
+        dgemm(&plain, &transposed, &m, &n, &k, &minus_one, const_cast<double*>(a), &a_step,
+              const_cast<double*>(b), &n, &keep, c, &c_step);
+    }
+
+    // y = keep y - a x, or with a'
+    void subtract_image(char form, int m, int n, const double* a, int a_step, const double* x, double keep,
+                        double* y) const {
+        int one = 1;
+        double minus_one = -1;
+        dgemv(&form, &m, &n, &minus_one, const_cast<double*>(a), &a_step, const_cast<double*>(x), &one, &keep,
+              y, &one);
+    }
+};
+
+// The matrix to factor is diag(row_factors) (M + diag(shifts)).
+struct FactorInput {
+    MatrixView matrix;
+    // An infinite shift removes its row and column: that unknown of every solution is zero.
+    const double* shifts;
+    // A pivot that is smaller than this in size is replaced by it.
+    const double* floors;
+    // If given, they make the matrix symmetric. Null asks for L D U.
+    const double* row_factors;
+};
+
+class Factors {
+public:
+    // If set, receives by columns what is left on the held-back unknowns; only its lower half if symmetric.
+    double* schur = nullptr;
+
+    Factors(const Analysis& plan, const Blas& blas) : plan(plan), blas(blas) {}
+
+    void factor(const Machine& machine, const Assembly& assembly, const FactorInput& given,
+                Interrupt& interrupt) {
+        input = given;
+        is_symmetric = given.row_factors != nullptr;
+        // Smaller problems leave BLAS its own threads.
+        threads = plan.n >= 10000 ? machine.threads : 1;
+        allocate();
+        load(assembly);
+        is_symmetric ? eliminate_leaves<true>() : eliminate_leaves<false>();
+        for (size_t begin = 0, end; begin < plan.subtrees.size(); begin = end) {
+            double work = 0;
+            for (end = begin; end < plan.subtrees.size() && work < WORK_BETWEEN_POLLS; ++end)
+                work += plan.subtrees[end].work;
+            for_tasks(end - begin, threads, [&](size_t k) {
+                const Analysis::Task& task = plan.subtrees[begin + k];
+                for (int s = task.begin; s < task.end; ++s) factor_supernode(s, own_scratch(), 0);
+            });
+            interrupt.after_work(work);
+        }
+        for (const Analysis::Task& task : plan.top) {
+            factor_supernode(task.begin, scratches[0], task.work);
+            interrupt.after_work(task.work);
+        }
+    }
+
+    // With M + diag(shifts), or its transpose. `x` may be `b`.
+    void solve(const double* b, double* x, bool transposed = false) {
+        const double *first = lower.data(), *second = diagonal_panels(), *factors = ordered_factors.data();
+        const int* order = plan.order.data();
+        if (transposed) std::swap(first, second);
+        for (int k = plan.leaves; k < plan.n; ++k) ordered[k] = b[order[k]] * (transposed ? 1 : factors[k]);
+        const auto leaf_value = [=](int k) { return b[order[k]] * (transposed ? 1 : factors[k]); };
+        double* work = ordered.data();
+        for_leaves(first, [=](int k, const int* border, const double* column, auto size) {
+            const double value = work[k] = leaf_value(k);
+            for (int i = 0; i < size; ++i) work[border[i]] -= column[i] * value;
+        });
+        sweep_forward(first);
+        sweep_back(second);
+        const double* inverse = inverses.data();
+        for_leaves(second, [=](int k, const int* border, const double* column, auto size) {
+            double sum = work[k] * inverse[k];
+            for (int i = 0; i < size; ++i) sum -= column[i] * work[border[i]];
+            x[order[k]] = sum * (transposed ? factors[k] : 1);
+        });
+        for (int k = plan.leaves; k < plan.n; ++k) x[order[k]] = ordered[k] * (transposed ? factors[k] : 1);
+    }
+
+private:
+    static constexpr double WORK_BETWEEN_POLLS = 6e9;
+    // Below these sizes a call of BLAS costs more than it saves.
+    static constexpr int SMALLEST_PRODUCT = 400, SMALLEST_IMAGE = 200, NARROW_PANEL = 6;
+    // A product is formed in slabs of this many rows, which stay in cache and are the threads' shares.
+    static constexpr int SLAB = 384;
+
+    struct Scratch {
+        std::vector<int> local, places;  // of rows in the target panel: by row, and for one slab
+        std::vector<double> weighted, product;
+    };
+    const Analysis& plan;
+    const Blas blas;
+    FactorInput input{};
+    bool is_symmetric = true;
+    int threads = 1;
+    Buffer<double> lower, upper;  // panels of L, and of U'; both have a unit diagonal
+    Buffer<double> pivots, inverses, ordered, ordered_factors, gathered;
+    std::vector<Scratch> scratches;
+
+    Scratch& own_scratch() { return scratches[threads > 1 ? thread_index() : 0]; }
+
+    void allocate() {
+        lower.resize(plan.entries);
+        if (!is_symmetric) upper.resize(plan.entries);
+        for (auto* buffer : {&pivots, &inverses, &ordered, &ordered_factors, &gathered})
+            buffer->resize(plan.n);
+        int widest = 1;
+        if (int(scratches.size()) < threads)
+            for (const Supernode& node : plan.supernodes) widest = std::max(widest, node.width);
+        while (int(scratches.size()) < threads)
+            scratches.push_back({std::vector<int>(plan.n), std::vector<int>(SLAB),
+                                 std::vector<double>(widest * widest), std::vector<double>(SLAB * widest)});
+    }
+
+    // body(own, other) for the panels of L and U' in turn: each is updated in the same way from the other.
+    template <class Body>
+    void for_halves(Body body) {
+        body(lower.data(), is_symmetric ? lower.data() : upper.data());
+        if (!is_symmetric) body(upper.data(), lower.data());
+    }
+
+    // The pivots are read from these panels.
+    double* diagonal_panels() { return is_symmetric ? lower.data() : upper.data(); }
+
+    void load(const Assembly& assembly) {
+        for_halves([&](double* panels, const double*) {
+            for_blocks(plan.entries, threads,
+                       [&](size_t begin, size_t end) { std::fill(panels + begin, panels + end, 0.0); });
+        });
+        double *below = lower.data(), *others = diagonal_panels();
+        assembly.spread(input.matrix, input.row_factors, threads,
+                        [=](bool is_below, unsigned offset, double value) {
+                            (is_below ? below : others)[offset] = value;
+                        });
+    }
+
+    template <bool symmetric>
+    void eliminate_leaves() {
+        const unsigned* target = plan.leaf_targets.data();
+        double *first = lower.data(), *second = diagonal_panels();
+        for (int s = 0; s < plan.leaves; ++s) {
+            const Supernode& node = plan.supernodes[s];
+            double *column = first + node.values + 1, *row = second + node.values + 1;
+            const double inverse = choose_pivot(s, row[-1]);
+            for (int j = 0; j < node.border; ++j) {
+                const double of_row = row[j] * inverse, of_column = column[j] * inverse;
+                for (int i = j; i < node.border; ++i, ++target) {
+                    first[*target] -= column[i] * of_row;
+                    if (!symmetric) second[*target] -= row[i] * of_column;
+                }
+                column[j] = of_column;
+                if (!symmetric) row[j] = of_row;
+            }
+        }
+    }
+
+    // `shared_work` is given where the threads are free to share this one supernode.
+    void factor_supernode(int s, Scratch& scratch, double shared_work) {
+        const Supernode& node = plan.supernodes[s];
+        const Update* begin = plan.updates.data() + plan.update_starts[s];
+        const Update* end = plan.updates.data() + plan.update_starts[s + 1];
+        if (node.width == 1 && is_symmetric && !schur) return factor_column(node, begin, end, scratch);
+        if (begin < end) {
+            const int* border = plan.border_of(node);
+            for (int k = 0; k < node.width; ++k) scratch.local[node.first + k] = k;
+            for (int k = 0; k < node.border; ++k) scratch.local[border[k]] = node.width + k;
+        }
+        if (const int first_held = plan.n - plan.held_back; schur && node.first >= first_held) {
+            const Update* middle = std::partition_point(
+                begin, end, [&](const Update& u) { return plan.supernodes[u.source].first < first_held; });
+            apply_updates(node, begin, middle, scratch, shared_work);
+            copy_to_schur(node, node.first - first_held);
+            begin = middle;
+        }
+        apply_updates(node, begin, end, scratch, shared_work);
+        factor_columns(node, 0, node.width, scratch);
+    }
+
+    // The same for a single symmetric column, of which networks have many.
+    void factor_column(const Supernode& node, const Update* begin, const Update* end, Scratch& scratch) {
+        const int* border = plan.border_of(node);
+        int* local = scratch.local.data();
+        double* column = &lower[node.values];
+        local[node.first] = 0;
+        for (int k = 0; k < node.border; ++k) local[border[k]] = 1 + k;
+        for (const Update* update = begin; update < end; ++update) {
+            const Supernode& source = plan.supernodes[update->source];
+            if (source.width > 1) {
+                apply(node, *update, update->begin, source.border, local, scratch);
+                continue;
+            }
+            const int* rows = plan.border_of(source);
+            const double* entries = &lower[source.values] + 1;
+            const double weight = entries[update->begin] * pivots[source.first];
+            for (int i = update->begin; i < source.border; ++i) column[local[rows[i]]] -= entries[i] * weight;
+        }
+        const double inverse = choose_pivot(node.first, column[0]);
+        for (int k = 1; k <= node.border; ++k) column[k] *= inverse;
+    }
+
+    void copy_to_schur(const Supernode& node, size_t corner) {
+        const size_t size = plan.held_back, height = node.height();
+        for (size_t j = 0; j < size_t(node.width); ++j) {
+            for (size_t i = j; i < height; ++i) {
+                schur[(corner + j) * size + corner + i] = lower[node.values + j * height + i];
+                if (!is_symmetric)
+                    schur[(corner + i) * size + corner + j] = upper[node.values + j * height + i];
+            }
+        }
+    }
+
+    void apply_updates(const Supernode& node, const Update* begin, const Update* end, Scratch& scratch,
+                       double shared_work) {
+        const int* local = scratch.local.data();
+        // The split does not depend on the number of threads, so neither does the rounding.
+        const int shares = (node.height() + SLAB - 1) / SLAB;
+        if (shares < 2 || shared_work < shares * (1e6 + 3e3 * (end - begin))) {
+            for (const Update* update = begin; update < end; ++update) {
+                const Supernode& source = plan.supernodes[update->source];
+                apply(node, *update, update->begin, source.border, local, scratch);
+            }
+            return;
+        }
+        for_tasks(shares, threads, [&](int share) {
+            const int low = size_t(node.height()) * share / shares;
+            const int high = size_t(node.height()) * (share + 1) / shares;
+            for (const Update* update = begin; update < end; ++update) {
+                const Supernode& source = plan.supernodes[update->source];
+                const int* rows = plan.border_of(source);
+                const auto first_from = [&](int place) {
+                    const auto is_before = [&](int row) { return local[row] < place; };
+                    return std::partition_point(rows + update->begin, rows + source.border, is_before) - rows;
+                };
+                apply(node, *update, first_from(low), first_from(high), local, own_scratch());
+            }
+        });
+    }
+
+    // Subtracts the source's part from the target, in the source's border rows from `low` to `high`.
+    void apply(const Supernode& target, const Update& update, int low, int high, const int* local,
+               Scratch& scratch) {
+        const Supernode& source = plan.supernodes[update.source];
+        const int* rows = plan.border_of(source);
+        const size_t height = target.height(), step = source.height();
+        const double* d = &pivots[source.first];
+        if (source.width == 1 && d[0] == 0) return;
+        for_halves([&](double* own, const double* other) {
+            const double *left = own + source.values + source.width,
+                         *right = other + source.values + source.width;
+            double* panel = own + target.values;
+            if (source.width == 1) {
+                for (int j = update.begin; j < update.begin + update.count; ++j) {
+                    double* column = panel + (rows[j] - target.first) * height;
+                    const double weight = right[j] * d[0];
+                    for (int i = std::max(j, low); i < high; ++i) column[local[rows[i]]] -= left[i] * weight;
+                }
+            } else if (size_t(high - low) * update.count * source.width < SMALLEST_PRODUCT) {
+                double* weights = scratch.weighted.data();
+                for (int j = update.begin; j < update.begin + update.count; ++j) {
+                    double* column = panel + (rows[j] - target.first) * height;
+                    for (int k = 0; k < source.width; ++k) weights[k] = right[j + k * step] * d[k];
+                    for (int i = std::max(j, low); i < high; ++i) {
+                        double sum = 0;
+                        for (int k = 0; k < source.width; ++k) sum += left[i + k * step] * weights[k];
+                        column[local[rows[i]]] -= sum;
+                    }
+                }
+            } else {
+                weigh(right + update.begin, step, d, update.count, source.width, scratch);
+                for (int from = low; from < high; from += SLAB)
+                    apply_slab(target, update, from, std::min(SLAB, high - from), left, panel, local,
+                               scratch);
+            }
+        });
+    }
+
+    static void weigh(const double* block, size_t step, const double* d, int count, int width,
+                      Scratch& scratch) {
+        for (int k = 0; k < width; ++k)
+            for (int j = 0; j < count; ++j) scratch.weighted[k * count + j] = block[j + k * step] * d[k];
+    }
+
+    void apply_slab(const Supernode& target, const Update& update, int from, int size, const double* left,
+                    double* panel, const int* local, Scratch& scratch) const {
+        const Supernode& source = plan.supernodes[update.source];
+        const int *rows = plan.border_of(source) + from, *columns = plan.border_of(source) + update.begin;
+        const size_t height = target.height();
+        const bool is_block = local[rows[size - 1]] - local[rows[0]] == size - 1 &&
+                              columns[update.count - 1] - columns[0] == update.count - 1;
+        double* corner = panel + (columns[0] - target.first) * height + local[rows[0]];
+        blas.subtract_product(size, update.count, source.width, left + from, source.height(),
+                              scratch.weighted.data(), is_block, is_block ? corner : scratch.product.data(),
+                              is_block ? height : size);
+        if (is_block) return;
+        int* places = scratch.places.data();
+        for (int i = 0; i < size; ++i) places[i] = local[rows[i]];
+        for (int j = 0; j < update.count; ++j) {
+            double* column = panel + (columns[j] - target.first) * height;
+            const double* part = &scratch.product[j * size];
+            for (int i = std::max(update.begin + j - from, 0); i < size; ++i) column[places[i]] += part[i];
+        }
+    }
+
+    // Factors the panel's columns from `begin` to `end`, by halves so that most work is in products.
+    void factor_columns(const Supernode& node, int begin, int end, Scratch& scratch) {
+        const size_t height = node.height();
+        const double* d = &pivots[node.first];
+        if (end - begin > NARROW_PANEL) {
+            const int middle = (begin + end) / 2;
+            const size_t corner = node.values + begin * height + middle;
+            factor_columns(node, begin, middle, scratch);
+            for_halves([&](double* own, const double* other) {
+                weigh(other + corner, height, d + begin, end - middle, middle - begin, scratch);
+                blas.subtract_product(height - middle, end - middle, middle - begin, own + corner, height,
+                                      scratch.weighted.data(), 1,
+                                      own + node.values + middle * height + middle, height);
+            });
+            return factor_columns(node, middle, end, scratch);
+        }
+        for (int j = begin; j < end; ++j) {
+            for_halves([&](double* own, const double* other) {
+                double* __restrict column = own + node.values + j * height;
+                for (int k = begin; k < j; ++k) {
+                    const double* earlier = own + node.values + k * height;
+                    const double weight = other[node.values + k * height + j] * d[k];
+                    for (size_t i = j; i < height; ++i) column[i] -= earlier[i] * weight;
+                }
+            });
+            const double inverse =
+                choose_pivot(node.first + j, diagonal_panels()[node.values + j * height + j]);
+            for_halves([&](double* own, const double*) {
+                double* column = own + node.values + j * height;
+                for (size_t i = j + 1; i < height; ++i) column[i] *= inverse;
+            });
+        }
+    }
+
+    double choose_pivot(int k, double reduced) {
+        const int unknown = plan.order[k];
+        const double factor = ordered_factors[k] = is_symmetric ? input.row_factors[unknown] : 1;
+        if (input.shifts[unknown] == HUGE_VAL) return pivots[k] = inverses[k] = 0;
+        const double floor = factor * input.floors[unknown];
+        const double pivot = reduced + factor * input.shifts[unknown];
+        pivots[k] = std::abs(pivot) < std::abs(floor) ? floor : pivot;
+        return inverses[k] = 1 / pivots[k];
+    }
+
+    // visit(leaf, its border, its column below the diagonal, their length). The commonest lengths, those of
+    // a network's arcs, come as constants.
+    template <class Visit>
+    void for_leaves(const double* panels, Visit visit) const {
+        const int* border = plan.rows.data();
+        for (int k = 0; k < plan.leaves; ++k) {
+            const int size = plan.leaf_borders[k];
+            if (size == 1) {
+                visit(k, border, panels + 1, std::integral_constant<int, 1>());
+            } else if (size == 2) {
+                visit(k, border, panels + 1, std::integral_constant<int, 2>());
+            } else {
+                visit(k, border, panels + 1, size);
+            }
+            border += size;
+            panels += size + 1;
+        }
+    }
+
+    void sweep_forward(const double* panels) {
+        for (size_t s = plan.leaves; s < plan.supernodes.size(); ++s) {
+            const Supernode& node = plan.supernodes[s];
+            const int* border = plan.border_of(node);
+            const double* panel = panels + node.values;
+            double* own = &ordered[node.first];
+            if (node.width == 1) {
+                const double value = own[0];
+                for (int i = 0; i < node.border; ++i) ordered[border[i]] -= panel[1 + i] * value;
+                continue;
+            }
+            const size_t height = node.height();
+            for (int j = 0; j < node.width; ++j) {
+                const double value = own[j];
+                for (int i = j + 1; i < node.width; ++i) own[i] -= panel[j * height + i] * value;
+            }
+            panel += node.width;
+            if (size_t(node.width) * node.border >= SMALLEST_IMAGE) {
+                blas.subtract_image('N', node.border, node.width, panel, height, own, 0, gathered.data());
+                for (int i = 0; i < node.border; ++i) ordered[border[i]] += gathered[i];
+                continue;
+            }
+            for (int i = 0; i < node.border; ++i) {
+                double sum = 0;
+                for (int j = 0; j < node.width; ++j) sum += panel[j * height + i] * own[j];
+                ordered[border[i]] -= sum;
+            }
+        }
+    }
+
+    void sweep_back(const double* panels) {
+        for (auto node = plan.supernodes.rbegin(); node != plan.supernodes.rend() - plan.leaves; ++node) {
+            const int* border = plan.border_of(*node);
+            const double* panel = panels + node->values;
+            double* own = &ordered[node->first];
+            if (node->width == 1) {
+                double sum = own[0] * inverses[node->first];
+                for (int i = 0; i < node->border; ++i) sum -= panel[1 + i] * ordered[border[i]];
+                own[0] = sum;
+                continue;
+            }
+            const size_t height = node->height();
+            for (int j = 0; j < node->width; ++j) own[j] *= inverses[node->first + j];
+            for (int i = 0; i < node->border; ++i) gathered[i] = ordered[border[i]];
+            const bool is_large = size_t(node->width) * node->border >= SMALLEST_IMAGE;
+            if (is_large)
+                blas.subtract_image('T', node->border, node->width, panel + node->width, height,
+                                    gathered.data(), 1, own);
+            for (int j = node->width - 1; j >= 0; --j) {
+                const double* column = panel + j * height;
+                double sum = 0;
+#pragma omp simd reduction(+ : sum)
+                for (int i = j + 1; i < node->width; ++i) sum += column[i] * own[i];
+                for (int i = 0; !is_large && i < node->border; ++i)
+                    sum += column[node->width + i] * gathered[i];
+                own[j] -= sum;
+            }
+        }
+    }
+};
+
+}  // namespace ncp

@@ -1,0 +1,88 @@
+// The pattern of M + M' without its diagonal.
+#pragma once
+#include <climits>
+#include <numeric>
+#include <stdexcept>
+
+#include "matrix/matrix.hpp"
+
+namespace ncp {
+
+struct Graph {
+    int n = 0;
+    std::vector<int> starts, neighbours;
+
+    Graph() = default;
+
+    // From a CSR matrix with sorted rows.
+    explicit Graph(const MatrixView& matrix) : n(matrix.n), starts(n + 1) {
+        const int entries = matrix.starts[n];
+        std::vector<int> column_starts(n + 2), rows(entries);
+        for (int k = 0; k < entries; ++k) ++column_starts[matrix.columns[k] + 2];
+        std::partial_sum(column_starts.begin(), column_starts.end(), column_starts.begin());
+        for (int i = 0; i < n; ++i)
+            for (int k = matrix.starts[i]; k < matrix.starts[i + 1]; ++k)
+                rows[column_starts[matrix.columns[k] + 1]++] = i;
+        neighbours.reserve(entries);
+        for (int i = 0; i < n; ++i) {
+            const int *a = matrix.columns + matrix.starts[i], *a_end = matrix.columns + matrix.starts[i + 1];
+            const int *b = rows.data() + column_starts[i], *b_end = rows.data() + column_starts[i + 1];
+            while (a < a_end || b < b_end) {
+                const int j = std::min(a < a_end ? *a : INT_MAX, b < b_end ? *b : INT_MAX);
+                a += a < a_end && *a == j;
+                b += b < b_end && *b == j;
+                if (j != i) neighbours.push_back(j);
+            }
+            if (neighbours.size() > INT_MAX) throw std::bad_alloc();
+            starts[i + 1] = neighbours.size();
+        }
+    }
+
+    int degree(int i) const { return starts[i + 1] - starts[i]; }
+
+    template <class Visit>
+    void for_neighbours(int i, Visit visit) const {
+        for (int k = starts[i]; k < starts[i + 1]; ++k) visit(neighbours[k]);
+    }
+
+    // The graph among the nodes in `kept`, which are numbered in that order.
+    Graph restricted(const std::vector<int>& kept) const {
+        std::vector<int> place(n, -1);
+        Graph part;
+        part.n = kept.size();
+        part.starts.assign(1, 0);
+        for (int k = 0; k < part.n; ++k) place[kept[k]] = k;
+        for (int i : kept) {
+            for_neighbours(i, [&](int j) {
+                if (place[j] >= 0) part.neighbours.push_back(place[j]);
+            });
+            part.starts.push_back(part.neighbours.size());
+        }
+        return part;
+    }
+
+    // Nodes with so many neighbours that they belong at the end of any order, from the least connected.
+    // Left in, they would make minimum degree quadratic and put every node two steps from every other.
+    std::vector<int> hubs() const {
+        const double certain = 16 + 10 * std::sqrt(n), edges = neighbours.size();
+        // Below that, hubs are taken while their own dense block costs little and their scans cost much.
+        const double likely = 100 + 10 * edges / std::max(n, 1), most = std::cbrt(30 * edges);
+        std::vector<int> found;
+        double scans = 0;
+        for (int i = 0; i < n; ++i) {
+            if (degree(i) <= std::min(likely, certain)) continue;
+            found.push_back(i);
+            scans += double(degree(i)) * degree(i);
+        }
+        std::stable_sort(found.begin(), found.end(), [&](int a, int b) { return degree(a) > degree(b); });
+        size_t count = 0;
+        for (; count < found.size(); ++count) {
+            const double own = degree(found[count]);
+            if (own <= certain && (count >= most || scans <= 30 * edges)) break;
+            scans -= own * own;
+        }
+        return {found.rend() - count, found.rend()};
+    }
+};
+
+}  // namespace ncp

@@ -1,0 +1,108 @@
+// Runs the interior-point method until something happens that Python should know of.
+#pragma once
+#include "finish.hpp"
+
+namespace ncp {
+
+enum InteriorEvent { PAUSED, NEAR_SOLUTION, JAMMED, STUCK };
+
+// Counts the steps since a value last fell by a tenth.
+struct Idleness {
+    double mark = HUGE_VAL;
+    int steps = 0;
+
+    void note(double value) {
+        steps = value < 0.9 * mark ? 0 : steps + 1;
+        if (steps == 0) mark = value;
+    }
+};
+
+class InteriorDriver {
+public:
+    InteriorPoint method;
+    Finish finish;
+    std::vector<double> records;  // the residual, the merit and the length of each step not yet collected
+    Buffer<double> best;          // the iterate with the least natural residual
+
+    InteriorDriver(const MatrixView& matrix, const double* q, const double* lower, const double* upper,
+                   Preconditioner& inverse, Interrupt& interrupt)
+        : method(matrix, q, lower, upper, inverse, interrupt), finish(method) {}
+
+    // Linear steps. A natural residual of `tol` is near enough a solution.
+    int advance(const Machine& machine, int most_steps, double tol) {
+        constexpr int MOST_RESTARTS = 2;
+        for (int count = 0; count < most_steps; ++count) {
+            if (!method.propose(machine, true)) return STUCK;
+            method.move(1);
+            method.evaluate(machine);
+            if (const int event = review(tol); event != PAUSED) return event;
+            if (is_jammed() && restarts < MOST_RESTARTS) return JAMMED;
+        }
+        return PAUSED;
+    }
+
+    // After a step, once F is known.
+    int review(double tol) {
+        // Steps in which neither the gap nor the infeasibility need fall.
+        constexpr int PATIENCE = 15;
+        method.measure();
+        const double residual = method.natural_residual(), merit = method.bounds.gap + method.infeasibility;
+        if (!(merit < HUGE_VAL)) return STUCK;
+        records.insert(records.end(), {residual, merit, method.steps.least()});
+        if (residual < least_residual) {
+            least_residual = residual;
+            best.resize(method.x.size());
+            std::copy(method.x.begin(), method.x.end(), best.begin());
+        }
+        course.gap.note(method.bounds.gap);
+        course.infeasibility.note(method.infeasibility);
+        if (method.system.is_cornered() && method.system.sharpen()) course.infeasibility.steps = 0;
+        const bool is_exhausted = method.bounds.size() && method.relative_gap() < 1e-30;
+        if (std::min(course.gap.steps, course.infeasibility.steps) >= PATIENCE || is_exhausted) return STUCK;
+        return residual <= tol || is_time_to_finish() ? NEAR_SOLUTION : PAUSED;
+    }
+
+    void restart(const Machine& machine) {
+        method.start_further_out(machine);
+        course = {};
+        ++restarts;
+    }
+
+private:
+    // Since the latest start.
+    struct Course {
+        Idleness gap, infeasibility;
+        int short_steps = 0;     // in a row
+        double size_before = 0;  // of the iterate, when those began
+        double next_finish = HUGE_VAL;
+    } course;
+    double least_residual = HUGE_VAL;
+    int restarts = 0;
+
+    // The signs of a problem with no solution, or with one far larger than the start.
+    bool is_jammed() {
+        constexpr double SHORT = 0.2;
+        course.short_steps = method.steps.least() < SHORT ? course.short_steps + 1 : 0;
+        if (course.short_steps <= 1) course.size_before = method.size();
+        const bool is_exploding = course.short_steps >= 2 && method.bounds.gap > 100 * course.gap.mark;
+        const bool is_growing = course.short_steps >= 5 && method.size() > 10 * course.size_before;
+        const bool is_crawling = course.short_steps >= 12;
+        const bool is_lagging =
+            course.infeasibility.steps >= 3 && method.lag() > 1e4 && method.relative_infeasibility() > 1e-10;
+        return is_exploding || is_growing || is_crawling || is_lagging;
+    }
+
+    // A try costs more than a step, so it waits until hardly any pair changes its mind.
+    bool is_time_to_finish() {
+        // Relative gaps: for a first try, for one however the pairs stand, and the gain between two.
+        constexpr double SMALL = 1e-5, TINY = 1e-11, GAIN = 1e-2;
+        if (method.bounds.size() == 0) return true;
+        const double gap = method.relative_gap();
+        const bool is_decided = method.undecided <= 2 + 5e-5 * method.bounds.size();
+        if (gap > course.next_finish || gap > (is_decided ? SMALL : TINY)) return false;
+        course.next_finish = GAIN * gap;
+        return true;
+    }
+};
+
+}  // namespace ncp

@@ -1,0 +1,292 @@
+// A primal-dual interior-point method for F(x) = A x + q = the duals of the bounds, slack * dual -> 0.
+//
+// Mehrotra's predictor and corrector, with Gondzio's further correctors, on a regularised Newton system
+// (Friedlander and Orban). x stays inside its bounds, so a nonlinear F can be linearised at every iterate.
+#pragma once
+#include "newton.hpp"
+#include "start.hpp"
+
+namespace ncp {
+
+class InteriorPoint {
+public:
+    ScaledProblem problem;
+    NewtonSystem system;
+    Bounds bounds;
+    Buffer<double> x, f;
+    double infeasibility = 0;  // the largest entry of F less the duals
+    int undecided = 0;         // pairs that the latest step swayed
+    Steps steps{};
+
+    InteriorPoint(const MatrixView& matrix, const double* q, const double* lower, const double* upper,
+                  Preconditioner& inverse, Interrupt& interrupt)
+        : problem(matrix, q, lower, upper),
+          system(problem, inverse, interrupt),
+          bounds(problem),
+          x(problem.n),
+          f(problem.n),
+          n(problem.n),
+          residual(n),
+          right(n),
+          direction(bounds.new_direction()),
+          other(bounds.new_direction()) {}
+
+    // Mehrotra's start: the point that balances F against its distance from the bounds, moved well inside.
+    void start(const Machine& machine) {
+        // Only sizes matter here, so the factors may as well be safe.
+        constexpr double REGULARISATION = 1e-6, LEAST_MARGIN = 0.1;
+        for (int i = 0; i < n; ++i) x[i] = problem.clipped(i, 0);
+        evaluate(machine);
+        system.clear_shifts();
+        for (int i : bounds.unknown) system.shifts[i] = 1;
+        balance(machine, REGULARISATION);
+        begin_inside(machine, {LEAST_MARGIN, LEAST_MARGIN});
+    }
+
+    // Free unknowns that their own rows define, as totals are, follow the others. A nonlinear F may be
+    // monotone only where they do.
+    void satisfy_definitions(const Machine& machine) {
+        bool exists = false;
+        for (int i = 0; i < n; ++i) {
+            const bool is_free = problem.lower[i] == -HUGE_VAL && problem.upper[i] == HUGE_VAL;
+            const bool is_defined = is_free && problem.matrix.entry(i, i) > 0;
+            system.shifts[i] = is_defined ? 0 : HUGE_VAL;
+            exists |= is_defined;
+        }
+        if (exists) balance(machine, system.regularisation);
+    }
+
+    // For iterates that have outgrown their start. Too large a one would cost the solution's digits.
+    void start_further_out(const Machine& machine) {
+        constexpr double GROWTH = 100, AMPLE = 1e6;
+        std::array<double, 2> sizes = {1, 1};
+        for (int i = 0; i < n; ++i) sizes[problem.side[i]] = std::max(sizes[problem.side[i]], std::abs(x[i]));
+        for (double& size : sizes) size = std::max(std::min(GROWTH * size, AMPLE), 0.1 * size);
+        reach = std::max({reach, 100 * sizes[0], 100 * sizes[1]});
+        begin_inside(machine, sizes);
+    }
+
+    // From an x and an F that the caller has set.
+    void start_here() {
+        centre_duals(bounds, x.data(), f.data());
+        begin();
+    }
+
+    void evaluate(const Machine& machine) {
+        problem.matrix.affine(machine, x.data(), problem.q.data(), f.data());
+    }
+
+    // Finds the direction and `steps`. Returns false if no regularisation gives a direction.
+    bool propose(const Machine& machine, bool is_linear) {
+        may_split = is_linear && problem.has_sides;
+        // A nonlinear F's curvature feeds the infeasibility, and the gap must wait for it.
+        least_centring = is_linear ? 1e-6 : std::clamp(0.1 * lag(), 1e-6, 0.9);
+        if (largest_entry(x.data(), n) > 30 * reach) reach *= 10;  // the data insist
+        system.clear_shifts(bounds.gap / (reach * reach));
+        bounds.add_to_diagonal(system.shifts.data());
+        do {
+            system.factor(machine, system.regularisation);
+            if (find_direction(machine)) return choose_steps();
+        } while (system.strengthen());
+        return false;
+    }
+
+    // Where the share `t` of the steps leads.
+    double trial(int i, double t) const {
+        return problem.clipped(i, x[i] + t * steps.of[problem.side[i]] * direction.x[i]);
+    }
+
+    // For a nonlinear F, which has the value `trial_f` there: whether that point is an improvement.
+    bool is_acceptable(double t, const double* trial_f) {
+        // F's curvature may undo the step's gain, as long as the infeasibility lags by no more than this.
+        constexpr double MOST_LAG = 10;
+        const Steps shorter = steps.times(t);
+        for (int i = 0; i < n; ++i) right[i] = problem.is_fixed(i) ? 0 : trial_f[i];
+        bounds.subtract_duals(direction, shorter, right.data());
+        if (largest_entry(right.data(), n) <= MOST_LAG * lead * bounds.gap_after(direction, shorter))
+            return true;
+        const auto square = [](const Buffer<double>& v) {
+            return std::inner_product(v.begin(), v.end(), v.begin(), 0.0);
+        };
+        return square(right) <= (1 - 0.1 * (1 - kept) * shorter.least()) * square(residual);
+    }
+
+    // The caller then sets `f`, and calls `measure`.
+    void move(double t) {
+        for (int i = 0; i < n; ++i) x[i] = trial(i, t);
+        steps = steps.times(t);
+        undecided = bounds.move(direction, steps);
+    }
+
+    void measure() {
+        double all = 0, second = 0, members = 0;
+        for (int i = 0; i < n; ++i) {
+            residual[i] = problem.is_fixed(i) ? 0 : f[i];
+            all += std::abs(x[i]);
+            second += std::abs(x[i]) * problem.side[i];
+            members += problem.side[i];
+        }
+        bounds.measure(residual.data());
+        infeasibility = largest_entry(residual.data(), n);
+        const double sums[2] = {all - second, second}, counts[2] = {n - members, members};
+        for (int s : {0, 1}) {
+            const double mean =
+                (sums[s] + bounds.dual_sums[!s]) / std::max(counts[s] + bounds.counts[!s], 1.0);
+            typical[s] = std::max(mean, 1e-6);
+        }
+        if (problem.has_sides) system.weigh_sides(typical[1] / typical[0]);
+    }
+
+    // The typical size of x times that of F.
+    double size() const { return typical[0] * typical[1]; }
+    double relative_gap() const { return bounds.gap / size(); }
+    double relative_infeasibility() const { return infeasibility / std::max(typical[0], typical[1]); }
+    // How far the infeasibility has fallen behind the gap since the start.
+    double lag() const { return infeasibility / std::max(lead * bounds.gap, 1e-300); }
+
+    // In the caller's units.
+    double natural_residual() const {
+        double worst = 0;
+#pragma omp simd reduction(max : worst)
+        for (int i = 0; i < n; ++i) {
+            const double above = (x[i] - problem.lower[i]) * problem.columns[i];
+            const double below = (x[i] - problem.upper[i]) * problem.columns[i], own = f[i] / problem.rows[i];
+            const double raised = below > own ? below : own,
+                         error = std::abs(above < raised ? above : raised);
+            worst = error > worst ? error : worst;
+        }
+        return worst;
+    }
+
+private:
+    using Direction = Bounds::Direction;
+    int n;
+    Buffer<double> residual, right;
+    Direction direction, other;
+    Steps longest{};             // of `direction`, to the boundary
+    double typical[2] = {1, 1};  // of each side's unknowns, and of the other side's duals
+    double lead = 1;             // the infeasibility over the gap at the start
+    double kept = 0;             // the share of the infeasibility that the direction leaves
+    // The path is that of F + pull x, where pull = gap / reach^2. Solutions that stretch to infinity would
+    // otherwise draw x out along them, until its rounding swamped the data.
+    double reach = 3e3, pull = 0;
+    double least_centring = 0;
+    bool may_split = false;    // whether the sides may take steps of their own
+    bool is_refining = false;  // whether the latest direction needed refinement, so that the next will too
+
+    // One Newton step for F, with the shifts that are set.
+    void balance(const Machine& machine, double regularisation) {
+        for (int i = 0; i < n; ++i) right[i] = -f[i];
+        system.factor(machine, regularisation);
+        system.solve_roughly(right.data(), direction.x.data());
+        if (largest_entry(direction.x.data(), n) == HUGE_VAL) return;
+        for (int i = 0; i < n; ++i) x[i] += direction.x[i];
+        evaluate(machine);
+    }
+
+    void begin_inside(const Machine& machine, std::array<double, 2> least_margins) {
+        move_inside(problem, bounds, x.data(), f.data(), least_margins);
+        evaluate(machine);
+        begin();
+    }
+
+    void begin() {
+        measure();
+        lead = infeasibility / std::max(bounds.gap, 1e-300);
+    }
+
+    double* fresh_right_side() {
+        for (int i = 0; i < n; ++i) right[i] = kept * residual[i] - f[i] - pull * x[i];
+        return right.data();
+    }
+
+    // An error in a solve returns as infeasibility, which should fall as the gap does.
+    double wanted_error() const {
+        const double by_gap = 0.01 * std::min(relative_gap(), 1e-2) * std::min(typical[0], typical[1]);
+        return std::max({0.05 * infeasibility, by_gap, 1e-15 * std::max(typical[0], typical[1])});
+    }
+
+    Steps completed(Direction& d) const {
+        const Steps own = bounds.complete(d);
+        return may_split ? own : Steps::both(own.least());
+    }
+
+    // For the direction that has just been aimed. Only the corrector is always checked.
+    Steps solve_for(const Machine& machine, Direction& d) {
+        system.solve_roughly(right.data(), d.x.data());
+        if (is_refining) system.refine(machine, right.data(), d.x.data(), wanted_error());
+        return completed(d);
+    }
+
+    // Returns false if the factors are of no use.
+    bool find_direction(const Machine& machine) {
+        Direction& predictor = other;
+        kept = pull = 0;
+        fresh_right_side();
+        bounds.aim_at_zero(predictor);
+        const Steps predicted = solve_for(machine, predictor).capped();
+        const double ratio =
+            std::min(bounds.gap_after(predictor, predicted) / std::max(bounds.gap, 1e-300), 1.0);
+        const double centre = bounds.gap * std::max(least_centring, ratio * ratio * ratio);
+        // Where the problem has no interior, x runs off if the infeasibility falls faster than the gap.
+        kept = std::min(0.3, lead * centre / std::max(infeasibility, 1e-300));
+        pull = centre / (reach * reach);
+        // After a short predictor its second-order term is far too large.
+        bounds.aim(direction, centre, predictor, std::min(1.0, 5 * predicted.least()), fresh_right_side());
+        system.solve_roughly(right.data(), direction.x.data());
+        const auto quality = system.check(machine, right.data(), direction.x.data(), wanted_error());
+        if (quality == NewtonSystem::USELESS) return false;
+        is_refining = quality == NewtonSystem::REFINED;
+        longest = completed(direction);
+        correct(machine, centre);
+        return true;
+    }
+
+    // Further correctors pay where steps are short, and a solve costs little beside a factorisation.
+    void correct(const Machine& machine, double centre) {
+        constexpr double LONG_ENOUGH = 0.8, AMBITION = 0.25, LEAST_GAIN = 0.02;
+        const double cost = system.relative_cost();
+        const int most = 1 + (cost > 2) + (cost > 6) + (cost > 20);
+        for (int count = 0; count < most && longest.least() < LONG_ENOUGH; ++count) {
+            const Steps now = longest.capped();
+            const double target = std::max(centre, 0.1 * bounds.gap_after(direction, now));
+            bounds.aim_better(other, target, direction, longest.capped(AMBITION), fresh_right_side());
+            const Steps better = solve_for(machine, other), then = better.capped();
+            if (!(then.sum() > now.sum() + LEAST_GAIN && then.least() > 0.9 * now.least())) return;
+            std::swap(direction, other);
+            longest = better;
+        }
+    }
+
+    bool choose_steps() {
+        steps = bounds.short_of_boundary(direction, longest);
+        if (steps.of[0] != steps.of[1] && !(may_split && is_split_harmless()))
+            steps = Steps::both(steps.least());
+        // The gap has a second-order term, which a long step can let win.
+        for (int cuts = 0; cuts < 8 && bounds.gap_after(direction, steps) > 2 * bounds.gap; ++cuts)
+            steps = steps.times(0.7);
+        return steps.least() > 0;
+    }
+
+    // Unequal steps leave a residual through each side's own block of the matrix.
+    bool is_split_harmless() const {
+        constexpr double MOST_LAG = 100;
+        const double in_pace = MOST_LAG * lead * bounds.gap_after(direction, steps);
+        const double allowed = std::max((1 - steps.least()) * infeasibility, in_pace);
+        const double difference = std::abs(steps.of[0] - steps.of[1]);
+        if (difference * problem.own_block_norm * largest_entry(direction.x.data(), n) <= allowed)
+            return true;
+        for (int i = 0; i < n; ++i) {
+            if (problem.is_fixed(i)) continue;
+            const int s = problem.side[i];
+            double own = 0;
+            problem.matrix.for_row(
+                i, [&](int j, double value) { own += problem.side[j] == s ? value * direction.x[j] : 0; });
+            const double left = (1 - (1 - kept) * steps.of[!s]) * residual[i];
+            if (std::abs(left + (steps.of[s] - steps.of[!s]) * own) > allowed) return false;
+        }
+        return true;
+    }
+};
+
+}  // namespace ncp

@@ -1,0 +1,201 @@
+// A box LCP in units in which its matrix, its unknowns and F are all near 1.
+#pragma once
+#include <cstdint>
+#include <cstring>
+
+#include "common/storage.hpp"
+#include "matrix/matrix.hpp"
+
+namespace ncp {
+
+// A = diag(rows) M diag(columns). The factors are powers of two, so nothing is rounded.
+class ScaledProblem {
+public:
+    int n;
+    MatrixView matrix;
+    Buffer<double> q, lower, upper, rows, columns;
+    // Where A is skew between two groups of unknowns, as primal and dual ones are: 0 or 1 for each.
+    std::vector<unsigned char> side;
+    bool has_sides = false;
+    double own_block_norm = 0;  // the largest absolute sum of a row within its own side
+
+    ScaledProblem(const MatrixView& given, const double* given_q, const double* low, const double* high)
+        : n(given.n), q(n), lower(n), upper(n), rows(n, 1.0), columns(n, 1.0), side(n), factors(n) {
+        is_symmetric = given.find_symmetrizer(factors.data());
+        equilibrate(given, weigh_rows(given));
+        balance_sides(given, given_q, low, high);
+        for (int i = 0; i < n; ++i) {
+            rows[i] = power_of_two(rows[i]);
+            columns[i] = power_of_two(columns[i]);
+            q[i] = rows[i] * given_q[i];
+            lower[i] = low[i] / columns[i];
+            upper[i] = high[i] / columns[i];
+        }
+        scale_matrix(given);
+    }
+
+    // Takes another Jacobian, in the same units.
+    void load(const MatrixView& given) {
+        is_symmetric = given.find_symmetrizer(factors.data());
+        scale_matrix(given);
+    }
+
+    // Row factors that make A symmetric, or null.
+    const double* symmetrizer() const { return is_symmetric ? factors.data() : nullptr; }
+
+    bool is_fixed(int i) const { return lower[i] == upper[i]; }
+    double clipped(int i, double x) const { return std::min(std::max(x, lower[i]), upper[i]); }
+
+private:
+    Buffer<double> values, factors;
+    bool is_symmetric;
+
+    static double power_of_two(double x) {
+        constexpr double WIDEST = 1e100;
+        double power = x > 0 ? M_SQRT2 * std::clamp(x, 1 / WIDEST, WIDEST) : 1;
+        uint64_t bits;
+        std::memcpy(&bits, &power, sizeof bits);
+        bits &= ~uint64_t(0) << 52;
+        std::memcpy(&power, &bits, sizeof bits);
+        return power;
+    }
+
+    void scale_matrix(const MatrixView& given) {
+        values.resize(given.starts[n]);
+        for (int i = 0; i < n; ++i) {
+            double own = 0;
+            for (int k = given.starts[i]; k < given.starts[i + 1]; ++k) {
+                values[k] = given.values[k] * rows[i] * columns[given.columns[k]];
+                own += side[given.columns[k]] == side[i] ? std::abs(values[k]) : 0;
+            }
+            own_block_norm = std::max(own_block_norm, own);
+            if (is_symmetric) factors[i] *= columns[i] / rows[i];
+        }
+        matrix = given;
+        matrix.values = values.data();
+    }
+
+    // Whether every 2 x 2 principal block is monotone, as all are if the matrix is.
+    static bool looks_monotone(const MatrixView& given) {
+        std::vector<double> roots(given.n);
+        for (int i = 0; i < given.n; ++i) roots[i] = std::sqrt(std::abs(given.entry(i, i)));
+        bool holds = true;
+        for (int i = 0; i < given.n && holds; ++i)
+            given.for_row(i, [&](int j, double value) {
+                const double sum = std::abs(value + given.entry(j, i));
+                holds = holds && sum <= 2.001 * roots[i] * roots[j] + 1e-9 * std::abs(value);
+            });
+        return holds;
+    }
+
+    // Undoes a scaling of the rows, which hides monotonicity and skews the central path, and finds the
+    // sides. Returns false if rows and columns could not be tied to each other.
+    bool weigh_rows(const MatrixView& given) {
+        Buffer<double> skew_factors(is_symmetric ? 0 : n);
+        const bool is_paired = is_symmetric || given.find_symmetrizer(skew_factors.data(), true);
+        if (!is_paired) return looks_monotone(given);
+        const Buffer<double>& weights = is_symmetric ? factors : skew_factors;
+        bool is_plain = true;
+        for (int i = 0; i < n; ++i) {
+            side[i] = weights[i] < 0;
+            has_sides |= side[i];
+            is_plain &= std::abs(weights[i]) == 1;
+        }
+        if (is_plain && is_symmetric) return true;
+        if (looks_monotone(given)) return true;
+        for (int i = 0; i < n; ++i) rows[i] = std::abs(weights[i]);
+        return is_symmetric || has_sides;
+    }
+
+    // A few passes that centre each line's range of entries, then Ruiz's, which bring its largest to 1.
+    void equilibrate(const MatrixView& given, bool is_tied) {
+        constexpr int MOST_CENTRING_PASSES = 8, MOST_RUIZ_PASSES = 3;
+        for (int pass = 0; pass < MOST_CENTRING_PASSES; ++pass)
+            if (rescale<true>(given, is_tied) <= 0.1 * n) break;
+        for (int pass = 0; pass < MOST_RUIZ_PASSES; ++pass)
+            if (rescale<false>(given, is_tied) <= 0.01 * n) break;
+    }
+
+    // Halves the logarithm of each line's size. Returns how many were far from 1.
+    template <bool centres>
+    int rescale(const MatrixView& given, bool is_tied) {
+        struct Range {
+            double low = HUGE_VAL, high = 0;
+            void note(double size, bool is_diagonal) {
+                high = std::max(high, size);
+                // A diagonal entry may be as small as it likes: that is just a nearly linear cost.
+                if (centres && size > 0 && !is_diagonal) low = std::min(low, size);
+            }
+        };
+        const int columns_at = is_tied ? 0 : n;
+        const bool needs_columns = !(is_tied && is_symmetric);
+        std::vector<Range> ranges(n + columns_at);
+        for (int i = 0; i < n; ++i) {
+            Range own = ranges[i];
+            given.for_row(i, [&](int j, double value) {
+                const double size = std::abs(value) * rows[i] * columns[j];
+                own.note(size, j == i);
+                if (needs_columns) ranges[columns_at + j].note(size, j == i);
+            });
+            ranges[i] = own;
+        }
+        int unsettled = 0;
+        const auto correction = [&](const Range& range) {
+            double size = range.high;
+            if (!(size > 0 && size < HUGE_VAL)) return 1.0;
+            if (centres) size *= std::sqrt(std::clamp(range.low / size, 1e-6, 1.0));
+            unsettled += size < 0.4 || size > 2.5;
+            return 1 / std::sqrt(size);
+        };
+        for (int i = 0; i < n; ++i) {
+            const double factor = correction(ranges[i]);
+            rows[i] *= factor;
+            columns[i] *= is_tied ? factor : correction(ranges[n + i]);
+        }
+        return unsettled;
+    }
+
+    // Each side's unknowns have the size of the other side's F, which the data suggest. The mean of
+    // their roots is swayed neither by a few huge entries nor by a few tiny ones.
+    void balance_sides(const MatrixView& given, const double* given_q, const double* low,
+                       const double* high) {
+        double sums[2] = {}, counts[2] = {};
+        const auto note = [&](int s, double size) {
+            if (!(size > 0 && size < HUGE_VAL)) return;
+            sums[s] += std::sqrt(size);
+            ++counts[s];
+        };
+        for (int i = 0; i < n; ++i) {
+            double f = given_q[i];
+            given.for_row(i, [&](int j, double value) { f += value * std::clamp(0.0, low[j], high[j]); });
+            if (low[i] < high[i]) note(has_sides && !side[i], std::abs(f) * rows[i]);
+        }
+        // Without such data, the widths of the boxes say how large the unknowns get.
+        const bool is_silent[2] = {counts[0] == 0, counts[1] == 0};
+        for (int i = 0; i < n; ++i)
+            if (is_silent[side[i]]) note(side[i], (high[i] - low[i]) / columns[i]);
+        double sizes[2];
+        for (int s = 0; s < 2; ++s) sizes[s] = counts[s] ? std::pow(sums[s] / counts[s], 2) : 0;
+        if (!has_sides) sizes[1] = sizes[0];
+        for (int s = 0; s < 2; ++s)
+            if (!(sizes[s] > 0 && sizes[s] < HUGE_VAL))
+                sizes[s] = sizes[!s] > 0 && sizes[!s] < HUGE_VAL ? sizes[!s] : 1;
+        // A side's own block adds to its F, as the curvature of a cost does.
+        double own[2] = {}, members[2] = {};
+        for (int i = 0; i < n && has_sides; ++i) {
+            own[side[i]] += std::abs(given.entry(i, i)) * rows[i] * columns[i];
+            ++members[side[i]];
+        }
+        const double first = sizes[0], second = sizes[1];
+        if (has_sides) {
+            sizes[0] = counts[0] ? first + second * own[1] / members[1] : first;
+            sizes[1] = (counts[1] || own[0] == 0 ? second : 0) + first * own[0] / std::max(members[0], 1.0);
+        }
+        for (int i = 0; i < n; ++i) {
+            columns[i] *= sizes[side[i]];
+            rows[i] /= sizes[has_sides && !side[i]];
+        }
+    }
+};
+
+}  // namespace ncp

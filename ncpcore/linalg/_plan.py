@@ -1,0 +1,110 @@
+"""Chooses an order of elimination by its counted operations, and keeps what follows from it."""
+
+import math
+import time
+
+import numpy as np
+
+from ncpcore._native.factors import CompiledAnalysis, CompiledAssembly, CompiledElimination, CompiledGraph
+from ncpcore._native.matrix import CompiledMatrix
+from ncpcore._support.deadline import check_time, deadline
+from ncpcore._support.lazy import lazy
+from ncpcore._support.types import Indices, Sparse
+
+# A symmetric factor with more entries than this, at 8 bytes each, is not attempted.
+MOST_ENTRIES = 6e8
+# What an ordering costs for each node and neighbour, in operations of a factorisation.
+CHEAP_ORDERING, MULTILEVEL_ORDERING = 3e3, 3e4
+OPERATIONS_A_SECOND = 1e10
+# The share of the operations that another ordering may be hoped to save.
+HOPED_GAIN = 0.4
+# Newton's methods factor one pattern about this often.
+USUAL_REPEATS = 20
+_NONE = np.empty(0, np.int32)
+
+
+def _multilevel_dissection(graph: CompiledGraph) -> Indices:
+    import pymetis
+
+    starts, neighbours = (array.astype(pymetis.zero_copy_dtype()) for array in graph.arrays())
+    if neighbours.size == 0:  # METIS needs an edge
+        return graph.minimum_degree()
+    return np.asarray(pymetis.nested_dissection(pymetis.CSRAdjacency(starts, neighbours))[0], np.int32)
+
+
+class Plan:
+    """For one pattern. No ordering suits all, so a dearer one is tried only where it could pay."""
+
+    def __init__(self, matrix: Sparse, held_back: Indices = _NONE, repeats: int = USUAL_REPEATS) -> None:
+        """The unknowns in `held_back` are eliminated last, in that order."""
+        n, graph = matrix.shape[0], CompiledGraph.of(CompiledMatrix(matrix))
+        hubs = graph.hubs()
+        last = np.concatenate([hubs[~np.isin(hubs, held_back)] if held_back.size else hubs, held_back])
+        kept = np.delete(np.arange(n, dtype=np.int32), last)
+        inner = graph.restricted(kept) if last.size else graph
+
+        def costed(order: Indices) -> CompiledElimination:
+            whole = np.concatenate([kept[order], last], dtype=np.int32) if last.size else order
+            return CompiledElimination(graph, whole, held_back.size)
+
+        # A Schur complement is asked of meshes, which dissection suits best.
+        first, second = (inner.level_sets, inner.minimum_degree)[:: 1 if held_back.size else -1]
+        best = costed(first())
+        for ordering, price in (
+            (second, CHEAP_ORDERING),
+            (lambda: _multilevel_dissection(inner), MULTILEVEL_ORDERING),
+        ):
+            cost, avoidable = price * graph.size, best.operations - held_back.size**3 / 3
+            # METIS cannot be interrupted.
+            is_in_time = time.perf_counter() + cost / OPERATIONS_A_SECOND < deadline.get()
+            if HOPED_GAIN * repeats * avoidable > cost and is_in_time:
+                best = min(best, costed(ordering()), key=lambda order: order.operations)
+                check_time()
+        self._order: CompiledElimination | None = best
+        self.operations = best.operations if best.entries <= MOST_ENTRIES else math.inf
+        self.entries = matrix.nnz
+        self._pattern = matrix.indptr, matrix.indices
+        self._assembly: CompiledAssembly | None = None
+
+    @lazy
+    def _analysis(self) -> CompiledAnalysis:
+        assert self._order is not None
+        analysis, self._order = CompiledAnalysis(self._order), None
+        return analysis
+
+    def is_for(self, matrix: Sparse) -> bool:
+        starts, columns = self._pattern
+        if starts is matrix.indptr and columns is matrix.indices:
+            return True
+        return np.array_equal(starts, matrix.indptr) and np.array_equal(columns, matrix.indices)
+
+    def serves(self, matrix: Sparse) -> bool:
+        """Also for another pattern that the factors have room for, as when some entries happen to vanish."""
+        if self.is_for(matrix):
+            return True
+        n = matrix.shape[0]
+        is_alike = n == self._pattern[0].size - 1 and 2 * (matrix.nnz + n) >= self.entries
+        if not is_alike or self.operations == math.inf:
+            return False
+        assembly = CompiledAssembly(self._analysis, CompiledMatrix(matrix))
+        if assembly.fits:
+            self._pattern, self._assembly = (matrix.indptr, matrix.indices), assembly
+        return assembly.fits
+
+    def assembly(self, matrix: Sparse) -> CompiledAssembly:
+        """Of the matrix that was last served."""
+        if self._assembly is None:
+            self._assembly = CompiledAssembly(self._analysis, CompiledMatrix(matrix))
+        return self._assembly
+
+
+class Planner:
+    """Keeps the latest plan for as long as it serves. The patterns it is shown must not change afterwards."""
+
+    def __init__(self, latest: Plan | None = None) -> None:
+        self.latest = latest
+
+    def plan(self, matrix: Sparse) -> Plan:
+        if self.latest is None or not self.latest.serves(matrix):
+            self.latest = Plan(matrix)
+        return self.latest

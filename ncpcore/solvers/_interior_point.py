@@ -1,0 +1,55 @@
+"""A regularised primal-dual interior-point method; `_parts/interior.py` drives its compiled steps."""
+
+from dataclasses import dataclass
+
+from ncpcore._run.endings import Stall
+from ncpcore._run.maps import Map
+from ncpcore._run.state import Run
+from ncpcore._support import matrices
+from ncpcore._support.types import Array
+from ncpcore.linalg import LinearSolver
+from ncpcore.linalg._choice import check_linear_solver
+from ncpcore.solvers._auto.escapes import defined_start
+from ncpcore.solvers._base import Solver
+from ncpcore.solvers._parts.infeasible import stop_at_ray, stop_if_infeasible
+from ncpcore.solvers._parts.interior import interior_point
+
+
+@dataclass(frozen=True)
+class InteriorPoint(Solver):
+    """For a monotone LCP or NCP with bounds: markets, networks, games and optimality conditions.
+
+    The matrix need not be symmetric or regular, nor the solution unique. The method ends on the bounds
+    exactly where it can, and proves a linear problem infeasible. It chooses its own start: `x0` serves only
+    to linearise a nonlinear F, which is evaluated inside the bounds alone.
+
+    Parameters
+    ----------
+    linear_solver : str or LinearSolver
+        As for `SemismoothNewton`. By default, compiled sparse factors.
+    """
+
+    linear_solver: str | LinearSolver = "auto"
+
+    _max_iter = 500
+
+    def __post_init__(self) -> None:
+        check_linear_solver(self.linear_solver)
+
+    def _check(self, view: Map) -> None:
+        if not view.region.is_box or (view.linear is not None and view.linear._compiled is None):
+            self._refuse(view, "a problem with bounds and an explicit matrix")
+
+    def _start(self, run: Run, x0: Array) -> tuple[Array, Array]:
+        return defined_start(run, x0)
+
+    def _solve(self, run: Run) -> None:
+        if matrices.is_operator(run.jacobian(run.x0, run.f0)):
+            self._refuse(run.map, "a problem whose Jacobian is explicit, or has a jac_sparsity")
+        run.announce("interior point")
+        try:
+            interior_point(run, stop_at_ray, self.linear_solver)
+        except Stall:
+            if not run.has_passed_at_rest():
+                stop_if_infeasible(run)
+            raise

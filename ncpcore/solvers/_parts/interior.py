@@ -1,0 +1,217 @@
+"""Drives the compiled interior-point method: reports its iterates, and safeguards a nonlinear F's steps."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ncpcore._native import checks
+from ncpcore._native.factors import CompiledAssembly
+from ncpcore._native.interior import CompiledInterior
+from ncpcore._native.matrix import CompiledMatrix
+from ncpcore._run.endings import Stall
+from ncpcore._run.maps import LinearMap
+from ncpcore._run.state import Run
+from ncpcore._support import matrices
+from ncpcore._support.types import Array, Matrix, Sparse
+from ncpcore.linalg import LinearSolver
+from ncpcore.linalg._choice import is_worth_factoring
+
+# These follow InteriorEvent in driver.hpp.
+PAUSED, NEAR_SOLUTION, JAMMED, STUCK = range(4)
+# Active-set steps in one try at ending on the bounds, and Newton steps if F is nonlinear.
+ROUNDS, NEWTON_STEPS = 4, 6
+# From a warm start; as many cost half a solve from cold.
+WARM_ROUNDS = 8
+# An ending whose rows are off by more than this share of their terms is not shown to the judge.
+HOPELESS = 1e-7
+# A nonlinear step is halved down to this share.
+SHORTEST = 1e-6
+
+# Is called when the steps of a linear problem first jam, as they do where there is no solution.
+OnJam = Callable[[Run, CompiledInterior], None]
+
+
+class _Delegate:
+    """Solves the Newton systems with a `LinearSolver`."""
+
+    def __init__(self, solver: LinearSolver, pattern: Sparse) -> None:
+        self.solver, self.pattern = solver, pattern
+
+    def prepare(self, values: Array, shifts: Array) -> None:
+        # Rows with a huge shift are scaled down, and those with an infinite one removed.
+        self.scale = 1 / np.sqrt(1 + shifts)
+        scaled = matrices.scaled(matrices.with_entries(self.pattern, values), self.scale, self.scale)
+        diagonal = np.where(self.scale > 0, shifts * self.scale**2, 1)
+        try:
+            self.solve = self.solver.factor(matrices.shifted(scaled, diagonal))
+        except np.linalg.LinAlgError:
+            self.solve = lambda b, rtol: np.full(b.size, np.nan)
+
+    def apply(self, b: Array) -> Array:
+        """NaN asks for more regularisation."""
+        try:
+            return self.scale * self.solve(self.scale * b, 1e-10)
+        except np.linalg.LinAlgError:
+            return np.full(b.size, np.nan)
+
+
+def _system(
+    run: Run, jacobian: Matrix, chosen: str | LinearSolver
+) -> tuple[CompiledMatrix, CompiledAssembly | _Delegate]:
+    if matrices.is_operator(jacobian):
+        raise Stall("the interior-point method needs the Jacobian's entries")
+    matrix, shelf = matrices.as_sparse(jacobian), run.memory.linear_solvers
+    if isinstance(chosen, str) and chosen in ("auto", "multifrontal"):
+        plan = shelf.planner.plan(matrix)
+        if is_worth_factoring(plan.operations, matrix) or (chosen != "auto" and plan.operations < math.inf):
+            return CompiledMatrix(matrix), plan.assembly(matrix)
+    return CompiledMatrix(matrix), _Delegate(shelf.get(chosen), matrix)
+
+
+def interior_point(
+    run: Run,
+    on_jam: OnJam | None = None,
+    linear_solver: str | LinearSolver = "auto",
+    *,
+    from_start: bool = False,
+) -> None:
+    """With `from_start`, or a warm start, a linear problem first gets active-set steps from there."""
+    view, tol = run.map, run.judge.tol
+    if not isinstance(view, LinearMap):
+        return _Nonlinear(run, linear_solver).solve()
+    # Dust can leave the problem with no solution at all, and the duals with no bound.
+    q = view.dusted.q
+    if tol is not None and q is not view.linear.q:
+        q = np.where(np.abs(view.linear.q) <= tol / 2, q, view.linear.q)
+    region, (matrix, inverse) = run.region, _system(run, view.linear.M, linear_solver)
+    method = CompiledInterior(matrix, q, region.lower, region.upper, inverse)
+    is_warm = run.is_warm and not np.array_equal(run.x0, region.project(0 * q))
+    if (from_start or is_warm) and run.steps_left > 0:
+        method.guess_from(run.x0)
+        _finish(run, method, resume=True)
+    _solve_linear(run, method, on_jam)
+
+
+def _absolute_tol(run: Run) -> float:
+    return -1.0 if run.judge.tol is None else run.judge.tol
+
+
+def _passes(run: Run, x: Array, f: Array) -> bool:
+    return run.judge.assess(x, f, run.map.residual(x, f), insist=True).excess <= 1
+
+
+def _accept_if_passing(run: Run, x: Array, f: Array) -> None:
+    """A failed try at the bounds leaves no trace, and costs the iterate nothing."""
+    if _passes(run, x, f):
+        run.accept(x, f, steps=min(run.max_iter - run.nit, 1))
+        raise Stall("the point on the bounds passes, but no more digits are to be had")
+
+
+def _solve_linear(run: Run, method: CompiledInterior, on_jam: OnJam | None) -> None:
+    region = run.region
+    method.start(True)
+    is_watched, event = run.verbose or run.callback is not None, PAUSED
+    while event != STUCK:
+        event, rows = method.advance(
+            1 if is_watched else max(min(run.steps_left, 1000), 1), _absolute_tol(run)
+        )
+        if len(rows) > 1:
+            run.record_steps(rows[:-1])
+        if event in (NEAR_SOLUTION, STUCK) and len(rows) and run.steps_left > 1 and not is_watched:
+            # The iterate is looked at only if this fails, since a verdict costs as much as a step.
+            _finish(run, method, rows[-1:])
+        if len(rows):
+            if len(rows) > 1 and rows[:-1, 0].min() < min(rows[-1, 0], run.best.residual):
+                best = region.project(method.best_point())
+                run.offer_point(best, run.evaluate(best))
+            x = region.project(method.point())
+            run.accept(x, run.evaluate(x), *rows[-1, 1:], may_finish=not is_watched)
+        if event in (NEAR_SOLUTION, STUCK) and (is_watched or not len(rows)):
+            _finish(run, method)
+        if run.best.excess <= run.aim:
+            return
+        if event in (JAMMED, STUCK) and on_jam is not None and run.best.excess > 1:
+            on_jam(run, method)
+            on_jam = None
+        if event == JAMMED:
+            method.restart()
+    raise Stall("the interior-point method did not converge")
+
+
+def _finish(
+    run: Run, method: CompiledInterior, unreported: Array | None = None, resume: bool = False
+) -> None:
+    x, error = method.finish(WARM_ROUNDS if resume else ROUNDS, resume)
+    if error <= HOPELESS or not run.judge.is_unit_free:
+        x = run.region.project(x)
+        f = run.evaluate(x)
+        if _passes(run, x, f):
+            if unreported is not None:
+                run.record_steps(unreported)
+            _accept_if_passing(run, x, f)
+
+
+class _Nonlinear:
+    def __init__(self, run: Run, chosen: str | LinearSolver) -> None:
+        self.run, self.chosen, region = run, chosen, run.region
+        matrix, q, inverse = self._linearized(run.x0, run.f0)
+        self.method = CompiledInterior(matrix, q, region.lower, region.upper, inverse)
+
+    def _linearized(self, x: Array, f: Array) -> tuple[CompiledMatrix, Array, CompiledAssembly | _Delegate]:
+        matrix, inverse = _system(self.run, self.run.jacobian(x, f), self.chosen)
+        return matrix, -matrix.affine(x, -f), inverse
+
+    def _start(self) -> tuple[Array, Array]:
+        """The linear problem's start, drawn towards x0 until F there is roughly what was foreseen."""
+        run, method = self.run, self.method
+        method.start(False)
+        far, weights, jacobian = method.point(), method.row_factors, run.jacobian(run.x0, run.f0)
+        share = 1.0
+        while share >= SHORTEST:
+            x = run.region.project(run.x0 + share * (far - run.x0))
+            f, foreseen = run.evaluate(x), run.f0 + jacobian @ (x - run.x0)
+            size = max(checks.largest(weights * foreseen), checks.largest(weights * run.f0))
+            if np.abs(weights * (f - foreseen)).max() <= 1e4 * size:
+                method.start_at(x, f)
+                return x, f
+            share /= 3
+        raise Stall("F is undefined, or far from linear, just inside the bounds")
+
+    def solve(self) -> None:
+        run, method = self.run, self.method
+        (x, f), event = self._start(), PAUSED
+        while event != STUCK:
+            method.linearize(*self._linearized(x, f))
+            if not method.propose():
+                raise Stall("the Newton system could not be solved")
+            share = 1.0
+            while not method.is_acceptable(
+                share, f := run.evaluate(x := run.region.project(method.trial(share)))
+            ):
+                share /= 2
+                if share < SHORTEST:
+                    self._finish()
+                    raise Stall("no step brings F nearer to the duals of the bounds")
+            event, rows = method.move(share, f, _absolute_tol(run))
+            run.accept(x, f, *rows[-1, 1:] if len(rows) else (), may_finish=False)
+            if event != PAUSED:
+                self._finish()
+            if run.best.excess <= run.aim:
+                return
+        raise Stall("the interior-point method did not converge")
+
+    def _finish(self) -> None:
+        """Newton's method on the face, for as long as it converges as it should."""
+        run, method, before = self.run, self.method, math.inf
+        for count in range(NEWTON_STEPS):
+            x, error = method.finish(ROUNDS, count > 0)
+            f = run.evaluate(x := run.region.project(x))
+            residual = run.region.residual(x, f)
+            if residual == math.inf:
+                return
+            if run.excess(x, f) <= run.aim or residual > before / 4 or error > HOPELESS:
+                break
+            before = residual
+            method.linearize(*self._linearized(x, f))
+        _accept_if_passing(run, x, f)
