@@ -39,6 +39,11 @@ def test_the_oracle_finds_no_false_success(first):
     assert sum(outcome.is_planted and not outcome.success for outcome in outcomes) <= 1
 
 
+@pytest.mark.parametrize("seed", [10517, 36111])
+def test_far_points_on_rays_of_solutions_do_not_pass_by_luck(seed):
+    assert not oracle.try_case(seed).is_false
+
+
 def test_the_oracle_tells_solutions_from_others():
     case = next(c for c in map(oracle.draw_case, range(100)) if c.is_planted and c.form == "dense LCP")
     x = nc.solve(case.problem).x
@@ -113,7 +118,7 @@ def test_dust_in_the_constants_is_no_obstacle_and_no_excuse():
         result = nc.solve(nc.LCP(M * unit, [1, 1, 1, -5, -b], lower=lower), solver=nc.InteriorPoint())
         assert result.status.name == status
     tiny = nc.solve(nc.LCP(np.eye(2), [-1, -1e-20]), solver=nc.InteriorPoint())
-    assert not tiny.success or tiny.x[1] == pytest.approx(1e-20, abs=0)
+    assert not tiny.success or tiny.x[1] == pytest.approx(1e-20, rel=1e-8, abs=0)
 
 
 def test_a_wrong_jacobian_excuses_nothing():

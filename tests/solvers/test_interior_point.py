@@ -259,5 +259,5 @@ def test_the_public_infeasible_programs(sets_folder):
     for path in paths:
         problem = load(path)[0]
         result = nc.solve(problem)
-        assert (result.status, result.methods) == (nc.Status.INFEASIBLE, ("interior point",)), path.name
+        assert result.status is nc.Status.INFEASIBLE, path.name
         planted.assert_certificate(problem, result.certificate)

@@ -115,7 +115,10 @@ private:
     void pass_to_unknowns(int i) {
         if (rows[i] == 0) return;
         matrix.for_row(i, [&](int j, double value) {
-            const double level = passed(rows[i], share_of(i, j, value));
+            // A term of the constant's own size is accounted for, whatever else cancels in its row.
+            const double ratio = constants[i] > 0 ? std::abs(value * x[j]) / constants[i] : 0;
+            const double direct = ratio > 1 ? 1 / ratio : ratio;
+            const double level = std::max(direct, passed(rows[i], share_of(i, j, value)));
             if (level > WORTHWHILE * unknowns[j]) {
                 unknowns[j] = level;
                 enqueue(j);

@@ -3,6 +3,8 @@
 import math
 import sys
 
+import numpy as np
+
 from ncpcore._native import checks
 from ncpcore._run.maps import LinearMap
 from ncpcore._run.verdict.judge import Verdict
@@ -46,11 +48,14 @@ class LinearJudge(UnitFree):
         by_terms, overall = self._quick_excesses(rows)
         if by_terms > 1 or overall <= 1:
             return by_terms
-        if self.compiled is None:
+        if self.compiled is None or not self.region.is_box:
             return self._full_excess(rows, DOUBT)
-        # Where the terms dwarf the constants, plain rounding could hide an error or feign one.
+        # Where the terms dwarf the constants, plain rounding could hide an error or feign one. Only a row
+        # that holds exactly is spared the doubt: the data's own rounding is as large as a near miss.
         rows.f = self.compiled.precise_affine(x, self.q)
-        return self._full_excess(rows, DOUBT**2) if checks.first_not_finite(rows.f) < 0 else math.inf
+        if checks.first_not_finite(rows.f) >= 0:
+            return math.inf
+        return self._full_excess(rows, np.where(rows.f == 0, DOUBT**2, DOUBT))
 
     def _tidying_constants(self, rows: Rows) -> Array:
         return self.q

@@ -187,7 +187,7 @@ class UnitFree(Judge):
         own = rows.slopes.terms(rows.x) + constants
         return checks.largest(np.where(is_equation, errors / (OF_CONSTANT * own), 0))
 
-    def _full_excess(self, rows: Rows, doubt: float, noise: Array | float = 0.0) -> float:
+    def _full_excess(self, rows: Rows, doubt: Array | float, noise: Array | float = 0.0) -> float:
         region, test, n = self.region, self.test, self.region.n
         errors = np.maximum(region.violations(rows.x, rows.f, rows.terms) - noise, 0)
         terms, peaks = self._with_tails(rows) if rows.slopes.has_tails else (rows.terms, None)

@@ -27,8 +27,11 @@ def _is_large_saddle(p: Diagnosis) -> bool:
     return p.is_box and is_large and p.form is Form.SPARSE and p.is_saddle
 
 
-def _may_be_monotone(p: Diagnosis) -> bool:
-    return p.is_box and p.form is not Form.OPERATOR and p.diagonal is not Diagonal.NEGATIVE
+def _is_other_monotone_ncp(p: Diagnosis) -> bool:
+    """As far as the diagonal can tell."""
+    if p.is_linear or not p.is_box or _is_large_saddle(p):
+        return False
+    return p.diagonal in (Diagonal.POSITIVE, Diagonal.NONNEGATIVE)
 
 
 def _suits_lemke(p: Diagnosis) -> bool:
@@ -72,18 +75,14 @@ _GENERAL = [
     Row(lambda p: p.is_box and not p.is_box_lcp, m.SEMISMOOTH, lambda n: 600 + 6 * n**0.5),
     Row(_is_sparse_ncp, m.LINEARIZED, lambda n: 60),
     Row(_suits_lemke, m.LEMKE, lemke_pivots),
-    Row(_suits_lemke, m.CERTIFICATE, lambda n: 1),
+    Row(lambda p: p.is_box_lcp, m.CERTIFICATE, lambda n: 1),
     Row(lambda p: True, m.SMOOTHING, lambda n: 200),
     Row(lambda p: True, m.REFINEMENT, lambda n: 60),
-    # On a larger problem the search costs more than the two methods above, so it waits.
-    Row(lambda p: _is_explicit_lcp(p) and not _suits_lemke(p), m.CERTIFICATE, lambda n: 1),
+    # On cones the search costs more than the two methods above, so it waits.
+    Row(lambda p: _is_explicit_lcp(p) and not p.is_box, m.CERTIFICATE, lambda n: 1),
 ]
 _ESCAPES = [
-    Row(
-        lambda p: not p.is_linear and _may_be_monotone(p) and not _is_large_saddle(p),
-        m.INTERIOR_POINT,
-        lambda n: 100,
-    ),
+    Row(_is_other_monotone_ncp, m.INTERIOR_POINT, lambda n: 100),
     Row(lambda p: True, m.PROXIMAL, lambda n: 1600),
     Row(lambda p: p.n <= LARGEST_RETRIED, m.RESTARTS, lambda n: 30 * lemke_pivots(n)),
 ]

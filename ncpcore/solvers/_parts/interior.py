@@ -61,6 +61,8 @@ def _system(
 ) -> tuple[CompiledMatrix, CompiledAssembly | _Delegate]:
     if matrices.is_operator(jacobian):
         raise Stall("the interior-point method needs the Jacobian's entries")
+    if isinstance(jacobian, np.ndarray) and jacobian.size > matrices.LARGEST_INDEX:
+        raise Stall("the matrix has too many entries for the interior-point method")
     matrix, shelf = matrices.as_sparse(jacobian), run.memory.linear_solvers
     if isinstance(chosen, str) and chosen in ("auto", "multifrontal"):
         plan = shelf.planner.plan(matrix)
