@@ -27,6 +27,8 @@ WARM_ROUNDS = 8
 HOPELESS = 1e-7
 # A nonlinear step is halved down to this share.
 SHORTEST = 1e-6
+# At a nonlinear start, F may differ from its linearisation by this multiple of its size.
+MOST_SURPRISE = 1e4
 
 # Is called when the steps of a linear problem first jam, as they do where there is no solution.
 OnJam = Callable[[Run, CompiledInterior], None]
@@ -174,7 +176,7 @@ class _Nonlinear:
             x = run.region.project(run.x0 + share * (far - run.x0))
             f, foreseen = run.evaluate(x), run.f0 + jacobian @ (x - run.x0)
             size = max(checks.largest(weights * foreseen), checks.largest(weights * run.f0))
-            if np.abs(weights * (f - foreseen)).max() <= 1e4 * size:
+            if np.abs(weights * (f - foreseen)).max() <= MOST_SURPRISE * size:
                 method.start_at(x, f)
                 return x, f
             share /= 3
@@ -182,19 +184,13 @@ class _Nonlinear:
 
     def solve(self) -> None:
         run, method = self.run, self.method
-        (x, f), event = self._start(), PAUSED
+        x, f = self._start()
+        event = PAUSED
         while event != STUCK:
             method.linearize(*self._linearized(x, f))
             if not method.propose():
                 raise Stall("the Newton system could not be solved")
-            share = 1.0
-            while not method.is_acceptable(
-                share, f := run.evaluate(x := run.region.project(method.trial(share)))
-            ):
-                share /= 2
-                if share < SHORTEST:
-                    self._finish()
-                    raise Stall("no step brings F nearer to the duals of the bounds")
+            share, x, f = self._backtrack()
             event, rows = method.move(share, f, _absolute_tol(run))
             run.accept(x, f, *rows[-1, 1:] if len(rows) else (), may_finish=False)
             if event != PAUSED:
@@ -203,12 +199,25 @@ class _Nonlinear:
                 return
         raise Stall("the interior-point method did not converge")
 
+    def _backtrack(self) -> tuple[float, Array, Array]:
+        """The longest acceptable share of the proposed step, with x and F there."""
+        share = 1.0
+        while share >= SHORTEST:
+            x = self.run.region.project(self.method.trial(share))
+            f = self.run.evaluate(x)
+            if self.method.is_acceptable(share, f):
+                return share, x, f
+            share /= 2
+        self._finish()
+        raise Stall("no step brings F nearer to the duals of the bounds")
+
     def _finish(self) -> None:
         """Newton's method on the face, for as long as it converges as it should."""
         run, method, before = self.run, self.method, math.inf
         for count in range(NEWTON_STEPS):
             x, error = method.finish(ROUNDS, count > 0)
-            f = run.evaluate(x := run.region.project(x))
+            x = run.region.project(x)
+            f = run.evaluate(x)
             residual = run.region.residual(x, f)
             if residual == math.inf:
                 return
