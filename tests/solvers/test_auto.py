@@ -159,6 +159,13 @@ def test_data_that_overflow_give_a_verdict_and_no_exception(size, tol):
         assert result.success == (result.residual <= result.tol)
 
 
+@pytest.mark.parametrize("ray", [[1, 1], [1, 3], [7, 2], [13, 101]])
+def test_a_certificate_in_small_whole_numbers_is_exact(ray):
+    across = np.array([ray[1], -ray[0]])
+    y = nc.solve(nc.LCP(np.outer(across, across), [-1, -1])).certificate
+    assert y.min() > 0 and y @ across == 0
+
+
 def test_a_large_infeasible_problem():
     M = nc.gallery.obstacle(45).problem.M
     floating = nc.LCP(M - sp.diags_array(M.sum(axis=1)), np.full(2025, -1e-3))

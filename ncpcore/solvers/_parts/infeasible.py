@@ -8,6 +8,7 @@ y.F(x) < 0 on the whole box proves that there is no solution. On cones: y in K, 
 import contextlib
 import math
 from collections.abc import Callable
+from fractions import Fraction
 
 import numpy as np
 import scipy.sparse as sp
@@ -38,6 +39,8 @@ FEASIBLE = 1e-12
 MOST_STEPS = 150
 # Entries of y below these shares of the largest are tried as zero.
 CUTS = (0.0, 1e-14, 1e-11, 1e-8)
+# A certificate with at most so many distinct entries is tried as fractions, with denominators up to these.
+MOST_FRACTIONS, DENOMINATORS = 200, (10, 1000)
 
 
 class _Settled(Absolute):
@@ -102,7 +105,22 @@ def _stop_if_proven(run: Run, problem: LCP, y: Array, weights: Array) -> None:
     assert run.map.linear is not None
     certificate = _proof(problem, y, weights)
     if certificate is not None and _proves(run.map.linear, certificate):
-        _stop(run, certificate)
+        _stop(run, _in_whole_numbers(run.map.linear, certificate))
+
+
+def _in_whole_numbers(problem: LCP, y: Array) -> Array:
+    """A multiple of nearly y that proves as much with no allowance for rounding, if one is at hand; else y."""
+    values, places = np.unique(y / np.abs(y).max(), return_inverse=True)
+    if values.size > MOST_FRACTIONS:
+        return y
+    for most in DENOMINATORS:
+        fractions = [Fraction(value).limit_denominator(most) for value in values]
+        common = math.lcm(*(fraction.denominator for fraction in fractions))
+        if common < 1 / MARGIN:
+            whole = np.array([float(fraction * common) for fraction in fractions])[places]
+            if _proves(problem, whole, rounding=0):
+                return whole
+    return y
 
 
 def _stop(run: Run, certificate: Array) -> None:
@@ -150,11 +168,11 @@ def _least_violation(problem: LCP, rows: Indices, weights: Array) -> Array:
     return multipliers(search.best.x)
 
 
-def _proves(problem: LCP, y: Array) -> bool:
+def _proves(problem: LCP, y: Array, rounding: float = ROUNDING) -> bool:
     slopes, terms = y @ problem.M, np.abs(y) @ abs(problem.M)
     corner = np.where(slopes > 0, problem.upper, problem.lower)
     unbounded = np.isinf(corner)
-    if np.any(np.abs(slopes[unbounded]) > ROUNDING * terms[unbounded]):
+    if np.any(np.abs(slopes[unbounded]) > rounding * terms[unbounded]):
         return False
     corner = np.where(unbounded, np.clip(0, problem.lower, problem.upper), corner)
     return bool(
