@@ -103,16 +103,25 @@ private:
     }
 
     // In markets and programs most unknowns are such leaves. Taken in the matrix's own order, they make
-    // one regular pass over memory.
+    // one regular pass over memory. Nearby ones go by length, so that the processor foresees each loop's end.
     std::vector<int> with_leaves_first(std::vector<int> number) {
-        constexpr int LONGEST_LEAF = 12;
+        constexpr int LONGEST_LEAF = 12, NEARBY = 1024;
         std::vector<char> is_leaf(n + 1);
         for (int j = 0; j < n - held_back; ++j) is_leaf[j] = counts[j] <= LONGEST_LEAF;
         for (int j = 0; j < n; ++j) is_leaf[parent[j]] = false;
         std::vector<int> sequence(n);
         for (int j = 0; j < n; ++j) sequence[number[j]] = j;
-        for (int j : place)
-            if (is_leaf[j]) number[j] = leaves++;
+        for (ptrdiff_t begin = 0; begin < n; begin += NEARBY) {
+            const auto for_nearby_leaves = [&](auto visit) {
+                for (ptrdiff_t i = begin; i < std::min<ptrdiff_t>(begin + NEARBY, n); ++i)
+                    if (is_leaf[place[i]]) visit(place[i]);
+            };
+            int next_of_length[LONGEST_LEAF + 2] = {leaves};
+            for_nearby_leaves([&](int j) { ++next_of_length[counts[j] + 1]; });
+            std::partial_sum(std::begin(next_of_length), std::end(next_of_length), next_of_length);
+            leaves = next_of_length[LONGEST_LEAF + 1];
+            for_nearby_leaves([&](int j) { number[j] = next_of_length[counts[j]]++; });
+        }
         int next = leaves;
         for (int j : sequence)
             if (!is_leaf[j]) number[j] = next++;
