@@ -177,3 +177,13 @@ def test_the_same_input_gives_the_same_output():
     first, second = (nc.solve(problem, [0.1, 0.2]) for _ in range(2))
     assert first.success
     assert (first.x.tolist(), first.nfev) == (second.x.tolist(), second.nfev)
+
+
+@pytest.mark.parametrize("n, first", [(90, "block pivoting"), (600, "interior point")])
+def test_zeros_on_the_diagonal_of_an_unsymmetric_matrix_put_off_pivoting_only_if_it_is_large(n, first):
+    # Each free unknown is defined by another's row, as in a circuit's equations.
+    M = sp.block_diag([[[0, 1, 0], [0, 0, 1], [1, 0, 0]]] * (n // 3), format="csr")
+    q = np.arange(1.0, n + 1)
+    result = nc.solve(nc.LCP(M, q, lower=-np.inf))
+    assert result.success and result.methods[0] == first
+    assert result.x == pytest.approx(-M.T @ q)

@@ -1,7 +1,7 @@
 """The order of attempts: a condition, a method, and a budget of steps for n unknowns."""
 
 from ncpcore.solvers._auto import methods as m
-from ncpcore.solvers._auto.diagnosis import Diagnosis, Diagonal, Form
+from ncpcore.solvers._auto.diagnosis import Diagnosis, Diagonal, Form, Symmetry
 from ncpcore.solvers._auto.newton import lemke_pivots
 from ncpcore.solvers._auto.runner import Row
 from ncpcore.solvers._auto.thresholds import (
@@ -9,6 +9,7 @@ from ncpcore.solvers._auto.thresholds import (
     LARGEST_PIVOTED,
     LARGEST_PIVOTED_BLINDLY,
     LARGEST_RETRIED,
+    LARGEST_SADDLE_PIVOTED_FIRST,
 )
 from ncpcore.solvers._parts.pivoting import MOST_BLOCK_PIVOTS
 from ncpcore.solvers._parts.scaling import KINDS
@@ -16,9 +17,28 @@ from ncpcore.solvers._parts.views import LARGEST_MADE_DENSE
 
 
 def _suits_block_pivoting(p: Diagnosis) -> bool:
-    if not p.is_box_lcp or (p.n > LARGEST_PIVOTED_BLINDLY and p.diagonal is Diagonal.NONNEGATIVE):
+    """Optimality conditions are singular on most active sets. Circuits, with zeros of their own, are not."""
+    if not p.is_box_lcp:
+        return False
+    if (
+        p.n > LARGEST_PIVOTED_BLINDLY
+        and p.diagonal is Diagonal.NONNEGATIVE
+        and p.symmetry is not Symmetry.NONE
+    ):
         return False
     return p.form is Form.DENSE or (p.n <= LARGEST_PIVOTED and not p.suits_multigrid)
+
+
+def _lets_interior_point_lead(p: Diagnosis) -> bool:
+    return p.n > LARGEST_SADDLE_PIVOTED_FIRST and p.diagonal is Diagonal.NONNEGATIVE
+
+
+def _pivots_first(p: Diagnosis) -> bool:
+    return _suits_block_pivoting(p) and not _lets_interior_point_lead(p)
+
+
+def _pivots_later(p: Diagnosis) -> bool:
+    return _suits_block_pivoting(p) and _lets_interior_point_lead(p)
 
 
 def _is_large_saddle(p: Diagnosis) -> bool:
@@ -58,7 +78,7 @@ def _rescaled(row: Row, scaling: str) -> Row:
 
 
 _BY_STRUCTURE = [
-    Row(_suits_block_pivoting, m.BLOCK_PIVOTING, lambda n: MOST_BLOCK_PIVOTS),
+    Row(_pivots_first, m.BLOCK_PIVOTING, lambda n: MOST_BLOCK_PIVOTS),
     Row(lambda p: p.suits_condensation and not p.is_like_diffusion, m.CONDENSATION, lambda n: 3),
     Row(lambda p: p.suits_multigrid, m.MULTILEVEL, lambda n: 300),
     Row(lambda p: p.suits_condensation and p.is_like_diffusion, m.CONDENSATION, lambda n: 3),
@@ -69,6 +89,7 @@ _SHORT_CUTS = [
     Row(lambda p: p.is_warm and _is_explicit_lcp(p), m.ACTIVE_SETS, lambda n: 12),
     Row(lambda p: p.is_warm and p.is_box_lcp, m.NEWTON_FROM_BEST, lambda n: 15),
     Row(lambda p: p.is_box_lcp and not _is_large_saddle(p), m.INTERIOR_POINT, lambda n: 150),
+    Row(_pivots_later, m.BLOCK_PIVOTING, lambda n: MOST_BLOCK_PIVOTS),
 ]
 _GENERAL = [
     Row(_suits_linearizing, m.LINEARIZED, lambda n: 180),

@@ -22,3 +22,5 @@ ROUNDING = 4e-16
 SKEW_SHARE = 1.0
 # Up to this size a try at block pivoting costs less than looking at the diagonal would save.
 LARGEST_PIVOTED_BLINDLY = 30
+# With zeros on the diagonal, a failed try at block pivoting costs more than an interior-point solve above this.
+LARGEST_SADDLE_PIVOTED_FIRST = 300
