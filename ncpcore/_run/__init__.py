@@ -12,7 +12,7 @@ from ncpcore.problems import GCP, LCP, NCP, Problem
 
 def map_and_start(problem: Problem, x0: Any) -> tuple[Map, Array]:
     """The default start is the point of the region nearest to zero."""
-    if not isinstance(problem, LCP | NCP | GCP):
+    if not isinstance(problem, Problem):
         raise TypeError(f"problem must be an LCP, NCP or GCP, not {type(problem).__name__}")
     n = problem.n
     if x0 is not None:

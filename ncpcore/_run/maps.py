@@ -1,7 +1,8 @@
 """A problem as the solvers see it: a counted, checked map on a region of known size."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,8 @@ from ncpcore.problems import LCP
 from ncpcore.result import Result
 
 
-class Answer(NamedTuple):
+@dataclass(slots=True)
+class Answer:
     """A point in the caller's terms. `errors` is the natural residual, where it takes work to find."""
 
     x: Array

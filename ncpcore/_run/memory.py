@@ -1,7 +1,6 @@
 """What one solve leaves for the next solve of the same matrix."""
 
 from ncpcore._run.verdict.slopes import Slopes
-from ncpcore._support.lazy import lazy
 from ncpcore.linalg._choice import SolverShelf
 from ncpcore.linalg._condensed import Condensed
 from ncpcore.linalg._multigrid import Hierarchy
@@ -12,15 +11,18 @@ class Memory:
     slopes: Slopes | None = None
     hierarchy: Hierarchy | None = None
     condensed: Condensed | None = None
+    _shelf: SolverShelf | None = None
 
-    @lazy
+    @property
     def linear_solvers(self) -> SolverShelf:
-        return SolverShelf()
+        if self._shelf is None:
+            self._shelf = SolverShelf()
+        return self._shelf
 
     @property
     def plan(self) -> Plan | None:
         """The latest analysis of a sparse pattern."""
-        return self.linear_solvers.planner.latest if "linear_solvers" in self.__dict__ else None
+        return None if self._shelf is None else self._shelf.planner.latest
 
     def forget_values(self) -> None:
         """The matrix has new entries. Orderings and the coarsening check for themselves whether they hold."""

@@ -102,7 +102,8 @@ class Run:
         self.method, self.method_start, self.method_ends = method, self.nit, self.nit + most_steps
         if method not in self.methods:
             self.methods.append(method)
-        self.say(method)
+        if self.verbose:
+            self.say(method)
 
     def say(self, text: str) -> None:
         if self.verbose:
@@ -146,11 +147,11 @@ class Run:
             print("{:7d} {:>11} {:>11} {:>9} {:8d}".format(self.nit, *cells, self.map.nfev), flush=True)
         verdict = Verdict(x, f, residual, math.inf) if self.paper_rule else self.judge.assess(x, f, residual)
         self.latest = x, f
-        self.offer(verdict)
         stopped = steps and self.callback is not None and self._callback_stops(x, f, residual)
         if may_finish and verdict.excess <= self.aim:
             self.best, self.finder = verdict, self.method
             raise Finished(Status.SOLVED)
+        self.offer(verdict)
         if self.nit >= self.polishing_ends + (not may_finish):
             raise Finished(Status.SOLVED)
         if stopped:

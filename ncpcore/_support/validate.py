@@ -1,5 +1,6 @@
 """Checks of numbers and vectors from the caller. Every error names the argument."""
 
+import functools
 import math
 import numbers
 from collections.abc import Collection
@@ -63,13 +64,21 @@ def finite_vector(name: str, value: Any, n: int | None = None) -> Array:
     return require_finite(name, as_vector(name, value, n))
 
 
+@functools.cache
+def _ends(interval: str) -> tuple[float, float]:
+    low, high = interval[1:-1].split(",")
+    return float(low), float(high)
+
+
 def number(name: str, value: Any, interval: str = "(-inf, inf)") -> float:
     """A float in an interval written as in mathematics, such as "(0, 1]"."""
+    low, high = _ends(interval)
+    if type(value) is float and low < value < high:
+        return value
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if type(value) is not float and (isinstance(value, bool) or not isinstance(value, numbers.Real)):
         raise TypeError(f"{name} must be a real number, not {type(value).__name__}")
-    low, high = map(float, interval[1:-1].split(","))
     at_closed_end = (value == low and interval[0] == "[") or (value == high and interval[-1] == "]")
     if not (low < float(value) < high or at_closed_end):
         raise ValueError(f"{name} must be in {interval}, but is {value}")

@@ -1,12 +1,13 @@
 """What a judge is, and the one that is given a `tol`."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from ncpcore._support.types import Array, Matrix
 
 
-class Verdict(NamedTuple):
+@dataclass(slots=True)
+class Verdict:
     """`excess` is the error over what is allowed, so that at most 1 passes.
 
     The point is the one that was offered, or a tidier neighbour that did better.

@@ -34,10 +34,10 @@ class LinearJudge(UnitFree):
             view.dusted = view.linear
             judge, dusted_f = LinearJudge(view, self.slopes), view.evaluate(x)
             judge.begin(*self.start)
-            point, _, _, excess = judge.assess(x, dusted_f, view.residual(x, dusted_f), insist=True)
-            if excess <= 1:
-                value = f if point is x else self.map.evaluate(point)
-                return Verdict(point, value, self.map.residual(point, value), excess)
+            verdict = judge.assess(x, dusted_f, view.residual(x, dusted_f), insist=True)
+            if verdict.excess <= 1:
+                value = f if verdict.x is x else self.map.evaluate(verdict.x)
+                return Verdict(verdict.x, value, self.map.residual(verdict.x, value), verdict.excess)
         return super()._assess(x, f, residual, insist)
 
     def _slopes(self, x: Array, f: Array, insist: bool) -> Slopes:

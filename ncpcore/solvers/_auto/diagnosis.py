@@ -45,6 +45,9 @@ class Diagnosis:
         self.is_linear: bool = run.is_linear
         self.is_box: bool = run.region.is_box
         self.is_warm: bool = run.is_warm
+        problem = run.map.linear
+        # Linear, with bounds, and with the matrix's entries at hand.
+        self.is_box_lcp: bool = problem is not None and self.is_box and problem._compiled is not None
 
     @property
     def matrix(self) -> Matrix:
@@ -57,11 +60,6 @@ class Diagnosis:
         if type(matrix) is np.ndarray:
             return Form.DENSE
         return Form.OPERATOR if matrices.is_operator(matrix) else Form.SPARSE
-
-    @lazy
-    def is_box_lcp(self) -> bool:
-        """Linear, with bounds, and with the matrix's entries at hand."""
-        return self.is_linear and self.is_box and self.form is not Form.OPERATOR
 
     @lazy
     def row_factors(self) -> Array | None:

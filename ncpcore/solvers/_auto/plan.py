@@ -20,11 +20,7 @@ def _suits_block_pivoting(p: Diagnosis) -> bool:
     """Optimality conditions are singular on most active sets. Circuits, with zeros of their own, are not."""
     if not p.is_box_lcp:
         return False
-    if (
-        p.n > LARGEST_PIVOTED_BLINDLY
-        and p.diagonal is Diagonal.NONNEGATIVE
-        and p.symmetry is not Symmetry.NONE
-    ):
+    if p.diagonal is Diagonal.NONNEGATIVE and p.symmetry is not Symmetry.NONE:
         return False
     return p.form is Form.DENSE or (p.n <= LARGEST_PIVOTED and not p.suits_multigrid)
 
@@ -34,6 +30,8 @@ def _lets_interior_point_lead(p: Diagnosis) -> bool:
 
 
 def _pivots_first(p: Diagnosis) -> bool:
+    if p.n <= LARGEST_PIVOTED_BLINDLY:
+        return p.is_box_lcp
     return _suits_block_pivoting(p) and not _lets_interior_point_lead(p)
 
 
