@@ -7,7 +7,7 @@ from ncpcore._run.lifted import LiftedMap
 from ncpcore._run.maps import FunctionMap, LinearMap, Map
 from ncpcore._support import validate
 from ncpcore._support.types import Array
-from ncpcore.problems import GCP, LCP, NCP, Problem
+from ncpcore.problems import GCP, LCP, Problem
 
 
 def map_and_start(problem: Problem, x0: Any) -> tuple[Map, Array]:

@@ -57,6 +57,14 @@ class LinearJudge(UnitFree):
             return math.inf
         return self._full_excess(rows, np.where(rows.f == 0, DOUBT**2, DOUBT))
 
+    def _settled(self, rows: Rows, levels: Array) -> Array:
+        """Where no constant is in reach, the start gives a size, so that running away gains nothing."""
+        if levels.all():
+            return levels
+        at_start = self._rows(self.slopes, *self.start, self.q).terms
+        by_start = np.where((at_start > 0) & (at_start < rows.terms), at_start / rows.terms, 1.0)
+        return np.where(levels > 0, levels, by_start)
+
     def _tidying_constants(self, rows: Rows) -> Array:
         return self.q
 

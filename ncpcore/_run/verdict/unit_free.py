@@ -212,8 +212,8 @@ class UnitFree(Judge):
         return checks.largest(excesses)
 
     def _settled(self, rows: Rows, levels: Array) -> Array:
-        """Rows with no constant in reach have none to lose."""
-        return np.where(levels > 0, levels, 1.0)
+        """The levels, with one for each row that has no constant in reach."""
+        raise NotImplementedError
 
     def _is_pinned(self, rows: Rows, suspects: Mask) -> bool:
         """Whether rows whose terms dwarf the constants still fix their unknowns. Linear ones never do."""

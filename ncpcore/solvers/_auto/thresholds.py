@@ -22,5 +22,5 @@ ROUNDING = 4e-16
 SKEW_SHARE = 1.0
 # Up to this size a try at block pivoting costs less than looking at the diagonal would save.
 LARGEST_PIVOTED_BLINDLY = 30
-# With zeros on the diagonal, a failed try at block pivoting costs more than an interior-point solve above this.
+# Above this size, with zeros on the diagonal, a failed try at pivoting costs more than the interior point.
 LARGEST_SADDLE_PIVOTED_FIRST = 300

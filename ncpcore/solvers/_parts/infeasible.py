@@ -109,7 +109,7 @@ def _stop_if_proven(run: Run, problem: LCP, y: Array, weights: Array) -> None:
 
 
 def _in_whole_numbers(problem: LCP, y: Array) -> Array:
-    """A multiple of nearly y that proves as much with no allowance for rounding, if one is at hand; else y."""
+    """Nearly a multiple of y, if that proves as much with no allowance for rounding; else y."""
     values, places = np.unique(y / np.abs(y).max(), return_inverse=True)
     if values.size > MOST_FRACTIONS:
         return y
