@@ -38,6 +38,8 @@ TAIL = 1e-13
 UNTIDY = 1e-4
 # A point that fails by this factor in norm needs no closer look.
 FAR = 1e3
+# By this factor a cone's terms may grow, when all its unknowns count as its largest, without a closer look.
+INFLATED = 10
 
 
 @functools.lru_cache(maxsize=64)
@@ -181,11 +183,21 @@ class UnitFree(Judge):
         return np.maximum(rows.terms, sizes, out=sizes), peaks
 
     def _within_cones(self, rows: Rows, errors: Array) -> float:
-        """A cone's largest unknown does not excuse an equation that leaves its own constant unresolved."""
-        constants = np.abs(rows.constants)
+        """What a cone's largest unknown does not excuse.
+
+        That is an equation that leaves its own constant unresolved; or F outside the dual cone, where the
+        cone's rows hardly depend on that unknown.
+        """
+        region, constants = self.region, np.abs(rows.constants)
         is_equation = (errors == np.abs(rows.f)) & (constants > DOUBT * rows.terms)
         own = rows.slopes.terms(rows.x) + constants
-        return checks.largest(np.where(is_equation, errors / (OF_CONSTANT * own), 0))
+        unresolved = np.where(is_equation, errors / (OF_CONSTANT * own), 0)
+        of_cone = region.block_maximum(own)
+        is_inflated = (rows.terms > INFLATED * of_cone) & (region.block_maximum(constants) > 0) & (errors > 0)
+        if not is_inflated.any():
+            return checks.largest(unresolved)
+        outside = np.abs(region.project(-rows.f)) / (self.accuracy * of_cone)
+        return max(checks.largest(unresolved), checks.largest(np.where(is_inflated, outside, 0)))
 
     def _full_excess(self, rows: Rows, doubt: Array | float, noise: Array | float = 0.0) -> float:
         region, test, n = self.region, self.test, self.region.n
