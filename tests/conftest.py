@@ -23,17 +23,18 @@ def instruction_set(request):
     _kernels.use_instruction_set(_kernels.instruction_sets()[-1])
 
 
+def public_folder(variable, name, contents):
+    folder = Path(os.environ.get(variable, ROOT.parent / "shared" / name))
+    if not folder.is_dir():
+        pytest.skip(f"{contents} are not part of the project; point {variable} at them")
+    return folder
+
+
 @pytest.fixture
 def data_folder():
-    folder = Path(os.environ.get("NCPCORE_DATA", ROOT.parent / "shared" / "data"))
-    if not folder.is_dir():
-        pytest.skip("the Siconos problems are not part of the project; point NCPCORE_DATA at them")
-    return folder
+    return public_folder("NCPCORE_DATA", "data", "the Siconos problems")
 
 
 @pytest.fixture
 def sets_folder():
-    folder = Path(os.environ.get("NCPCORE_SETS", ROOT.parent / "shared" / "sets"))
-    if not folder.is_dir():
-        pytest.skip("the public sets are not part of the project; point NCPCORE_SETS at them")
-    return folder
+    return public_folder("NCPCORE_SETS", "sets", "the public sets")

@@ -104,7 +104,7 @@ def _stop_if_proven(run: Run, problem: LCP, y: Array, weights: Array) -> None:
     """`problem` is the run's without its dust. A certificate holds for both."""
     assert run.map.linear is not None
     certificate = _proof(problem, y, weights)
-    if certificate is not None and _proves(run.map.linear, certificate):
+    if certificate is not None and (problem is run.map.linear or _proves(run.map.linear, certificate)):
         _stop(run, _in_whole_numbers(run.map.linear, certificate))
 
 
