@@ -66,10 +66,16 @@ public:
           is_queued(matrix.n) {
         for (int i = 0; i < matrix.n; ++i)
             rows[i] = constants[i] > 0 ? constants[i] / std::max(constants[i], terms[i]) : 0;
+        // On a mesh in its own order, a sweep each way leaves little for the queue and its transposed links.
+        for (int i = 0; i < matrix.n; ++i) {
+            if (rows[i] < enough) draw_from_unknowns(i);
+            pass_to_unknowns(i);
+        }
+        for (int i = matrix.n - 1; i >= 0; --i)
+            if (rows[i] < enough && draw_from_unknowns(i)) pass_to_unknowns(i);
+        list_rows_below(enough);
         for (int j = 0; j < matrix.n; ++j)
             if (unknowns[j] > 0) enqueue(j);
-        for (int i = 0; i < matrix.n; ++i) pass_to_unknowns(i);
-        list_rows_below(enough);
         while (!queue.empty()) {
             const int j = queue.front();
             queue.pop_front();
@@ -107,7 +113,7 @@ private:
     }
 
     void enqueue(int j) {
-        if (is_queued[j]) return;
+        if (link_starts.empty() || link_starts[j] == link_starts[j + 1] || is_queued[j]) return;
         is_queued[j] = true;
         queue.push_back(j);
     }
@@ -124,6 +130,17 @@ private:
                 enqueue(j);
             }
         });
+    }
+
+    // Returns whether the row gained.
+    bool draw_from_unknowns(int i) {
+        double level = 0;
+        matrix.for_row(i, [&](int j, double value) {
+            if (unknowns[j] > level) level = std::max(level, passed(unknowns[j], share_of(i, j, value)));
+        });
+        if (level <= WORTHWHILE * rows[i]) return false;
+        rows[i] = level;
+        return true;
     }
 
     void pass_to_rows(int j) {

@@ -122,7 +122,8 @@ class UnitFree(Judge):
 
     def _excess_in_norm(self, slopes: Slopes, x: Array, residual: float) -> float:
         """A lower bound that costs no product."""
-        return residual / (self.accuracy * (slopes.norm * checks.largest(x) + residual))
+        size = checks.largest(x)
+        return residual / (self.accuracy * (slopes.norm * size + residual)) if size else 1 / self.accuracy
 
     def _is_worth_tidying(self, slopes: Slopes, verdict: Verdict) -> bool:
         if verdict.excess * self.accuracy < UNTIDY:
