@@ -79,13 +79,14 @@ private:
     static bool looks_monotone(const MatrixView& given) {
         std::vector<double> roots(given.n);
         for (int i = 0; i < given.n; ++i) roots[i] = std::sqrt(std::abs(given.entry(i, i)));
-        bool holds = true;
-        for (int i = 0; i < given.n && holds; ++i)
-            given.for_row(i, [&](int j, double value) {
-                const double sum = std::abs(value + given.entry(j, i));
-                holds = holds && sum <= 2.001 * roots[i] * roots[j] + 1e-9 * std::abs(value);
-            });
-        return holds;
+        const std::vector<double> mirrors = given.mirrors();
+        for (int i = 0; i < given.n; ++i) {
+            for (int k = given.starts[i]; k < given.starts[i + 1]; ++k) {
+                const double value = given.values[k], most = 2.001 * roots[i] * roots[given.columns[k]];
+                if (!(std::abs(value + mirrors[k]) <= most + 1e-9 * std::abs(value))) return false;
+            }
+        }
+        return true;
     }
 
     // Undoes a scaling of the rows, which hides monotonicity and skews the central path, and finds the
@@ -99,7 +100,7 @@ private:
         for (int i = 0; i < n; ++i) {
             side[i] = weights[i] < 0;
             has_sides |= side[i];
-            is_plain &= std::abs(weights[i]) == 1;
+            is_plain &= std::abs(std::abs(weights[i]) - 1) < 1e-12;
         }
         if (is_plain && is_symmetric) return true;
         if (looks_monotone(given)) return true;

@@ -15,6 +15,7 @@ cdef extern from "matrix/matrix.hpp" namespace "ncp" nogil:
             const Machine&, const double*, const double*, const double*, const double*, double*
         )
         bint find_symmetrizer(double*) except +
+        double least_diagonal()
         double skew_share()
         bint is_symmetric(const Machine&) except +
 

@@ -78,6 +78,9 @@ cdef class CompiledMatrix:
             exists = self.view.find_symmetrizer(factors)
         return result if exists else None
 
+    def least_diagonal(self):
+        return self.view.least_diagonal()
+
     def skew_share(self):
         return self.view.skew_share()
 

@@ -118,7 +118,13 @@ struct MatrixView {
 
     double mirror(int i, int j) const { return starts ? entry(j, i) : values[ptrdiff_t(j) * n + i]; }
 
-    // The mirror of each entry of a CSR matrix, without a search: row j's entries are met in their order.
+    double least_diagonal() const {
+        double least = HUGE_VAL;
+        for (int i = 0; i < n; ++i) least = std::min(least, mirror(i, i));
+        return least;
+    }
+
+    // The mirror of each entry off a CSR matrix's diagonal, without a search: row j's are met in order.
     std::vector<double> mirrors() const {
         std::vector<double> found(starts[n]);
         std::vector<int> next(starts, starts + n);

@@ -44,7 +44,7 @@ public:
         int wrong = count_wrong(machine, p);
         // Refinement matters only at the end, or where rounding may be what keeps the guess from settling.
         if (wrong >= fewest_wrong || wrong <= FEW) {
-            for (int pass = 0; pass < REFINEMENTS; ++pass)
+            for (int pass = 0; pass < REFINEMENTS && (pass == 0 || !is_settled()); ++pass)
                 if (!correct(machine, lapack, p)) return BREAKDOWN;
             wrong = count_wrong(machine, p);
         }
@@ -63,6 +63,13 @@ private:
     std::vector<int> free, pivots;
     std::vector<double> block, rhs;
     int fewest_wrong = 0, patience = 0;
+
+    // Each correction is smaller than the last by its own share of x, so the next would be below rounding.
+    bool is_settled() const {
+        for (size_t a = 0; a < free.size(); ++a)
+            if (!(std::abs(rhs[a]) <= 1e-8 * std::abs(x[free[a]]))) return false;
+        return true;
+    }
 
     bool is_noise(const DenseBoxProblem& p, int i) const {
         double terms = std::abs(p.q[i]);

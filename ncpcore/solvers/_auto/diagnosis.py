@@ -76,7 +76,7 @@ class Diagnosis:
     def diagonal(self) -> Diagonal:
         if self.form is Form.OPERATOR:
             return Diagonal.UNKNOWN
-        least = self.matrix.diagonal().min()
+        least = CompiledMatrix(self.matrix).least_diagonal()
         return Diagonal.POSITIVE if least > 0 else Diagonal.NONNEGATIVE if least == 0 else Diagonal.NEGATIVE
 
     @lazy

@@ -18,11 +18,9 @@ from ncpcore.solvers._parts.views import LARGEST_MADE_DENSE
 
 def _suits_block_pivoting(p: Diagnosis) -> bool:
     """Optimality conditions are singular on most active sets. Circuits, with zeros of their own, are not."""
-    if not p.is_box_lcp:
+    if not p.is_box_lcp or (p.form is Form.SPARSE and (p.n > LARGEST_PIVOTED or p.suits_multigrid)):
         return False
-    if p.diagonal is Diagonal.NONNEGATIVE and p.symmetry is not Symmetry.NONE:
-        return False
-    return p.form is Form.DENSE or (p.n <= LARGEST_PIVOTED and not p.suits_multigrid)
+    return p.diagonal is not Diagonal.NONNEGATIVE or p.symmetry is Symmetry.NONE
 
 
 def _lets_interior_point_lead(p: Diagnosis) -> bool:
