@@ -4,6 +4,8 @@ Differentiating x = P(x - F(x) - dF) gives (I - D + D J) dx = -D dF, with D the 
 """
 
 import copy
+import functools
+import threading
 from collections.abc import Callable
 
 import numpy as np
@@ -13,14 +15,18 @@ from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
 from ncpcore._analysis.units import Units
+from ncpcore._native.interior import CompiledFace
 from ncpcore._run import map_and_start
+from ncpcore._sets import Region
 from ncpcore._sets.spectral import BlockMap
 from ncpcore._support import matrices, validate
 from ncpcore._support.types import Array, Mask, Matrix, Sparse
 from ncpcore.linalg import Krylov, LinearSolveError
+from ncpcore.linalg._choice import SolverShelf
 from ncpcore.linalg._direct import superlu_input
+from ncpcore.linalg._framed import newton_system
 from ncpcore.linalg._frontal import Factors
-from ncpcore.linalg._plan import Plan, Planner
+from ncpcore.linalg._plan import Plan
 from ncpcore.problems import LCP, NCP
 from ncpcore.result import Result
 
@@ -45,18 +51,18 @@ class Sensitivity:
     singular. The derivative is one-sided there; the one given holds those components on their bounds.
     """
 
-    def __init__(self, degenerate: Mask, units: Units, slope: BlockMap, solve: _Solve) -> None:
-        self.degenerate, self._units, self._slope, self._solve = degenerate, units, slope, solve
+    def __init__(self, degenerate: Mask, units: Units, respond: _Solve) -> None:
+        self.degenerate, self._units, self._respond = degenerate, units, respond
 
     def jvp(self, dF: ArrayLike) -> Array:
         """The change in x. `dF` is a vector, or a matrix with one in each column."""
         rows, columns = self._units.rows, self._units.columns
-        return self._by_column("dF", dF, lambda b: -columns * self._solve(self._slope.apply(rows * b), False))
+        return self._by_column("dF", dF, lambda b: -columns * self._respond(rows * b, False))
 
     def vjp(self, v: ArrayLike) -> Array:
         """The gradient of v.x with respect to dF."""
         rows, columns = self._units.rows, self._units.columns
-        return self._by_column("v", v, lambda b: -rows * self._slope.apply(self._solve(columns * b, True)))
+        return self._by_column("v", v, lambda b: -rows * self._respond(columns * b, True))
 
     def _by_column(self, name: str, value: ArrayLike, action: Callable[[Array], Array]) -> Array:
         array, n = validate.require_finite(name, validate.real_array(name, value)), self.degenerate.size
@@ -87,12 +93,47 @@ def sensitivity(problem: LCP | NCP, result: Result) -> Sensitivity:
         raise ValueError("result does not solve this problem")
     z, margin = x / units.columns - units.rows * f, max(DEGENERATE * size, 10 * error)
     degenerate, slope = region.scaled(units.columns).projection_slope(z, margin)
-    scaled, solve = matrices.scaled(jacobian, units.rows, units.columns), None
-    if region.is_box and sp.issparse(scaled) and region.n:
+    scaled, respond = matrices.scaled(jacobian, units.rows, units.columns), None
+    if sp.issparse(scaled) and region.n:
         # A copy, since a workspace may still be using it.
-        planner = Planner(copy.copy(result.__dict__.get("_plan")))
-        solve = _factor_free_block(planner.plan(scaled), scaled, slope.apply(np.ones(region.n)) > 0)
-    return Sensitivity(degenerate, units, slope, solve or _factor(scaled, slope))
+        shelf = SolverShelf()
+        shelf.planner.latest = copy.copy(result.__dict__.get("_plan"))
+        if region.is_box:
+            respond = _factor_free_block(
+                shelf.planner.plan(scaled), scaled, slope.apply(np.ones(region.n)) > 0
+            )
+        elif region.compiled is not None:
+            respond = _factor_face(shelf, scaled, region, z, margin)
+    return Sensitivity(degenerate, units, respond or _through(slope, _factor(scaled, slope)))
+
+
+def _through(slope: BlockMap, solve: _Solve) -> _Solve:
+    return lambda b, transposed: slope.apply(solve(b, True)) if transposed else solve(slope.apply(b), False)
+
+
+def _factor_face(
+    shelf: SolverShelf, jacobian: Sparse, region: Region, z: Array, margin: float
+) -> _Solve | None:
+    """With the interior-point method's factors. None if the system may be singular."""
+    lock = threading.Lock()
+
+    @functools.cache
+    def face(transposed: bool) -> CompiledFace:
+        matrix = matrices.canonical(jacobian.T) if transposed else jacobian
+        return CompiledFace(newton_system(matrix, region.compiled, shelf), z, region.hull.lower, margin)
+
+    def respond(b: Array, transposed: bool) -> Array:
+        with lock:
+            x, error = face(transposed).solve(b)
+        if not error <= REGULAR:
+            raise ValueError(NOT_UNIQUE)
+        return x
+
+    try:
+        respond(np.random.default_rng(0).uniform(size=z.size), False)
+    except (LinearSolveError, ValueError):
+        return None
+    return respond
 
 
 def _factor_free_block(plan: Plan, jacobian: Sparse, is_free: Mask) -> _Solve | None:

@@ -12,3 +12,7 @@ class Finished(Exception):
 
 class Stall(Exception):
     """One method can get no further; another may."""
+
+
+class OutOfDigits(Stall):
+    """A method has converged, but to fewer digits than the test asks for."""

@@ -161,7 +161,9 @@ class Run:
 
     def record_steps(self, rows: Array) -> None:
         """Steps that a compiled loop took by itself, as rows of a residual, a merit and a length."""
-        self.history.append(np.column_stack([rows, np.full(len(rows), self.map.nfev)]))
+        table = np.empty((len(rows), 4))
+        table[:, :3], table[:, 3] = rows, self.map.nfev
+        self.history.append(table)
         self.nit += len(rows)
 
     def offer_point(self, x: Array, f: Array) -> None:

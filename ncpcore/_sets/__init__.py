@@ -16,7 +16,7 @@ Region = Box | Cones
 
 
 def cone_region(product: Sequence[Cone], lower: float | Array, upper: float | Array, n: int | None) -> Region:
-    if np.any(lower != 0) or np.any(upper != math.inf):
+    if np.count_nonzero(lower) or np.count_nonzero(upper != math.inf):
         raise ValueError(
             "cone cannot be combined with lower or upper; use Nonnegative and Free cones instead"
         )

@@ -22,6 +22,8 @@ class Box:
     is_box = True
     # For each unknown, the first unknown of its cone; None where every unknown stands alone.
     blocks: Indices | None = None
+    # The curved cones, for compiled code.
+    compiled = None
 
     def __init__(self, lower: Array, upper: Array) -> None:
         self.lower, self.upper, self.n = lower, upper, lower.size

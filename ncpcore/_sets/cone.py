@@ -66,6 +66,10 @@ class Cone:
     def size(self) -> int:
         return self.n
 
+    @property
+    def _is_flat(self) -> bool:
+        return self._frames is ScalarFrames or self.size == 1
+
 
 class Nonnegative(Cone):
     """n unknowns with x >= 0."""

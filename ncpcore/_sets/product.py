@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
@@ -11,10 +10,11 @@ from ncpcore._native import checks
 from ncpcore._native.cones import CompiledCones
 from ncpcore._sets import jordan
 from ncpcore._sets.box import Box
-from ncpcore._sets.cone import Cone
+from ncpcore._sets.cone import Cone, Free
 from ncpcore._sets.smoothing import Slopes, smooth_plus, smooth_plus_drift, smooth_plus_slope
 from ncpcore._sets.spectral import BlockMap, Groups, Spectrum
 from ncpcore._support import validate
+from ncpcore._support.lazy import lazy
 from ncpcore._support.types import Array, Indices, Mask
 from ncpcore.functions import FischerBurmeister, Minimum, NCPFunction
 
@@ -39,24 +39,27 @@ class Cones:
         self.cones = [cone for cone in product if cone.n]
         sizes = [cone.size for cone in self.cones]
         self.n = validate.integer("the total size of cone", sum(sizes), 0, 2**31 - 1)
-        self.starts = np.cumsum([0, *sizes], dtype=np.int32)
+        self.starts = np.array([0, *sizes], np.int32).cumsum(dtype=np.int32)
         kinds = [cone._kind for cone in self.cones]
         self.compiled = None if None in kinds else CompiledCones(np.array(kinds, np.int32), self.starts)
         self.lower, self.upper = checks.filled(self.n, -math.inf), checks.filled(self.n, math.inf)
 
-    @cached_property
+    @lazy
     def groups(self) -> Groups:
         return Groups(self.cones, self.starts)
 
-    @cached_property
+    @lazy
     def hull(self) -> Box:
-        return Box(np.where(self.groups.flat & ~self.groups.free, 0, self.lower), self.upper)
+        limits = [0.0 if cone._is_flat and not isinstance(cone, Free) else -math.inf for cone in self.cones]
+        return Box(np.array(limits).repeat(self._lengths), self.upper)
 
-    @cached_property
+    @lazy
     def blocks(self) -> Indices:
-        return np.where(
-            self.groups.flat, np.arange(self.n), np.repeat(self.starts[:-1], np.diff(self.starts))
-        )
+        return np.where(self.groups.flat, np.arange(self.n), self.starts[:-1].repeat(self._lengths))
+
+    @lazy
+    def _lengths(self) -> Indices:
+        return self.starts[1:] - self.starts[:-1]
 
     def project(self, z: Array) -> Array:
         if self.compiled is not None:
@@ -88,7 +91,7 @@ class Cones:
 
     def block_maximum(self, values: Array) -> Array:
         """The same value across each curved cone, as a scaling needs in order to keep the cone."""
-        largest = np.repeat(np.maximum.reduceat(values, self.starts[:-1]), np.diff(self.starts))
+        largest = np.maximum.reduceat(values, self.starts[:-1]).repeat(self._lengths)
         return np.where(self.groups.flat, values, largest)
 
     def smooth_project(self, z: Array, mu: float) -> Array:
@@ -109,6 +112,12 @@ class Cones:
     def restricted(self, kept: Indices) -> "Cones":
         """No unknown of a cone is ever fixed, so all are kept."""
         return self
+
+    def factors_in(self, kept: Mask) -> list[Cone]:
+        """The product on these unknowns, which must hold all of a curved cone or none."""
+        counts = np.add.reduceat(kept.astype(np.intp), self.starts[:-1]).tolist()
+        pairs = zip(self.cones, counts, strict=True)
+        return [cone if count == cone.size else type(cone)(count) for cone, count in pairs if count]
 
     def snapped(self, x: Array, f: Array) -> Array:
         return self.project(x)

@@ -61,7 +61,7 @@ class Groups:
         curved: dict[Cone, list[int]] = defaultdict(list)
         is_flat = np.ones(len(cones), bool)
         for k, cone in enumerate(cones):
-            if cone._frames is not ScalarFrames and cone.size > 1:
+            if not cone._is_flat:
                 curved[cone].append(k)
                 is_flat[k] = False
         self.free = np.repeat(np.array([isinstance(cone, Free) for cone in cones], bool), sizes)

@@ -10,6 +10,7 @@ from typing import Any
 
 from ncpcore._support import validate
 from ncpcore.gallery._applications import nearest_correlation, traffic
+from ncpcore.gallery._cones import long_cone, lovasz_theta, pile
 from ncpcore.gallery._example import Example
 from ncpcore.gallery._grids import (
     anisotropic,
@@ -45,6 +46,8 @@ __all__ = [
     "jumping",
     "kojshin",
     "li_che",
+    "long_cone",
+    "lovasz_theta",
     "market",
     "mathiesen",
     "munson1",
@@ -55,6 +58,7 @@ __all__ = [
     "obstacle3d",
     "outrata_zowe",
     "pan_chen",
+    "pile",
     "plate",
     "portfolio",
     "random_graph",

@@ -1,4 +1,4 @@
-"""The numeric arrays of a MATLAB file, versions 5 to 7.
+"""The numeric arrays and the text of a MATLAB file, versions 5 to 7.
 
 SciPy's reader trusts the type codes and sizes in the file, and a damaged one can crash the interpreter.
 """
@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from ncpcore.io._limits import MOST_ENTRIES, FileError, check_size
 
 MATRIX, COMPRESSED = 14, 15
-SPARSE_CLASS, NUMERIC_CLASSES, COMPLEX_FLAG = 5, range(6, 16), 0x800
+CELL_CLASS, TEXT_CLASS, SPARSE_CLASS, NUMERIC_CLASSES, COMPLEX_FLAG = 1, 4, 5, range(6, 16), 0x800
 _TYPES = {
     1: "i1",
     2: "u1",
@@ -26,7 +26,10 @@ _TYPES = {
     9: "f8",
     12: "i8",
     13: "u8",
+    14: "u1",
     16: "u1",
+    17: "u2",
+    18: "u4",
 }
 HEADER = 128
 
@@ -57,13 +60,39 @@ def _inflate(body: memoryview, order: str) -> tuple[int, memoryview]:
     return kind, memoryview(inflated)
 
 
-def _variable(body: memoryview, order: str) -> tuple[str, Any]:
-    """The name and the value; None for a cell, a structure or text."""
+def _text(shape: tuple[int, ...], codes: np.ndarray | None) -> np.ndarray | None:
+    """A string for each row. Only ASCII is of use here, so that one code is one letter."""
+    if codes is None or len(shape) != 2 or codes.size != shape[0] * shape[1] or not codes.size:
+        return None
+    letters = (
+        np.where((codes > 0) & (codes < 128), codes, ord("?")).astype(np.uint8).reshape(shape, order="F")
+    )
+    return np.ascontiguousarray(letters).view(f"S{shape[1]}").ravel()
+
+
+def _cell_of_text(members: Iterator[np.ndarray], order: str) -> np.ndarray | None:
+    rows = []
+    for member in members:
+        value = _variable(member.data, order, is_member=True)[1] if member.size else None
+        if not (isinstance(value, np.ndarray) and value.dtype.kind == "S"):
+            return None
+        rows += value.tolist()
+    return np.array([b" ".join(rows)])
+
+
+def _variable(body: memoryview, order: str, *, is_member: bool = False) -> tuple[str, Any]:
+    """The name and the value; None for a structure, or a cell that holds anything but text."""
     parts = (np.frombuffer(data, order + _TYPES[kind]) for kind, data in _elements(body, order))
     flags = int(next(parts)[0])
     if flags & 0xFF > max(NUMERIC_CLASSES):
         return "an object", None
     shape, name = tuple(next(parts).tolist()), next(parts).tobytes().decode("latin-1")
+    if flags & 0xFF == TEXT_CLASS:
+        return name, _text(shape, next(parts, None))
+    if is_member:
+        return name, None
+    if flags & 0xFF == CELL_CLASS:
+        return name, _cell_of_text(parts, order)
     if flags & 0xFF != SPARSE_CLASS and flags & 0xFF not in NUMERIC_CLASSES:
         return name, None
     if flags & COMPLEX_FLAG:

@@ -11,6 +11,7 @@ from ncpcore.io._limits import FileError, check_size
 _VARIABLE = re.compile(r"^[#%] name: *(\S+) *\n[#%] type: *(?:global )?(.+?) *$", re.MULTILINE)
 _FIELD = re.compile(r"^[#%] *(\w+): *(\d+) *$", re.MULTILINE)
 _NUMERIC = re.compile(r"(float |sparse )?(bool|scalar|(bool |diagonal )?matrix)")
+_TEXT = ("string", "sq_string")
 _CONTAINERS = ("cell", "struct", "scalar struct")
 
 
@@ -19,21 +20,34 @@ def is_octave(text: str) -> bool:
 
 
 def read_octave(text: str) -> dict[str, Any]:
-    """The variables by name; None for one that is not a real array."""
+    """The variables by name; None for one that is neither a real array nor text."""
     headers = list(_VARIABLE.finditer(text))
-    variables = {}
+    variables: dict[str, Any] = {}
+    words: list[str] = []
     for header, end in zip(headers, [*(later.start() for later in headers[1:]), len(text)], strict=True):
         name, kind = header.groups()
-        if kind in _CONTAINERS:  # its members would pass for variables
+        body = text[header.end() : end]
+        if (name.lower(), kind) == ("cone_kinds", "cell"):
+            words = variables[name] = []
+        elif kind in _CONTAINERS:  # its members would pass for variables
             raise FileError(f"{name} is an Octave {kind}; save the arrays themselves")
-        variables[name] = _array(name, kind, text[header.end() : end]) if _NUMERIC.fullmatch(kind) else None
+        elif kind in _TEXT and name == "<cell-element>":
+            words += _without_comments(body).split()
+        elif kind in _TEXT and name.lower() == "cone_kinds":
+            variables[name] = _without_comments(body).split()
+        else:
+            variables[name] = _array(name, kind, body) if _NUMERIC.fullmatch(kind) else None
     return variables
+
+
+def _without_comments(body: str) -> str:
+    return re.sub(r"(?m)^[#%].*", "", body)
 
 
 def _array(name: str, kind: str, body: str) -> Any:
     fields = {key: int(value) for key, value in _FIELD.findall(body)}
     try:
-        numbers = np.array(re.sub(r"(?m)^[#%].*", "", body).split(), np.float64)
+        numbers = np.array(_without_comments(body).split(), np.float64)
     except ValueError as error:
         raise FileError(f"{name}: {error}") from None
     if "ndims" in fields:

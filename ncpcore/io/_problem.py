@@ -11,8 +11,8 @@ import numpy as np
 import scipy.io
 
 from ncpcore._support import matrices, validate
-from ncpcore.cones import SecondOrder
 from ncpcore.io import _text
+from ncpcore.io._cones import CONE_NAMES, read_cones
 from ncpcore.io._limits import FileError
 from ncpcore.io._matlab import read_mat
 from ncpcore.io._numpy_files import read_npy, read_npz
@@ -25,7 +25,7 @@ from ncpcore.result import Result
 FilePath = str | PathLike[str]
 
 ORDER = ("M", "q", "lower", "upper")
-_NAMES = {name.lower(): name for name in (*ORDER, "soc")} | {"lb": "lower", "ub": "upper"}
+_NAMES = {name.lower(): name for name in (*ORDER, *CONE_NAMES)} | {"lb": "lower", "ub": "upper"}
 OUTPUT_SUFFIXES = (".csv", ".npy", ".mat")
 
 
@@ -53,6 +53,10 @@ def _contents(path: Path, encoding: str | None, decimal: str | None, length: int
         ) from None
 
 
+def _is_text(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.dtype.kind in "US"
+
+
 def _named(path: Path, variables: dict[str, Any]) -> dict[str, Any]:
     found: dict[str, Any] = {}
     # The exact names go first, since a file may hold both M and a count m.
@@ -60,8 +64,8 @@ def _named(path: Path, variables: dict[str, Any]) -> dict[str, Any]:
         name = _NAMES.get(key.lower())
         if name is None or name in found:
             warnings.warn(f"{path}: the variable {key!r} is not used", stacklevel=3)
-        elif variables[key] is None:
-            raise FileError(f"{path}: {key} must be a numeric array")
+        elif variables[key] is None or (name != "cone_kinds" and _is_text(variables[key])):
+            raise FileError(f"{path}: {key} must be {'text' if name == 'cone_kinds' else 'a numeric array'}")
         else:
             found[name] = variables[key]
     return found
@@ -96,7 +100,8 @@ def read_problem(
 ) -> LCP:
     """Read an LCP from one .mat or .npz file, or from files with M, q, lower and upper in that order.
 
-    One file holds `M`, `q` and optionally `lower` and `upper`, or `soc`, the sizes of second-order cones.
+    One file holds `M`, `q` and optionally `lower` and `upper`; or `cone_kinds` and `cone_sizes`; or `soc`,
+    the sizes of second-order cones.
     Single arrays come as Matrix Market, .npy, CSV, or .npz from `scipy.sparse.save_npz`. Octave's text
     format serves for either. A variable with one of those names is taken by its name, whatever its place.
     """
@@ -111,7 +116,7 @@ def read_problem(
             found[_role(path, None, role, found)] = contents
         elif len(contents) == 1 and len(files) > 1:
             [(variable, value)] = contents.items()
-            if value is None:
+            if value is None or (variable.lower() != "cone_kinds" and _is_text(value)):
                 raise FileError(f"{path}: {variable} must be a numeric array")
             found[_role(path, variable, role, found)] = value
         else:
@@ -136,7 +141,7 @@ def read_problem(
 def _problem(found: dict[str, Any]) -> LCP:
     vectors: dict[str, Any] = {}
     for name, value in found.items():
-        if name != "M":
+        if name not in ("M", "cone_kinds"):
             vectors[name] = validate.as_vector(
                 name, matrices.as_matrix(name, value, finite=False) if hasattr(value, "tocsr") else value
             )
@@ -146,12 +151,10 @@ def _problem(found: dict[str, Any]) -> LCP:
     options = {
         name: vector[0] if vector.size == 1 else vector
         for name, vector in vectors.items()
-        if vector.size and name != "soc"
+        if vector.size and name not in CONE_NAMES
     }
-    sizes = [
-        SecondOrder(validate.integer("soc", size, 1)) for size in vectors.get("soc", np.empty(0)).tolist()
-    ]
-    return LCP(found["M"], q, cone=sizes or None, **options)
+    cones = read_cones(found.get("cone_kinds"), vectors.get("cone_sizes"), vectors.get("soc"))
+    return LCP(found["M"], q, cone=cones or None, **options)
 
 
 def check_output(path: FilePath) -> str:

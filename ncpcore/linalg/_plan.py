@@ -40,7 +40,7 @@ class Plan:
         n, graph = matrix.shape[0], CompiledGraph.of(CompiledMatrix(matrix))
         hubs = graph.hubs()
         last = np.concatenate([hubs[~np.isin(hubs, held_back)] if held_back.size else hubs, held_back])
-        kept = np.delete(np.arange(n, dtype=np.int32), last)
+        kept = np.delete(np.arange(n, dtype=np.int32), last) if last.size else _NONE
         inner = graph.restricted(kept) if last.size else graph
 
         def costed(order: Indices) -> CompiledElimination:

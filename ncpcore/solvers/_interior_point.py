@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ncpcore._run.endings import Stall
+from ncpcore._run.endings import OutOfDigits, Stall
 from ncpcore._run.maps import Map
 from ncpcore._run.state import Run
 from ncpcore._support import matrices
@@ -17,11 +17,11 @@ from ncpcore.solvers._parts.interior import interior_point
 
 @dataclass(frozen=True)
 class InteriorPoint(Solver):
-    """For a monotone LCP or NCP with bounds: markets, networks, games and optimality conditions.
+    """For a monotone LCP or NCP, on bounds or cones: markets, networks, friction and optimality conditions.
 
-    The matrix need not be symmetric or regular, nor the solution unique. The method ends on the bounds
+    The matrix need not be symmetric or regular, nor the solution unique. The method ends on the boundary
     exactly where it can, and proves a linear problem infeasible. It chooses its own start: `x0` serves only
-    to linearise a nonlinear F, which is evaluated inside the bounds alone.
+    to linearise a nonlinear F, which is evaluated inside the set alone.
 
     Parameters
     ----------
@@ -37,8 +37,10 @@ class InteriorPoint(Solver):
         check_linear_solver(self.linear_solver)
 
     def _check(self, view: Map) -> None:
-        if not view.region.is_box or (view.linear is not None and view.linear._compiled is None):
-            self._refuse(view, "a problem with bounds and an explicit matrix")
+        if view.linear is not None and view.linear._compiled is None:
+            self._refuse(view, "a problem with an explicit matrix")
+        if not view.region.is_box and view.region.compiled is None:
+            self._refuse(view, "a problem with bounds, or with the package's own cones")
 
     def _start(self, run: Run, x0: Array) -> tuple[Array, Array]:
         return defined_start(run, x0)
@@ -49,7 +51,7 @@ class InteriorPoint(Solver):
         run.announce("interior point")
         try:
             interior_point(run, stop_at_ray, self.linear_solver)
-        except Stall:
-            if not run.has_passed_at_rest():
+        except Stall as stall:
+            if not (run.has_passed_at_rest() or isinstance(stall, OutOfDigits)):
                 stop_if_infeasible(run)
             raise

@@ -16,6 +16,8 @@ struct Preconditioner {
     virtual double relative_cost() const { return 10; }
     // Turns to more digits from the next `prepare` on. Returns false if there are none to be had.
     virtual bool sharpen() { return false; }
+    // Whether it leaves so much out that refinement must do the work of an iterative solver.
+    virtual bool is_rough() const { return false; }
 };
 
 class SparseFactors : public Preconditioner {
@@ -75,7 +77,8 @@ public:
     int steps = 0;  // taken by the latest `improve`
 
     // Sets `residual` to b - (M + diag(shifts)) x, without the removed rows, and returns its largest entry.
-    double measure(const Machine& machine, const MatrixView& matrix, const double* shifts, const double* b,
+    template <class Matrix>
+    double measure(const Machine& machine, const Matrix& matrix, const double* shifts, const double* b,
                    const double* x) {
         residual.resize(matrix.n);
         multiply(machine, matrix, shifts, x, residual.data());
@@ -84,7 +87,8 @@ public:
     }
 
     // After `measure`. Returns the largest entry of the residual that is left.
-    double improve(const Machine& machine, const MatrixView& matrix, const double* shifts,
+    template <class Matrix>
+    double improve(const Machine& machine, const Matrix& matrix, const double* shifts,
                    Preconditioner& inverse, double* x, double target, int most_steps) {
         // Steps in which the residual's norm may fail to halve.
         const int patience = 2 + most_steps / 4;
@@ -128,8 +132,9 @@ private:
     std::vector<Buffer<double>> moves, images;
     std::vector<double> squares;
 
-    static void multiply(const Machine& machine, const MatrixView& matrix, const double* shifts,
-                         const double* x, double* out) {
+    template <class Matrix>
+    static void multiply(const Machine& machine, const Matrix& matrix, const double* shifts, const double* x,
+                         double* out) {
         for (int i = 0; i < matrix.n; ++i) out[i] = shifts[i] == HUGE_VAL ? 0 : shifts[i] * x[i];
         matrix.affine(machine, x, out, out);
         for (int i = 0; i < matrix.n; ++i) out[i] = shifts[i] == HUGE_VAL ? 0 : out[i];

@@ -1,13 +1,16 @@
-"""The interior-point method on a sparse matrix with bounds. All vectors here are in the caller's units."""
+"""The interior-point method on a sparse matrix. All vectors here are in the caller's units."""
 
 cimport numpy as cnp
 from libc.string cimport memcpy
 from libcpp cimport bool
 from libcpp.memory cimport unique_ptr
 from libcpp.vector cimport vector
+from scipy.linalg.cython_blas cimport dgemm, dsyrk
+from scipy.linalg.cython_lapack cimport dgesdd, dpotrf, dsyevd
 
 from ncpcore._kernels cimport Machine, machine
-from ncpcore._native.common.buffers cimport doubles, new_doubles
+from ncpcore._native.common.buffers cimport doubles, ints, new_doubles
+from ncpcore._native.cones cimport CompiledCones, ConeProduct
 from ncpcore._native.factors cimport CompiledAssembly, Interrupt, Preconditioner, Watch
 from ncpcore._native.matrix cimport CompiledMatrix, MatrixView
 
@@ -25,6 +28,27 @@ cdef extern from "interior/callback.hpp" namespace "ncp" nogil:
         )
 
 
+cdef extern from "cones/layout.hpp" namespace "ncp" nogil:
+    cdef cppclass Integers "ncp::Buffer<int>":
+        int* data()
+        size_t size()
+
+    cdef cppclass DenseRoutines:
+        @staticmethod
+        DenseRoutines of(...)
+
+    cdef cppclass CurvedCones:
+        CurvedCones()
+        CurvedCones(const ConeProduct&, const DenseRoutines&) except +
+
+    cdef cppclass ConeLayout:
+        int n
+        vector[int] starts
+        Integers columns
+        bool fits
+        ConeLayout(const MatrixView&, const CurvedCones&) except +
+
+
 cdef extern from "interior/driver.hpp" namespace "ncp" nogil:
     cdef cppclass Doubles "ncp::Buffer<double>":
         double* data()
@@ -38,7 +62,6 @@ cdef extern from "interior/driver.hpp" namespace "ncp" nogil:
 
     cdef cppclass NewtonSystem:
         int factorisations, solves
-        void use(Preconditioner&)
 
     cdef cppclass InteriorPoint:
         ScaledProblem problem
@@ -46,7 +69,7 @@ cdef extern from "interior/driver.hpp" namespace "ncp" nogil:
         Doubles x, f
         void start(const Machine&) except +
         void satisfy_definitions(const Machine&) except +
-        void start_here()
+        void start_here() except +
         bool propose(const Machine&, bool) except +
         double trial(int, double)
         bool is_acceptable(double, const double*)
@@ -55,21 +78,32 @@ cdef extern from "interior/driver.hpp" namespace "ncp" nogil:
     cdef cppclass Finish:
         Doubles x
         double error
-        void from_iterate(const Machine&, int) except +
         void guess_from(const Machine&, const double*) except +
-        void settle(const Machine&, int) except +
+        void settle(const Machine&, int, double) except +
 
     cdef cppclass InteriorDriver:
         InteriorPoint method
-        Finish finish
+        unique_ptr[Finish] finish
         vector[double] records
         Doubles best
+        bool has_converged
         InteriorDriver(
-            const MatrixView&, const double*, const double*, const double*, Preconditioner&, Interrupt&
+            const MatrixView&, const double*, const double*, const double*, const CurvedCones&, Interrupt&
         ) except +
+        void use(Preconditioner&, const ConeLayout*) except +
         int advance(const Machine&, int, double) except +
+        void finish_iterate(const Machine&, int, double) except +
         void restart(const Machine&) except +
         int review(double) except +
+
+
+cdef extern from "interior/face.hpp" namespace "ncp" nogil:
+    cdef cppclass Face:
+        Face(
+            const Machine&, const MatrixView&, const CurvedCones&, const ConeLayout&, Preconditioner&,
+            const double*, const double*, double, Interrupt&
+        ) except +
+        double solve(const Machine&, const double*, double*) except +
 
 
 cdef class Callbacks:
@@ -110,46 +144,130 @@ cdef bool apply(void* context, const double* b, double* x) noexcept nogil:
     return True
 
 
-cdef class CompiledInterior:
-    """`inverse` is an assembly for the matrix's pattern, or an object for `Callbacks`."""
+cdef class CompiledLayout:
+    """The pattern that is factored in place of the matrix's where there are curved cones, if it `fits`."""
+
+    cdef CurvedCones cones
+    cdef unique_ptr[ConeLayout] layout
+    cdef CompiledMatrix matrix
+
+    def __init__(self, CompiledMatrix matrix not None, CompiledCones cones not None):
+        if matrix.view.starts == NULL or matrix.view.n != cones.product.size():
+            raise ValueError("a layout needs a sparse matrix of the cones' size")
+        self.matrix = matrix
+        with nogil:
+            self.cones = CurvedCones(cones.product, DenseRoutines.of(dgemm, dsyrk, dpotrf, dsyevd, dgesdd))
+            self.layout.reset(new ConeLayout(matrix.view, self.cones))
+
+    @property
+    def fits(self):
+        return self.layout.get().fits
+
+    def pattern(self):
+        """The starts of its rows, and their columns."""
+        cdef ConeLayout* layout = self.layout.get()
+        starts, columns = np.empty(layout.starts.size(), np.int32), np.empty(layout.columns.size(), np.int32)
+        memcpy(ints(starts, starts.size), layout.starts.data(), starts.nbytes)
+        memcpy(ints(columns, columns.size), layout.columns.data(), columns.nbytes)
+        return starts, columns
+
+
+cdef class CompiledSystem:
+    """A matrix, and the means to factor it; for one user at a time.
+
+    `source` is an assembly, or an object for `Callbacks`. It is for the layout's pattern if there is one.
+    """
+
+    cdef readonly CompiledMatrix matrix
+    cdef CompiledLayout layout
+    cdef object source
+
+    def __init__(self, CompiledMatrix matrix not None, CompiledLayout layout, source):
+        if matrix.view.starts == NULL or not (layout is None or (layout.matrix is matrix and layout.fits)):
+            raise ValueError("a Newton system needs a sparse matrix, and a layout of that matrix")
+        entries = matrix.view.starts[matrix.view.n] if layout is None else layout.layout.get().columns.size()
+        if isinstance(source, CompiledAssembly) and (<CompiledAssembly>source).entries != entries:
+            raise ValueError("the matrix does not have the analysed pattern")
+        self.matrix, self.layout, self.source = matrix, layout, source
+
+
+cdef class Factoring:
+    """Holds the factors of a system, and keeps them for the next one if that has the same assembly."""
 
     cdef unique_ptr[Preconditioner] inverse
-    cdef unique_ptr[InteriorDriver] driver
-    cdef InteriorPoint* method
-    cdef CompiledMatrix matrix
-    cdef object source, borrowed
+    cdef CompiledSystem system
+    cdef ConeLayout* layout
+    cdef CurvedCones cones
+    cdef Callbacks callbacks
     cdef Watch watch
     cdef int n
 
-    def __init__(self, CompiledMatrix matrix not None, q, lower, upper, inverse):
-        self.n, self.watch = matrix.view.n, Watch()
-        self.take(matrix, inverse)
+    def __init__(self, CompiledSystem system not None):
+        self.n, self.watch = system.matrix.view.n, Watch()
+        if system.layout is not None:
+            self.cones = system.layout.cones
+        self.take(system)
+
+    cdef take(self, CompiledSystem system):
+        is_alike = self.system is None or (system.layout is None) == (self.layout == NULL)
+        if system.matrix.view.n != self.n or not is_alike:
+            raise ValueError("the Newton system is that of another problem")
+        self.layout = <ConeLayout*>NULL if system.layout is None else system.layout.layout.get()
+        if not isinstance(system.source, CompiledAssembly):
+            self.callbacks = Callbacks()
+            self.callbacks.inverse, self.callbacks.watch = system.source, self.watch
+            self.callbacks.n = self.layout.n if self.layout else self.n
+            self.inverse.reset(new CalledBack(<void*>self.callbacks, prepare, apply))
+        elif self.system is None or system.source is not self.system.source:
+            self.inverse.reset((<CompiledAssembly>system.source).new_factors())
+        self.system = system
+
+
+cdef class CompiledFace(Factoring):
+    """The arguments are those of Face in face.hpp."""
+
+    cdef unique_ptr[Face] face
+
+    def __init__(self, CompiledSystem system not None, z, lower, double margin):
+        Factoring.__init__(self, system)
+        if self.layout == NULL:
+            raise ValueError("a face needs cones")
+        cdef double* point = doubles(z, self.n)
+        cdef double* low = doubles(lower, self.n)
+        with self.watch, nogil:
+            self.face.reset(
+                new Face(
+                    machine(), system.matrix.view, self.cones, self.layout[0], self.inverse.get()[0],
+                    point, low, margin, self.watch.interrupt
+                )
+            )
+
+    def solve(self, b):
+        """x, and its relative residual. One call at a time."""
+        result = new_doubles(self.n)
+        cdef double* right = doubles(b, self.n)
+        cdef double* x = doubles(result, self.n)
+        cdef double error = 0
+        with self.watch, nogil:
+            error = self.face.get().solve(machine(), right, x)
+        return result, error
+
+
+cdef class CompiledInterior(Factoring):
+    cdef unique_ptr[InteriorDriver] driver
+    cdef InteriorPoint* method
+
+    def __init__(self, CompiledSystem system not None, q, lower, upper):
+        Factoring.__init__(self, system)
         cdef double* offset = doubles(q, self.n)
         cdef double* low = doubles(lower, self.n)
         cdef double* high = doubles(upper, self.n)
         with nogil:
             self.driver.reset(
-                new InteriorDriver(
-                    matrix.view, offset, low, high, self.inverse.get()[0], self.watch.interrupt
-                )
+                new InteriorDriver(system.matrix.view, offset, low, high, self.cones, self.watch.interrupt)
             )
+            self.driver.get().use(self.inverse.get()[0], self.layout)
         self.method = &self.driver.get().method
-
-    cdef take(self, CompiledMatrix matrix, inverse):
-        cdef Callbacks callbacks
-        if matrix.view.starts == NULL or matrix.view.n != self.n:
-            raise ValueError("the interior-point method needs a sparse matrix of its own size")
-        if isinstance(inverse, CompiledAssembly):
-            if (<CompiledAssembly>inverse).entries != matrix.view.starts[self.n]:
-                raise ValueError("the matrix does not have the analysed pattern")
-            if inverse is not self.source:
-                self.inverse.reset((<CompiledAssembly>inverse).new_factors())
-        else:
-            callbacks = Callbacks()
-            callbacks.inverse, callbacks.watch, callbacks.n = inverse, self.watch, self.n
-            self.inverse.reset(new CalledBack(<void*>callbacks, prepare, apply))
-            self.borrowed = callbacks
-        self.matrix, self.source = matrix, inverse
 
     cdef object unscaled(self, Doubles& x):
         result = new_doubles(self.n)
@@ -175,6 +293,10 @@ cdef class CompiledInterior:
     def work(self):
         """The factorisations and the solves so far."""
         return self.method.system.factorisations, self.method.system.solves
+
+    @property
+    def has_converged(self):
+        return self.driver.get().has_converged
 
     @property
     def row_factors(self):
@@ -215,16 +337,17 @@ cdef class CompiledInterior:
 
     def guess_from(self, x):
         """The next `finish` with `resume` starts from x."""
-        self.driver.get().finish.guess_from(machine(), doubles(x, self.n))
+        self.driver.get().finish.get().guess_from(machine(), doubles(x, self.n))
 
-    def finish(self, int most_rounds, bint resume):
-        """A point on the bounds, and roughly its relative error. With `resume`, from the last such point."""
+    def finish(self, int most_rounds, bint resume, double tol):
+        """A point on the boundary, and roughly its relative error. With `resume`, from the last one."""
+        cdef Finish* finish = self.driver.get().finish.get()
         with self.watch, nogil:
             if resume:
-                self.driver.get().finish.settle(machine(), most_rounds)
+                finish.settle(machine(), most_rounds, tol)
             else:
-                self.driver.get().finish.from_iterate(machine(), most_rounds)
-        return self.unscaled(self.driver.get().finish.x), self.driver.get().finish.error
+                self.driver.get().finish_iterate(machine(), most_rounds, tol)
+        return self.unscaled(finish.x), finish.error
 
     def start_at(self, x, f):
         cdef double* point = doubles(x, self.n)
@@ -234,12 +357,12 @@ cdef class CompiledInterior:
         self.set_scaled(self.method.f.data(), f)
         self.method.start_here()
 
-    def linearize(self, CompiledMatrix matrix not None, q, inverse):
-        self.take(matrix, inverse)
-        self.method.system.use(self.inverse.get()[0])
+    def linearize(self, CompiledSystem system not None, q):
+        self.take(system)
         self.set_scaled(self.method.problem.q.data(), q)
         with nogil:
-            self.method.problem.load(matrix.view)
+            self.driver.get().use(self.inverse.get()[0], self.layout)
+            self.method.problem.load(system.matrix.view)
 
     def propose(self):
         """Find a step for a nonlinear F; False if there is none."""

@@ -1,46 +1,62 @@
-// A primal-dual interior-point method for F(x) = A x + q = the duals of the bounds, slack * dual -> 0.
+// A primal-dual interior-point method for F(x) = A x + q = the duals of the set, slack * dual -> 0.
 //
 // Mehrotra's predictor and corrector, with Gondzio's further correctors, on a regularised Newton system
-// (Friedlander and Orban). x stays inside its bounds, so a nonlinear F can be linearised at every iterate.
+// (Friedlander and Orban). x stays inside its set, so a nonlinear F can be linearised at every iterate.
 #pragma once
 #include "newton.hpp"
 #include "start.hpp"
 
 namespace ncp {
 
+// Where the best choice differs between bounds and curved cones. Sizes are in scaled units.
+struct Habits {
+    double least_margin;  // of the start from the boundary
+    // How far x may go before it is pulled back. Without an interior, a cone's solutions may be at infinity.
+    double reach;
+    // Of the infeasibility, in a step. It bends a cone's path far more than it moves a bound's.
+    double most_kept;
+    double long_enough;  // a step that needs no further corrector
+};
+constexpr Habits ON_BOUNDS{0.1, 3e3, 0.3, 0.8};
+constexpr Habits ON_CONES{1, 1e6, 0, 0.9};
+
 class InteriorPoint {
 public:
     ScaledProblem problem;
+    Frames frames;
     NewtonSystem system;
-    Bounds bounds;
+    Pairs pairs;
     Buffer<double> x, f;
     double infeasibility = 0;  // the largest entry of F less the duals
     int undecided = 0;         // pairs that the latest step swayed
     Steps steps{};
 
     InteriorPoint(const MatrixView& matrix, const double* q, const double* lower, const double* upper,
-                  Preconditioner& inverse, Interrupt& interrupt)
-        : problem(matrix, q, lower, upper),
-          system(problem, inverse, interrupt),
-          bounds(problem),
+                  const CurvedCones& cones, Interrupt& interrupt)
+        : problem(matrix, q, lower, upper, cones),
+          frames(cones),
+          system(problem, frames, interrupt),
+          pairs(problem, frames),
           x(problem.n),
           f(problem.n),
           n(problem.n),
           residual(n),
           right(n),
-          direction(bounds.new_direction()),
-          other(bounds.new_direction()) {}
+          direction(pairs.new_direction()),
+          other(pairs.new_direction()) {}
 
     // Mehrotra's start: the point that balances F against its distance from the bounds, moved well inside.
     void start(const Machine& machine) {
         // Only sizes matter here, so the factors may as well be safe.
-        constexpr double REGULARISATION = 1e-6, LEAST_MARGIN = 0.1;
+        constexpr double REGULARISATION = 1e-6;
         for (int i = 0; i < n; ++i) x[i] = problem.clipped(i, 0);
         evaluate(machine);
         system.clear_shifts();
-        for (int i : bounds.unknown) system.shifts[i] = 1;
+        for (int i : pairs.bounds.unknown) system.shifts[i] = 1;
+        frames.decompose(x.data());
+        frames.for_coordinates([&](int k, int, int) { system.shifts[k] = 1; });
         balance(machine, REGULARISATION);
-        begin_inside(machine, {LEAST_MARGIN, LEAST_MARGIN});
+        begin_inside(machine, {habits.least_margin, habits.least_margin});
     }
 
     // Free unknowns that their own rows define, as totals are, follow the others. A nonlinear F may be
@@ -49,7 +65,7 @@ public:
         bool exists = false;
         for (int i = 0; i < n; ++i) {
             const bool is_free = problem.lower[i] == -HUGE_VAL && problem.upper[i] == HUGE_VAL;
-            const bool is_defined = is_free && problem.matrix.entry(i, i) > 0;
+            const bool is_defined = is_free && !problem.is_curved(i) && problem.matrix.entry(i, i) > 0;
             system.shifts[i] = is_defined ? 0 : HUGE_VAL;
             exists |= is_defined;
         }
@@ -68,7 +84,7 @@ public:
 
     // From an x and an F that the caller has set.
     void start_here() {
-        centre_duals(bounds, x.data(), f.data());
+        centre_duals(pairs, x.data(), f.data());
         begin();
     }
 
@@ -82,8 +98,7 @@ public:
         // A nonlinear F's curvature feeds the infeasibility, and the gap must wait for it.
         least_centring = is_linear ? 1e-6 : std::clamp(0.1 * lag(), 1e-6, 0.9);
         if (largest_entry(x.data(), n) > 30 * reach) reach *= 10;  // the data insist
-        system.clear_shifts(bounds.gap / (reach * reach));
-        bounds.add_to_diagonal(system.shifts.data());
+        if (!set_shifts()) return false;
         do {
             system.factor(machine, system.regularisation);
             if (find_direction(machine)) return choose_steps();
@@ -102,8 +117,8 @@ public:
         constexpr double MOST_LAG = 10;
         const Steps shorter = steps.times(t);
         for (int i = 0; i < n; ++i) right[i] = problem.is_fixed(i) ? 0 : trial_f[i];
-        bounds.subtract_duals(direction, shorter, right.data());
-        if (largest_entry(right.data(), n) <= MOST_LAG * lead * bounds.gap_after(direction, shorter))
+        pairs.subtract_duals(direction, shorter, right.data());
+        if (largest_entry(right.data(), n) <= MOST_LAG * lead * pairs.gap_after(direction, shorter))
             return true;
         const auto square = [](const Buffer<double>& v) {
             return std::inner_product(v.begin(), v.end(), v.begin(), 0.0);
@@ -115,7 +130,7 @@ public:
     void move(double t) {
         for (int i = 0; i < n; ++i) x[i] = trial(i, t);
         steps = steps.times(t);
-        undecided = bounds.move(direction, steps);
+        undecided = pairs.move(direction, steps);
     }
 
     void measure() {
@@ -126,12 +141,21 @@ public:
             second += std::abs(x[i]) * problem.side[i];
             members += problem.side[i];
         }
-        bounds.measure(residual.data());
+        pairs.measure(x.data(), residual.data());
         infeasibility = largest_entry(residual.data(), n);
-        const double sums[2] = {all - second, second}, counts[2] = {n - members, members};
+        double sums[2] = {all - second, second}, counts[2] = {n - members, members};
+        for (const Frames::Block& block : frames.blocks) {  // its size is that of its spectral values
+            const int s = problem.side[block.start];
+            double squares = 0;
+            for (int k = block.start; k < block.end(); ++k) {
+                squares += x[k] * x[k];
+                sums[s] -= std::abs(x[k]);
+            }
+            sums[s] += std::sqrt(squares * block.rank);
+            counts[s] += block.rank - block.size;
+        }
         for (int s : {0, 1}) {
-            const double mean =
-                (sums[s] + bounds.dual_sums[!s]) / std::max(counts[s] + bounds.counts[!s], 1.0);
+            const double mean = (sums[s] + pairs.dual_sums[!s]) / std::max(counts[s] + pairs.count(!s), 1.0);
             typical[s] = std::max(mean, 1e-6);
         }
         if (problem.has_sides) system.weigh_sides(typical[1] / typical[0]);
@@ -139,28 +163,32 @@ public:
 
     // The typical size of x times that of F.
     double size() const { return typical[0] * typical[1]; }
-    double relative_gap() const { return bounds.gap / size(); }
+    double relative_gap() const { return pairs.gap / size(); }
     double relative_infeasibility() const { return infeasibility / std::max(typical[0], typical[1]); }
+    // The typical size of a side's F over that of its unknowns.
+    double dual_ratio(int s) const { return problem.has_sides ? typical[!s] / typical[s] : 1; }
     // How far the infeasibility has fallen behind the gap since the start.
-    double lag() const { return infeasibility / std::max(lead * bounds.gap, 1e-300); }
+    double lag() const { return infeasibility / std::max(lead * pairs.gap, 1e-300); }
 
-    // In the caller's units.
-    double natural_residual() const {
-        double worst = 0;
-#pragma omp simd reduction(max : worst)
+    // In the caller's units. It takes over the frames, which the next step sets again.
+    double natural_residual() {
+        double* errors = right.data();
         for (int i = 0; i < n; ++i) {
             const double above = (x[i] - problem.lower[i]) * problem.columns[i];
             const double below = (x[i] - problem.upper[i]) * problem.columns[i], own = f[i] / problem.rows[i];
-            const double raised = below > own ? below : own,
-                         error = std::abs(above < raised ? above : raised);
-            worst = error > worst ? error : worst;
+            const double raised = below > own ? below : own;
+            errors[i] = above < raised ? above : raised;
         }
-        return worst;
+        frames.for_coordinates([&](int k, int, int) { errors[k] = x[k] * problem.columns[k] - errors[k]; });
+        const std::vector<double> values = frames.decompose(errors);
+        frames.compose(errors, [&](const Frames::Block&, int i) { return std::max(values[i], 0.0); });
+        frames.for_coordinates([&](int k, int, int) { errors[k] -= x[k] * problem.columns[k]; });
+        return largest_entry(errors, n);
     }
 
 private:
-    using Direction = Bounds::Direction;
     int n;
+    const Habits habits = frames.empty() ? ON_BOUNDS : ON_CONES;
     Buffer<double> residual, right;
     Direction direction, other;
     Steps longest{};             // of `direction`, to the boundary
@@ -169,34 +197,42 @@ private:
     double kept = 0;             // the share of the infeasibility that the direction leaves
     // The path is that of F + pull x, where pull = gap / reach^2. Solutions that stretch to infinity would
     // otherwise draw x out along them, until its rounding swamped the data.
-    double reach = 3e3, pull = 0;
+    double reach = habits.reach, pull = 0;
     double least_centring = 0;
     bool may_split = false;    // whether the sides may take steps of their own
     bool is_refining = false;  // whether the latest direction needed refinement, so that the next will too
 
+    bool set_shifts() {
+        system.clear_shifts(pairs.gap / (reach * reach));
+        return pairs.add_to_diagonal(x.data(), system.shifts.data());
+    }
+
     // One Newton step for F, with the shifts that are set.
     void balance(const Machine& machine, double regularisation) {
         for (int i = 0; i < n; ++i) right[i] = -f[i];
+        frames.enter(right.data());
         system.factor(machine, regularisation);
         system.solve_roughly(right.data(), direction.x.data());
+        frames.leave(direction.x.data());
         if (largest_entry(direction.x.data(), n) == HUGE_VAL) return;
         for (int i = 0; i < n; ++i) x[i] += direction.x[i];
         evaluate(machine);
     }
 
     void begin_inside(const Machine& machine, std::array<double, 2> least_margins) {
-        move_inside(problem, bounds, x.data(), f.data(), least_margins);
+        move_inside(problem, pairs, x.data(), f.data(), least_margins);
         evaluate(machine);
         begin();
     }
 
     void begin() {
         measure();
-        lead = infeasibility / std::max(bounds.gap, 1e-300);
+        lead = infeasibility / std::max(pairs.gap, 1e-300);
     }
 
     double* fresh_right_side() {
         for (int i = 0; i < n; ++i) right[i] = kept * residual[i] - f[i] - pull * x[i];
+        frames.enter(right.data());
         return right.data();
     }
 
@@ -206,8 +242,8 @@ private:
         return std::max({0.05 * infeasibility, by_gap, 1e-15 * std::max(typical[0], typical[1])});
     }
 
-    Steps completed(Direction& d) const {
-        const Steps own = bounds.complete(d);
+    Steps completed(Direction& d) {
+        const Steps own = pairs.complete(d);
         return may_split ? own : Steps::both(own.least());
     }
 
@@ -223,16 +259,16 @@ private:
         Direction& predictor = other;
         kept = pull = 0;
         fresh_right_side();
-        bounds.aim_at_zero(predictor);
+        pairs.aim_at_zero(predictor);
         const Steps predicted = solve_for(machine, predictor).capped();
         const double ratio =
-            std::min(bounds.gap_after(predictor, predicted) / std::max(bounds.gap, 1e-300), 1.0);
-        const double centre = bounds.gap * std::max(least_centring, ratio * ratio * ratio);
+            std::min(pairs.gap_after(predictor, predicted) / std::max(pairs.gap, 1e-300), 1.0);
+        const double centre = pairs.gap * std::max(least_centring, ratio * ratio * ratio);
         // Where the problem has no interior, x runs off if the infeasibility falls faster than the gap.
-        kept = std::min(0.3, lead * centre / std::max(infeasibility, 1e-300));
+        kept = std::min(habits.most_kept, lead * centre / std::max(infeasibility, 1e-300));
         pull = centre / (reach * reach);
         // After a short predictor its second-order term is far too large.
-        bounds.aim(direction, centre, predictor, std::min(1.0, 5 * predicted.least()), fresh_right_side());
+        pairs.aim(direction, centre, predictor, std::min(1.0, 5 * predicted.least()), fresh_right_side());
         system.solve_roughly(right.data(), direction.x.data());
         const auto quality = system.check(machine, right.data(), direction.x.data(), wanted_error());
         if (quality == NewtonSystem::USELESS) return false;
@@ -244,13 +280,13 @@ private:
 
     // Further correctors pay where steps are short, and a solve costs little beside a factorisation.
     void correct(const Machine& machine, double centre) {
-        constexpr double LONG_ENOUGH = 0.8, AMBITION = 0.25, LEAST_GAIN = 0.02;
+        constexpr double AMBITION = 0.25, LEAST_GAIN = 0.02;
         const double cost = system.relative_cost();
         const int most = 1 + (cost > 2) + (cost > 6) + (cost > 20);
-        for (int count = 0; count < most && longest.least() < LONG_ENOUGH; ++count) {
+        for (int count = 0; count < most && longest.least() < habits.long_enough; ++count) {
             const Steps now = longest.capped();
-            const double target = std::max(centre, 0.1 * bounds.gap_after(direction, now));
-            bounds.aim_better(other, target, direction, longest.capped(AMBITION), fresh_right_side());
+            const double target = std::max(centre, 0.1 * pairs.gap_after(direction, now));
+            pairs.aim_better(other, target, direction, longest.capped(AMBITION), fresh_right_side());
             const Steps better = solve_for(machine, other), then = better.capped();
             if (!(then.sum() > now.sum() + LEAST_GAIN && then.least() > 0.9 * now.least())) return;
             std::swap(direction, other);
@@ -259,11 +295,11 @@ private:
     }
 
     bool choose_steps() {
-        steps = bounds.short_of_boundary(direction, longest);
+        steps = pairs.choose_steps(direction, longest);
         if (steps.of[0] != steps.of[1] && !(may_split && is_split_harmless()))
             steps = Steps::both(steps.least());
         // The gap has a second-order term, which a long step can let win.
-        for (int cuts = 0; cuts < 8 && bounds.gap_after(direction, steps) > 2 * bounds.gap; ++cuts)
+        for (int cuts = 0; cuts < 8 && pairs.gap_after(direction, steps) > 2 * pairs.gap; ++cuts)
             steps = steps.times(0.7);
         return steps.least() > 0;
     }
@@ -271,7 +307,7 @@ private:
     // Unequal steps leave a residual through each side's own block of the matrix.
     bool is_split_harmless() const {
         constexpr double MOST_LAG = 100;
-        const double in_pace = MOST_LAG * lead * bounds.gap_after(direction, steps);
+        const double in_pace = MOST_LAG * lead * pairs.gap_after(direction, steps);
         const double allowed = std::max((1 - steps.least()) * infeasibility, in_pace);
         const double difference = std::abs(steps.of[0] - steps.of[1]);
         if (difference * problem.own_block_norm * largest_entry(direction.x.data(), n) <= allowed)

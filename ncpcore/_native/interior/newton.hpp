@@ -1,10 +1,10 @@
-// The Newton system (A + diag(shifts)) d = b of the interior-point method.
+// The Newton system (A + diag(shifts)) d = b of the interior-point method, with A in the cones' frames.
 //
 // The factors are those of a matrix with a little more on its diagonal, which makes them exist whatever
 // the rank. Refinement takes that out again as far as a step needs. Too much of it biases the solves, and
 // too little lets their rounding grow; each check sees which it is, and moves the amount the other way.
 #pragma once
-#include "factors/system.hpp"
+#include "cones/framed_factors.hpp"
 #include "problem.hpp"
 
 namespace ncp {
@@ -16,10 +16,10 @@ public:
     bool is_sharp = false;  // whether the factors have turned to more digits
     int factorisations = 0, solves = 0;
 
-    NewtonSystem(const ScaledProblem& problem, Preconditioner& inverse, Interrupt& interrupt)
+    NewtonSystem(const ScaledProblem& problem, const Frames& frames, Interrupt& interrupt)
         : shifts(problem.n),
           problem(problem),
-          inverse(&inverse),
+          matrix(problem.matrix, frames),
           interrupt(interrupt),
           padded(problem.n),
           floors(problem.n) {}
@@ -69,7 +69,7 @@ public:
     // Improves the x that `solve_roughly` gave.
     void refine(const Machine& machine, const double* b, double* x, double target,
                 int most_steps = MOST_STEPS) {
-        if (refinement.measure(machine, problem.matrix, shifts.data(), b, x) > target)
+        if (refinement.measure(machine, matrix, shifts.data(), b, x) > target)
             improve(machine, x, target, most_steps);
     }
 
@@ -79,7 +79,7 @@ public:
     Quality check(const Machine& machine, const double* b, double* x, double target) {
         constexpr double MOST = 1e-6, MISS = 5, BAD_MISS = 100;
         const double least = is_sharp ? 1e-18 : 1e-14;
-        const double first = refinement.measure(machine, problem.matrix, shifts.data(), b, x);
+        const double first = refinement.measure(machine, matrix, shifts.data(), b, x);
         if (first == HUGE_VAL) return USELESS;
         if (first <= target) {
             misses = 0;
@@ -105,9 +105,10 @@ public:
     }
 
 private:
-    static constexpr int MOST_STEPS = 8;
+    static constexpr int MOST_STEPS = 8, MOST_ROUGH_STEPS = 150;
     const ScaledProblem& problem;
-    Preconditioner* inverse;
+    FramedMatrix matrix;
+    Preconditioner* inverse = nullptr;
     Interrupt& interrupt;
     Buffer<double> padded, floors;
     double weights[2] = {1, 1};
@@ -120,8 +121,9 @@ private:
     }
 
     double improve(const Machine& machine, double* x, double target, int most_steps) {
+        if (inverse->is_rough()) most_steps = MOST_ROUGH_STEPS;
         const double error =
-            refinement.improve(machine, problem.matrix, shifts.data(), *inverse, x, target, most_steps);
+            refinement.improve(machine, matrix, shifts.data(), *inverse, x, target, most_steps);
         count_solves(refinement.steps);
         return error;
     }

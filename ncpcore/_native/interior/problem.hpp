@@ -1,9 +1,10 @@
-// A box LCP in units in which its matrix, its unknowns and F are all near 1.
+// An LCP in units in which its matrix, its unknowns and F are all near 1. A curved cone has one unit.
 #pragma once
 #include <cstdint>
 #include <cstring>
 
 #include "common/storage.hpp"
+#include "cones/frames.hpp"
 #include "matrix/matrix.hpp"
 
 namespace ncp {
@@ -19,9 +20,19 @@ public:
     bool has_sides = false;
     double own_block_norm = 0;  // the largest absolute sum of a row within its own side
 
-    ScaledProblem(const MatrixView& given, const double* given_q, const double* low, const double* high)
-        : n(given.n), q(n), lower(n), upper(n), rows(n, 1.0), columns(n, 1.0), side(n), factors(n) {
-        is_symmetric = given.find_symmetrizer(factors.data());
+    ScaledProblem(const MatrixView& given, const double* given_q, const double* low, const double* high,
+                  const CurvedCones& cones)
+        : n(given.n),
+          q(n),
+          lower(n),
+          upper(n),
+          rows(n, 1.0),
+          columns(n, 1.0),
+          side(n),
+          factors(n),
+          cones(cones),
+          rings(cones.rings(n)) {
+        is_symmetric = find_factors(given, factors);
         equilibrate(given, weigh_rows(given));
         balance_sides(given, given_q, low, high);
         for (int i = 0; i < n; ++i) {
@@ -36,19 +47,26 @@ public:
 
     // Takes another Jacobian, in the same units.
     void load(const MatrixView& given) {
-        is_symmetric = given.find_symmetrizer(factors.data());
+        is_symmetric = find_factors(given, factors);
         scale_matrix(given);
     }
 
     // Row factors that make A symmetric, or null.
     const double* symmetrizer() const { return is_symmetric ? factors.data() : nullptr; }
 
+    bool is_curved(int i) const { return !rings.empty() && rings[i] != i; }
     bool is_fixed(int i) const { return lower[i] == upper[i]; }
     double clipped(int i, double x) const { return std::min(std::max(x, lower[i]), upper[i]); }
 
 private:
     Buffer<double> values, factors;
     bool is_symmetric;
+    const CurvedCones& cones;
+    std::vector<int> rings;
+
+    bool find_factors(const MatrixView& given, Buffer<double>& found, bool only_skew = false) const {
+        return given.find_symmetrizer(found.data(), only_skew, rings.empty() ? nullptr : rings.data());
+    }
 
     static double power_of_two(double x) {
         constexpr double WIDEST = 1e100;
@@ -93,7 +111,7 @@ private:
     // sides. Returns false if rows and columns could not be tied to each other.
     bool weigh_rows(const MatrixView& given) {
         Buffer<double> skew_factors(is_symmetric ? 0 : n);
-        const bool is_paired = is_symmetric || given.find_symmetrizer(skew_factors.data(), true);
+        const bool is_paired = is_symmetric || find_factors(given, skew_factors, true);
         if (!is_paired) return looks_monotone(given);
         const Buffer<double>& weights = is_symmetric ? factors : skew_factors;
         bool is_plain = true;
@@ -139,6 +157,14 @@ private:
                 if (needs_columns) ranges[columns_at + j].note(size, j == i);
             });
             ranges[i] = own;
+        }
+        for (const CurvedCone& cone : cones.list) {
+            for (Range* own : {&ranges[cone.start], &ranges[columns_at + cone.start]}) {
+                Range whole;
+                for (int k = 0; k < cone.size; ++k)
+                    whole = {std::min(whole.low, own[k].low), std::max(whole.high, own[k].high)};
+                std::fill_n(own, cone.size, whole);
+            }
         }
         int unsettled = 0;
         const auto correction = [&](const Range& range) {

@@ -3,7 +3,7 @@
 #pragma once
 #include <array>
 
-#include "bounds.hpp"
+#include "pairs.hpp"
 
 namespace ncp {
 
@@ -15,9 +15,17 @@ inline double positive_slack(const Bounds& bounds, const Bounds::Run& run, const
 }
 
 // Mehrotra's shifts. Each side's slacks, with the other side's duals, get one margin.
-inline std::array<double, 2> margins_for(const ScaledProblem& problem, const Bounds& bounds, const double* x,
+// The cones take part through the spectral values of x and of F.
+inline std::array<double, 2> margins_for(const ScaledProblem& problem, Pairs& pairs, const double* x,
                                          const double* f) {
+    const Bounds& bounds = pairs.bounds;
+    Frames& frames = pairs.cones.frames;
+    const std::vector<double> of_x = frames.decompose(x), of_f = frames.decompose(f);
     const auto for_near_pairs = [&](auto visit) {
+        for (const Frames::Block& block : frames.blocks)
+            for (int k = 0; k < block.rank; ++k)
+                visit(pairs.cones.side_of(block), of_x[block.first_value + k],
+                      of_f[block.first_value + block.rank - 1 - k]);
         bounds.for_pairs([&](const Bounds::Run& run, size_t, int i) {
             const double slack = run.sign * (x[i] - bounds.limit(run, i)), dual = run.sign * f[i];
             const bool is_boxed = problem.upper[i] - problem.lower[i] < FAR_BOUND;
@@ -40,12 +48,13 @@ inline std::array<double, 2> margins_for(const ScaledProblem& problem, const Bou
     return margins;
 }
 
-// Moves x, at which F is f, well inside its bounds.
-inline void move_inside(const ScaledProblem& problem, Bounds& bounds, double* x, const double* f,
+// Moves x, at which F is f, well inside its set.
+inline void move_inside(const ScaledProblem& problem, Pairs& pairs, double* x, const double* f,
                         std::array<double, 2> least_margins) {
     // A narrow box gets larger duals, to keep its products near the others', but by no more than this.
     constexpr double MOST_RAISE = 100;
-    std::array<double, 2> margins = margins_for(problem, bounds, x, f);
+    Bounds& bounds = pairs.bounds;
+    std::array<double, 2> margins = margins_for(problem, pairs, x, f);
     for (int s : {0, 1}) margins[s] = std::max(least_margins[s], margins[s]);
     for (int i = 0; i < problem.n; ++i) {
         const double room = std::min(margins[problem.side[i]], 0.4 * (problem.upper[i] - problem.lower[i]));
@@ -57,18 +66,40 @@ inline void move_inside(const ScaledProblem& problem, Bounds& bounds, double* x,
         const double factor = nearness > 0.1 ? std::clamp(nearness, 1.0, MOST_RAISE) : nearness;
         bounds.dual[k] = std::min(factor, 1.0) * std::max(run.sign * f[i], 0.0) + factor * margins[!run.side];
     });
+    Curved& cones = pairs.cones;
+    const std::vector<double> of_x = cones.frames.decompose(x);
+    cones.frames.compose(x, [&](const Frames::Block& block, int i) {
+        return std::max(of_x[i], margins[cones.side_of(block)]);
+    });
+    const std::vector<double> of_f = cones.frames.decompose(f);
+    cones.frames.compose(cones.dual.data(), [&](const Frames::Block& block, int i) {
+        return std::max(of_f[i], 0.0) + margins[!cones.side_of(block)];
+    });
 }
 
-// For an x that must stay where it is, strictly inside its bounds.
-inline void centre_duals(Bounds& bounds, const double* x, const double* f) {
+// For an x that must stay where it is, strictly inside its set.
+inline void centre_duals(Pairs& pairs, const double* x, const double* f) {
+    constexpr double LEAST_FORCE = 0.1;
+    Bounds& bounds = pairs.bounds;
+    Frames& frames = pairs.cones.frames;
+    Buffer<double> pushed(pairs.cones.dual.size());
+    const std::vector<double> of_f = frames.decompose(f);
+    frames.compose(pushed.data(), [&](const Frames::Block&, int i) { return std::max(of_f[i], 0.0); });
+    const std::vector<double> of_x = frames.decompose(x);
     double product = 0;
+    const auto note = [&](double slack, double force) {
+        product += std::min(slack, FAR_BOUND) * std::max(std::abs(force), LEAST_FORCE) / pairs.count();
+    };
     bounds.for_pairs([&](const Bounds::Run& run, size_t k, int i) {
         bounds.slack[k] = positive_slack(bounds, run, x, i);
-        product += std::min(bounds.slack[k], FAR_BOUND) * std::max(std::abs(f[i]), 0.1) / bounds.size();
+        note(bounds.slack[k], f[i]);
     });
+    for (int i = 0; i < frames.rank; ++i) note(of_x[i], of_f[i]);
     bounds.for_pairs([&](const Bounds::Run& run, size_t k, int i) {
         bounds.dual[k] = std::max(run.sign * f[i], 0.0) + product / bounds.slack[k];
     });
+    frames.compose(pairs.cones.dual.data(), [&](const Frames::Block&, int i) { return product / of_x[i]; });
+    frames.for_coordinates([&](int k, int, int) { pairs.cones.dual[k] += pushed[k]; });
 }
 
 }  // namespace ncp

@@ -143,8 +143,9 @@ struct MatrixView {
 
     // Finds factors, of either sign, by which the rows must be multiplied to make the matrix symmetric.
     // They spread along a spanning forest, whose roots get 1 or -1; every other entry then checks them.
-    // With `only_skew`, only pairs of entries with opposite signs count.
-    bool find_symmetrizer(double* factors, bool only_skew = false) const {
+    // With `only_skew`, only pairs of entries with opposite signs count. Row twins[i] gets the factor of row
+    // i.
+    bool find_symmetrizer(double* factors, bool only_skew = false, const int* twins = nullptr) const {
         // Rounding gathers along the forest's paths. Convection is symmetric only under far wider factors.
         constexpr double MISMATCH = 1e-11, WIDEST = 1e60;
         std::fill_n(factors, n, 0.0);
@@ -159,13 +160,7 @@ struct MatrixView {
             queue.push_back(root);
             for (; head < queue.size() && holds; ++head) {
                 const int i = queue[head];
-                int k = starts ? starts[i] - 1 : 0;
-                for_row(i, [&](int j, double value) {
-                    ++k;
-                    if (value == 0 || j == i || !holds) return;
-                    const double ratio = value / (starts ? known[k] : mirror(i, j)),
-                                 wanted = factors[i] * ratio;
-                    if (only_skew && !(ratio < 0 && ratio > -HUGE_VAL)) return;
+                const auto link = [&](int j, double wanted) {
                     if (factors[j] == 0) {
                         factors[j] = wanted;
                         queue.push_back(j);
@@ -173,6 +168,14 @@ struct MatrixView {
                     } else {
                         holds = std::abs(wanted - factors[j]) <= MISMATCH * std::abs(factors[j]);
                     }
+                };
+                if (twins) link(twins[i], factors[i]);
+                int k = starts ? starts[i] - 1 : 0;
+                for_row(i, [&](int j, double value) {
+                    ++k;
+                    if (value == 0 || j == i || !holds) return;
+                    const double ratio = value / (starts ? known[k] : mirror(i, j));
+                    if (!only_skew || (ratio < 0 && ratio > -HUGE_VAL)) link(j, factors[i] * ratio);
                 });
             }
             // The larger group is the positive one, in whatever order the unknowns come.

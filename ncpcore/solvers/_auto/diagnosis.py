@@ -101,6 +101,10 @@ class Diagnosis:
         hull = self._run.region.hull
         return np.flatnonzero(np.isfinite(hull.lower) | np.isfinite(hull.upper))
 
+    @property
+    def has_compiled_set(self) -> bool:
+        return self.is_box or self._run.region.compiled is not None
+
     @lazy
     def cones(self) -> tuple[Cone, ...]:
         region = self._run.region

@@ -10,6 +10,7 @@ from ncpcore.solvers._auto.thresholds import (
     LARGEST_PIVOTED_BLINDLY,
     LARGEST_RETRIED,
     LARGEST_SADDLE_PIVOTED_FIRST,
+    LARGEST_SMOOTHED_FIRST,
 )
 from ncpcore.solvers._parts.pivoting import MOST_BLOCK_PIVOTS
 from ncpcore.solvers._parts.scaling import KINDS
@@ -43,11 +44,16 @@ def _is_large_saddle(p: Diagnosis) -> bool:
     return p.is_box and is_large and p.form is Form.SPARSE and p.is_saddle
 
 
+def _may_be_monotone(p: Diagnosis) -> bool:
+    return p.has_compiled_set and p.diagonal in (Diagonal.POSITIVE, Diagonal.NONNEGATIVE)
+
+
+def _is_monotone_on_cones(p: Diagnosis) -> bool:
+    return not p.is_box and (p.is_linear or p.n > LARGEST_SMOOTHED_FIRST) and _may_be_monotone(p)
+
+
 def _is_other_monotone_ncp(p: Diagnosis) -> bool:
-    """As far as the diagonal can tell."""
-    if p.is_linear or not p.is_box or _is_large_saddle(p):
-        return False
-    return p.diagonal in (Diagonal.POSITIVE, Diagonal.NONNEGATIVE)
+    return not (p.is_linear or _is_large_saddle(p) or _is_monotone_on_cones(p)) and _may_be_monotone(p)
 
 
 def _suits_lemke(p: Diagnosis) -> bool:
@@ -81,7 +87,7 @@ _BY_STRUCTURE = [
 ]
 _SHORT_CUTS = [
     Row(lambda p: p.n > LARGEST_RETRIED and p.is_dear_to_factor, m.EXTRAGRADIENT, lambda n: 1000),
-    Row(_is_large_saddle, m.INTERIOR_POINT, lambda n: 300),
+    Row(lambda p: _is_large_saddle(p) or _is_monotone_on_cones(p), m.INTERIOR_POINT, lambda n: 300),
     Row(lambda p: p.is_warm and _is_explicit_lcp(p), m.ACTIVE_SETS, lambda n: 12),
     Row(lambda p: p.is_warm and p.is_box_lcp, m.NEWTON_FROM_BEST, lambda n: 15),
     Row(lambda p: p.is_box_lcp and not _is_large_saddle(p), m.INTERIOR_POINT, lambda n: 150),

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from ncpcore._run.endings import Stall
+from ncpcore._run.endings import OutOfDigits, Stall
 from ncpcore._run.state import Run
 from ncpcore.linalg import LinearSolveError
 from ncpcore.problems import LCP
@@ -50,7 +50,7 @@ class Row(NamedTuple):
 
 def follow(plan: Sequence[Row], run: Run) -> None:
     """Returns if a point passes; raises `Finished` if the run ends sooner, and `Stall` if no method helps."""
-    turn, cause = Turn(run), ""
+    turn, cause = Turn(run), Exception()
     if run.verbose:
         run.say(f"diagnosis: {turn.facts}")
     for condition, method, budget, scaling in plan:
@@ -61,9 +61,15 @@ def follow(plan: Sequence[Row], run: Run) -> None:
         try:
             method.call(turn)
         except (Stall, LinearSolveError) as stall:
-            cause = str(stall)
+            cause = stall
         if run.best.excess <= 1 or run.has_passed_at_rest():
             return
+        if (
+            isinstance(cause, OutOfDigits)
+            and run.judge.is_unit_free
+            and run.region.n > thresholds.LARGEST_POLISHED
+        ):
+            raise cause
         if run.region.n > thresholds.LARGEST_RETRIED and _is_at_rounding_level(run):
             raise Stall("the residual is at the level of rounding, so tol cannot be met")
     raise Stall(f"every method stalled (the last because {cause})")

@@ -24,3 +24,7 @@ SKEW_SHARE = 1.0
 LARGEST_PIVOTED_BLINDLY = 30
 # Above this size, with zeros on the diagonal, a failed try at pivoting costs more than the interior point.
 LARGEST_SADDLE_PIVOTED_FIRST = 300
+# Above this size, other methods would spend many solves' time on digits that the interior point lacks.
+LARGEST_POLISHED = 50
+# Up to this size the smoothing method's dense steps cost a nonlinear problem less than the interior point's.
+LARGEST_SMOOTHED_FIRST = 30

@@ -6,16 +6,14 @@ from collections.abc import Callable
 import numpy as np
 
 from ncpcore._native import checks
-from ncpcore._native.factors import CompiledAssembly
-from ncpcore._native.interior import CompiledInterior
-from ncpcore._native.matrix import CompiledMatrix
-from ncpcore._run.endings import Stall
+from ncpcore._native.interior import CompiledInterior, CompiledSystem
+from ncpcore._run.endings import OutOfDigits, Stall
 from ncpcore._run.maps import LinearMap
 from ncpcore._run.state import Run
 from ncpcore._support import matrices
-from ncpcore._support.types import Array, Matrix, Sparse
-from ncpcore.linalg import LinearSolver
-from ncpcore.linalg._choice import is_worth_factoring
+from ncpcore._support.types import Array, Matrix
+from ncpcore.linalg import LinearSolveError, LinearSolver
+from ncpcore.linalg._framed import newton_system
 
 # These follow InteriorEvent in driver.hpp.
 PAUSED, NEAR_SOLUTION, JAMMED, STUCK = range(4)
@@ -34,43 +32,17 @@ MOST_SURPRISE = 1e4
 OnJam = Callable[[Run, CompiledInterior], None]
 
 
-class _Delegate:
-    """Solves the Newton systems with a `LinearSolver`."""
-
-    def __init__(self, solver: LinearSolver, pattern: Sparse) -> None:
-        self.solver, self.pattern = solver, pattern
-
-    def prepare(self, values: Array, shifts: Array) -> None:
-        # Rows with a huge shift are scaled down, and those with an infinite one removed.
-        self.scale = 1 / np.sqrt(1 + shifts)
-        scaled = matrices.scaled(matrices.with_entries(self.pattern, values), self.scale, self.scale)
-        diagonal = np.where(self.scale > 0, shifts * self.scale**2, 1)
-        try:
-            self.solve = self.solver.factor(matrices.shifted(scaled, diagonal))
-        except np.linalg.LinAlgError:
-            self.solve = lambda b, rtol: np.full(b.size, np.nan)
-
-    def apply(self, b: Array) -> Array:
-        """NaN asks for more regularisation."""
-        try:
-            return self.scale * self.solve(self.scale * b, 1e-10)
-        except np.linalg.LinAlgError:
-            return np.full(b.size, np.nan)
-
-
-def _system(
-    run: Run, jacobian: Matrix, chosen: str | LinearSolver
-) -> tuple[CompiledMatrix, CompiledAssembly | _Delegate]:
+def _system(run: Run, jacobian: Matrix, chosen: str | LinearSolver) -> CompiledSystem:
     if matrices.is_operator(jacobian):
         raise Stall("the interior-point method needs the Jacobian's entries")
     if isinstance(jacobian, np.ndarray) and jacobian.size > matrices.LARGEST_INDEX:
         raise Stall("the matrix has too many entries for the interior-point method")
-    matrix, shelf = matrices.as_sparse(jacobian), run.memory.linear_solvers
-    if isinstance(chosen, str) and chosen in ("auto", "multifrontal"):
-        plan = shelf.planner.plan(matrix)
-        if is_worth_factoring(plan.operations, matrix) or (chosen != "auto" and plan.operations < math.inf):
-            return CompiledMatrix(matrix), plan.assembly(matrix)
-    return CompiledMatrix(matrix), _Delegate(shelf.get(chosen), matrix)
+    try:
+        return newton_system(
+            matrices.as_sparse(jacobian), run.region.compiled, run.memory.linear_solvers, chosen
+        )
+    except LinearSolveError as error:
+        raise Stall(str(error)) from None
 
 
 def interior_point(
@@ -88,8 +60,8 @@ def interior_point(
     q = view.dusted.q
     if tol is not None and q is not view.linear.q:
         q = np.where(np.abs(view.linear.q) <= tol / 2, q, view.linear.q)
-    region, (matrix, inverse) = run.region, _system(run, view.linear.M, linear_solver)
-    method = CompiledInterior(matrix, q, region.lower, region.upper, inverse)
+    region, system = run.region, _system(run, view.linear.M, linear_solver)
+    method = CompiledInterior(system, q, region.hull.lower, region.hull.upper)
     is_warm = run.is_warm and not np.array_equal(run.x0, region.project(0 * q))
     if (from_start or is_warm) and run.steps_left > 0:
         method.guess_from(run.x0)
@@ -124,7 +96,7 @@ def _solve_linear(run: Run, method: CompiledInterior, on_jam: OnJam | None) -> N
             run.record_steps(rows[:-1])
         if event in (NEAR_SOLUTION, STUCK) and len(rows) and run.steps_left > 1 and not is_watched:
             # The iterate is looked at only if this fails, since a verdict costs as much as a step.
-            _finish(run, method, rows[-1:])
+            _finish(run, method, rows[-1:], is_last=event == STUCK)
         if len(rows):
             if len(rows) > 1 and rows[:-1, 0].min() < min(rows[-1, 0], run.best.residual):
                 best = region.project(method.best_point())
@@ -132,39 +104,55 @@ def _solve_linear(run: Run, method: CompiledInterior, on_jam: OnJam | None) -> N
             x = region.project(method.point())
             run.accept(x, run.evaluate(x), *rows[-1, 1:], may_finish=not is_watched)
         if event in (NEAR_SOLUTION, STUCK) and (is_watched or not len(rows)):
-            _finish(run, method)
+            _finish(run, method, is_last=event == STUCK)
         if run.best.excess <= run.aim:
             return
-        if event in (JAMMED, STUCK) and on_jam is not None and run.best.excess > 1:
+        if (
+            event in (JAMMED, STUCK)
+            and on_jam is not None
+            and run.best.excess > 1
+            and (region.is_box or not method.has_converged)
+        ):
             on_jam(run, method)
             on_jam = None
         if event == JAMMED:
             method.restart()
+    if method.has_converged and not region.is_box:
+        raise OutOfDigits(
+            "the interior-point method converged, but the solution is too degenerate for more digits"
+        )
     raise Stall("the interior-point method did not converge")
 
 
 def _finish(
-    run: Run, method: CompiledInterior, unreported: Array | None = None, resume: bool = False
+    run: Run,
+    method: CompiledInterior,
+    unreported: Array | None = None,
+    *,
+    resume: bool = False,
+    is_last: bool = False,
 ) -> None:
-    x, error = method.finish(WARM_ROUNDS if resume else ROUNDS, resume)
-    if error <= HOPELESS or not run.judge.is_unit_free:
-        x = run.region.project(x)
+    x, error = method.finish(WARM_ROUNDS if resume else ROUNDS, resume, _absolute_tol(run))
+    if error <= HOPELESS or not run.judge.is_unit_free or (is_last and not run.region.is_box):
+        # The point is in the cones already, and a second projection would only add rounding.
+        x = run.region.hull.project(x)
         f = run.evaluate(x)
         if _passes(run, x, f):
             if unreported is not None:
                 run.record_steps(unreported)
             _accept_if_passing(run, x, f)
+        if not run.region.is_box:
+            run.offer_point(x, f)
 
 
 class _Nonlinear:
     def __init__(self, run: Run, chosen: str | LinearSolver) -> None:
-        self.run, self.chosen, region = run, chosen, run.region
-        matrix, q, inverse = self._linearized(run.x0, run.f0)
-        self.method = CompiledInterior(matrix, q, region.lower, region.upper, inverse)
+        self.run, self.chosen, hull = run, chosen, run.region.hull
+        self.method = CompiledInterior(*self._linearized(run.x0, run.f0), hull.lower, hull.upper)
 
-    def _linearized(self, x: Array, f: Array) -> tuple[CompiledMatrix, Array, CompiledAssembly | _Delegate]:
-        matrix, inverse = _system(self.run, self.run.jacobian(x, f), self.chosen)
-        return matrix, -matrix.affine(x, -f), inverse
+    def _linearized(self, x: Array, f: Array) -> tuple[CompiledSystem, Array]:
+        system = _system(self.run, self.run.jacobian(x, f), self.chosen)
+        return system, -system.matrix.affine(x, -f)
 
     def _start(self) -> tuple[Array, Array]:
         """The linear problem's start, drawn towards x0 until F there is roughly what was foreseen."""
@@ -215,7 +203,7 @@ class _Nonlinear:
         """Newton's method on the face, for as long as it converges as it should."""
         run, method, before = self.run, self.method, math.inf
         for count in range(NEWTON_STEPS):
-            x, error = method.finish(ROUNDS, count > 0)
+            x, error = method.finish(ROUNDS, count > 0, -1.0)
             x = run.region.project(x)
             f = run.evaluate(x)
             residual = run.region.residual(x, f)

@@ -1,0 +1,175 @@
+// Ends on the bounds exactly: fixes the unknowns whose slacks are closing, and solves for the others.
+//
+// The regularised solves move the interior point as little as they can. Where solutions are not unique it
+// therefore stays inside their face, and no vertex need be found (Mehrotra and Ye).
+#pragma once
+#include "finish.hpp"
+
+namespace ncp {
+
+class FlatFinish : public Finish {
+public:
+    explicit FlatFinish(InteriorPoint& method)
+        : Finish(method.problem.n),
+          method(method),
+          problem(method.problem),
+          system(method.system),
+          n(problem.n),
+          f(n),
+          terms(n),
+          move(n),
+          held(n) {}
+
+    void from_iterate(const Machine& machine, int most_rounds, double tol, bool) override {
+        // Below this relative gap the guess is right, and what fails is the arithmetic.
+        constexpr double SETTLED_GAP = 1e-13;
+        const bool is_settled = method.relative_gap() < SETTLED_GAP;
+        if (is_settled && late_tries++ > 0) system.sharpen();
+        guess();
+        settle(machine, most_rounds, tol);
+        // Dependent equations disagree by their rounding, and a firm solve follows that a long way; badly
+        // conditioned ones need a firmer solve still.
+        for (double amount : {1e-5, 1e-10, 1e-16}) {
+            const bool is_gentle = amount > 1e-8;
+            if (!is_settled || is_clean || !(is_gentle || system.is_sharp)) return;
+            guess();
+            solve_on_face(machine, amount, is_gentle ? 0 : MOST_REFINEMENTS);
+            tidy(machine);
+        }
+    }
+
+    void guess_from(const Machine& machine, const double* point) override {
+        for (int i = 0; i < n; ++i) x[i] = problem.clipped(i, point[i] / problem.columns[i]);
+        evaluate(machine, false);
+        for (int i = 0; i < n; ++i) {
+            const double noise = 1e-12 * terms[i];
+            const bool is_low = x[i] == problem.lower[i] && f[i] > -noise;
+            held[i] = is_low ? 1 : x[i] == problem.upper[i] && f[i] < noise ? -1 : 0;
+        }
+    }
+
+    void settle(const Machine& machine, int most_rounds, double) override {
+        // Both sides now lack their diagonals, which asks for more regularisation than a step does.
+        const double amount = std::min(1e-8, (system.is_sharp ? 1 : 100) * system.regularisation);
+        for (int round = 0, before = INT_MAX; round < most_rounds; ++round) {
+            const int wrong = solve_on_face(machine, amount, MOST_REFINEMENTS);
+            if (wrong == 0 || (wrong > before / 2 && wrong > 2)) break;
+            before = wrong;
+        }
+        tidy(machine);
+    }
+
+private:
+    // Errors, as shares of a row's terms: at which to stop; that pass any test; that are worth tidying.
+    static constexpr double DONE = 1e-15, CLEAN = 1e-12, USABLE = 1e-7;
+    // Added to each row's terms, in scaled units, so that rows of mere noise do not count.
+    static constexpr double SLIGHT = 1e-6;
+    static constexpr int MOST_REFINEMENTS = 12;
+    InteriorPoint& method;
+    const ScaledProblem& problem;
+    NewtonSystem& system;
+    int n, late_tries = 0;
+    bool is_clean = false;
+    Buffer<double> f, terms, move;
+    std::vector<signed char> held;  // 1 at the lower bound, -1 at the upper
+
+    bool is_free(int i) const { return !held[i] && !problem.is_fixed(i); }
+
+    void guess() {
+        const Bounds& bounds = method.pairs.bounds;
+        std::copy(method.x.begin(), method.x.end(), x.begin());
+        std::fill(held.begin(), held.end(), 0);
+        bounds.for_pairs([&](const Bounds::Run& run, size_t k, int i) {
+            const bool is_nearer = bounds.slack[k] <= (problem.upper[i] - problem.lower[i]) / 2;
+            if (bounds.is_closing[k] && is_nearer) held[i] = run.sign;
+        });
+    }
+
+    // Sets f, and returns the largest error of an equation: as a share of its terms, and as it is.
+    std::pair<double, double> evaluate(const Machine& machine, bool is_precise) {
+        if (is_precise) {
+            problem.matrix.precise_affine(x.data(), problem.q.data(), f.data());
+        } else {
+            problem.matrix.affine(machine, x.data(), problem.q.data(), f.data());
+        }
+        problem.matrix.absolute_product(machine, x.data(), terms.data());
+        double share = 0, size = 0;
+        for (int i = 0; i < n; ++i) {
+            terms[i] += std::abs(problem.q[i]) + SLIGHT;
+            if (!is_free(i)) continue;
+            size = std::max(size, std::abs(f[i]));
+            if (!(std::abs(f[i]) <= share * terms[i])) share = std::abs(f[i]) / terms[i];
+        }
+        return {share, size};
+    }
+
+    // Returns how many unknowns it then moved to the other set.
+    int solve_on_face(const Machine& machine, double regularisation, int most_refinements) {
+        constexpr int MOST_PASSES = 8;
+        constexpr double PLAINLY = 1e-5;
+        for (int i = 0; i < n; ++i) {
+            if (held[i]) x[i] = held[i] > 0 ? problem.lower[i] : problem.upper[i];
+            system.shifts[i] = is_free(i) ? 0 : HUGE_VAL;
+        }
+        system.factor(machine, regularisation);
+        // The rounding of large rows would otherwise leak into the small ones.
+        bool is_precise = late_tries > 0;
+        auto [share, size] = evaluate(machine, is_precise);
+        for (int pass = 0; pass < MOST_PASSES && share > DONE; ++pass) {
+            for (int i = 0; i < n; ++i) f[i] = is_free(i) ? -f[i] : 0;
+            system.solve_roughly(f.data(), move.data());
+            // The first pass only shows whether the guess is worth more.
+            if (pass > 0) system.refine(machine, f.data(), move.data(), 1e-3 * size, most_refinements);
+            for (int i = 0; i < n; ++i) x[i] += move[i];
+            is_precise |= pass >= 2;
+            const auto [next_share, next_size] = evaluate(machine, is_precise);
+            const bool has_gained = next_share < share / 4 || next_size < size / 4;
+            share = next_share;
+            size = next_size;
+            if (pass == 0 ? count_wrong(PLAINLY, false) : !has_gained && (is_precise || share <= CLEAN))
+                break;
+        }
+        error = share;
+        return count_wrong(std::clamp(10 * share, CLEAN / 10, PLAINLY), true);
+    }
+
+    void tidy(const Machine& machine) {
+        for (int i = 0; i < n; ++i) x[i] = problem.clipped(i, x[i]);
+        is_clean = false;
+        for (double noise : {1e-13, 1e-11, 1e-9, 1e-16})
+            is_clean = is_clean || (error <= USABLE && remove_noise(machine, noise));
+        is_clean |= error <= DONE * 10;
+    }
+
+    // A row whose terms should all be zero passes the verdict only if they are. That could tidy them
+    // itself, with more care but at more cost; so what is plainly noise goes here, if no row then suffers.
+    bool remove_noise(const Machine& machine, double noise) {
+        for (int i = 0; i < n; ++i) move[i] = std::abs(x[i]) < noise ? problem.clipped(i, 0) : x[i];
+        problem.matrix.affine(machine, move.data(), problem.q.data(), f.data());
+        problem.matrix.absolute_product(machine, move.data(), terms.data());
+        for (int i = 0; i < n; ++i) {
+            const bool is_wrong = f[i] > 0 ? move[i] > problem.lower[i] : move[i] < problem.upper[i];
+            if (is_wrong && std::abs(f[i]) > CLEAN * terms[i]) return false;
+        }
+        std::swap(x, move);
+        return true;
+    }
+
+    // Free unknowns beyond a bound, and held ones that F pulls away, by more than the share `slack`.
+    int count_wrong(double slack, bool mends) {
+        int wrong = 0;
+        for (int i = 0; i < n; ++i) {
+            const double beyond = x[i] - problem.clipped(i, x[i]);
+            const double fault = held[i] ? -held[i] * f[i] : std::abs(beyond);
+            const double size = held[i] ? terms[i] : std::abs(x[i]) + 1e3 * SLIGHT;
+            if (!(fault > slack * size)) continue;
+            ++wrong;
+            if (!mends) break;
+            error = std::max(error, fault / size);
+            held[i] = held[i] ? 0 : beyond < 0 ? 1 : -1;
+        }
+        return wrong;
+    }
+};
+
+}  // namespace ncp
