@@ -74,8 +74,8 @@ def ncpcore(p: ConeConditions, tol: float | None, time_limit: float | None = Non
     return solve
 
 
-def clarabel(p: ConeConditions, tol: float | None, time_limit: float | None = None) -> Solve:
-    """On one thread; at its defaults unless `tol` is given. It sees the symmetric part of P."""
+def clarabel(p: ConeConditions, time_limit: float | None = None) -> Solve:
+    """At its defaults, on one thread. It sees the symmetric part of P."""
     import clarabel
 
     kinds = {
@@ -94,8 +94,6 @@ def clarabel(p: ConeConditions, tol: float | None, time_limit: float | None = No
     b = np.append(np.zeros(n), p.q[n:])[rows]
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_threads, settings.time_limit = False, 1, time_limit or np.inf
-    if tol is not None:
-        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tol
 
     def solve() -> tuple[np.ndarray, str]:
         answer = clarabel.DefaultSolver(P, p.q[:n], A, b, cones, settings).solve()

@@ -16,12 +16,12 @@ os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
 import scipy.sparse as sp
+from folders import SETS as FOLDER
 from programs import SOLVERS, Conditions
 
 import ncpcore as nc
 from ncpcore.benchmark import Row, Table
 
-FOLDER = Path(os.environ.get("NCPCORE_SETS", Path(__file__).resolve().parents[2] / "shared" / "sets"))
 SETS = ["qp", "lp", "infeasible"]
 # Of max(1, the objective's size).
 OBJECTIVE_ERROR = 1e-5

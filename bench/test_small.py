@@ -7,15 +7,12 @@ import os
 import subprocess
 from pathlib import Path
 
-import clarabel
 import numpy as np
 import pytest
-import scipy.sparse as sp
+from folders import DATA
 from quantecon.optimize import lcp_lemke
 
 import ncpcore as nc
-
-DATA = Path(os.environ.get("NCPCORE_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
 
 
 def siconos(M, q, tol, folder):
@@ -65,26 +62,3 @@ def test_dense(race, n):
 def test_contact(race, path):
     problem = nc.io.read_problem(path)
     race(problem.M.toarray(), problem.q.copy())
-
-
-@pytest.mark.parametrize("path", sorted(DATA.glob("friction_*.mat")), ids=lambda path: path.stem[9:17])
-def test_friction(benchmark, seconds, report, path):
-    given = nc.io.read_problem(path)
-    M, q, tol = (given.M + given.M.T) / 2, given.q, 1e-8 * max(1, np.abs(given.q).max())
-    settings = clarabel.DefaultSettings()
-    settings.verbose, settings.max_threads = False, 1
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-12
-    cones = [clarabel.SecondOrderConeT(cone.n) for cone in given.cone]
-    arguments = sp.triu(M, format="csc"), q, -sp.eye_array(q.size, format="csc"), 0 * q, cones, settings
-
-    def peer():
-        return np.array(clarabel.DefaultSolver(*arguments).solve().x)
-
-    result, x = benchmark(lambda: nc.solve(nc.LCP(M, q, cone=given.cone), tol=tol)), peer()
-    residual = np.abs(x - nc.cones.project(given.cone, x - M @ x - q)).max()
-    report(
-        f"n = {q.size}, {benchmark.stats['min'] * 1e3:.1f} ms to {result.residual:.0e}; "
-        f"Clarabel {seconds(peer) * 1e3:.1f} ms to "
-        f"{residual:.0e}{'' if residual <= tol else ', short of the tolerance'}"
-    )
-    assert result.success

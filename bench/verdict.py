@@ -4,6 +4,7 @@ Fails on any false success, or if under 99% of the planted problems are solved.
 """
 
 import argparse
+import itertools
 import os
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -23,8 +24,10 @@ def main() -> int:
     parser.add_argument("--count", type=int, default=100_000)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--processes", type=int, default=os.cpu_count())
+    parser.add_argument("--only", default="", choices=["LCP", "NCP", "GCP", "cone"], help="of the forms")
     options = parser.parse_args()
-    seeds, outcomes = range(options.first, options.first + options.count), []
+    wanted = (seed for seed in itertools.count(options.first) if options.only in oracle.form_of(seed))
+    seeds, outcomes = list(itertools.islice(wanted, options.count)), []
     with ProcessPoolExecutor(options.processes) as pool:
         for outcome in tqdm(pool.map(oracle.try_case, seeds, chunksize=50), total=len(seeds), mininterval=10):
             outcomes.append(outcome)

@@ -108,6 +108,10 @@ def _cone_pair(rng):
     return pairs[rng.integers(len(pairs))]
 
 
+def form_of(seed):
+    return str(np.random.default_rng(seed).choice(FORMS, p=SHARES))
+
+
 def draw_case(seed):
     rng = np.random.default_rng(seed)
     form, is_planted = str(rng.choice(FORMS, p=SHARES)), rng.random() < 0.7

@@ -352,3 +352,61 @@ def test_output_that_is_cut_short_is_an_error(command, unbuffered, arguments):
     assert done.returncode == 2
     assert done.stderr.startswith("ncpcore: error:")
     assert len(done.stderr.splitlines()) == 1
+
+
+KINDS, SIZES = ["free", "nonnegative", "soc", "psd"], [1, 2, 3, 2]
+CONES = (nc.Free(1), nc.Nonnegative(2), nc.SecondOrder(3), nc.PSD(2))
+
+
+def save_cones(path, kinds=KINDS, sizes=SIZES, **more):
+    fields = {"M": np.eye(9), "q": np.ones(9), "cone_kinds": kinds, "cone_sizes": sizes, **more}
+    fields = {name: value for name, value in fields.items() if value is not None}
+    np.savez(path, **fields) if path.suffix == ".npz" else scipy.io.savemat(path, fields)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("suffix", "kinds"),
+    [
+        (".npz", KINDS),
+        (".npz", np.array(KINDS, "S")),
+        (".mat", KINDS),
+        (".mat", np.array(KINDS, object)),
+        (".mat", "Free, nonnegative, SOC, PSD"),
+    ],
+)
+def test_cones_in_a_problem_file(tmp_path, suffix, kinds):
+    assert nc.io.read_problem(save_cones(tmp_path / f"p{suffix}", kinds)).cone == CONES
+
+
+def test_cones_in_octaves_text(tmp_path):
+    def variable(name, kind, body):
+        return f"# name: {name}\n# type: {kind}\n{body}\n\n\n"
+
+    text = variable("cone_kinds", "cell", "# rows: 1\n# columns: 2")
+    for word in ("free", "soc"):
+        text += variable("<cell-element>", "sq_string", f"# elements: 1\n# length: {len(word)}\n{word}")
+    text += variable("cone_sizes", "matrix", "# rows: 1\n# columns: 2\n 1 2")
+    text += variable("M", "diagonal matrix", "# rows: 3\n# columns: 3\n1\n1\n1")
+    (tmp_path / "p.txt").write_text(text + variable("q", "matrix", "# rows: 1\n# columns: 3\n 1 2 3"))
+    assert nc.io.read_problem(tmp_path / "p.txt").cone == (nc.Free(1), nc.SecondOrder(2))
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".mat"])
+@pytest.mark.parametrize(
+    ("fields", "message"),
+    [
+        ({"kinds": None}, "together"),
+        ({"sizes": [1, 2, 3]}, "4 entries, but cone_sizes has 3"),
+        ({"sizes": [1, 2, 3, 3]}, "12 unknowns"),
+        ({"sizes": [1, 2, 2.5, 2]}, r"cone_sizes\[2\]"),
+        ({"kinds": ["free", "exp", "soc", "psd"]}, r"cone_kinds\[1\].*exp"),
+        ({"kinds": [0, 1, 2, 3]}, "must be text"),
+        ({"soc": [9]}, "soc cannot be combined"),
+        ({"upper": 1.0}, "cannot be combined with lower or upper"),
+        ({"q": "123456789"}, "q must be a numeric array"),
+    ],
+)
+def test_bad_cones_in_a_problem_file(tmp_path, suffix, fields, message):
+    with pytest.raises(ValueError, match=message):
+        nc.io.read_problem(save_cones(tmp_path / f"p{suffix}", **fields))

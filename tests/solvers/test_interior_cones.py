@@ -122,6 +122,31 @@ def test_a_large_matrix_is_never_factored_entry_by_entry(monkeypatch):
     np.testing.assert_allclose(change, (moved.x - result.x) / 1e-6, rtol=1e-3, atol=1e-3)
 
 
+def with_a_multiplier(problem, scales):
+    """A nearest correlation problem as modelling tools state it: a cone whose F is free unknowns."""
+    (matrix, _), tie = problem.cone, sp.eye_array(problem.n, problem.cone[0].size)
+    M = sp.block_array([[problem.M, -tie], [tie.T, None]])
+    scales = sp.diags_array(np.append(scales, np.ones(matrix.size)))
+    q = scales @ np.append(problem.q, np.zeros(matrix.size))
+    return nc.LCP(scales @ M @ scales, q, cone=[nc.Free(problem.n), matrix])
+
+
+def test_a_matrix_of_free_unknowns_becomes_the_cones_own(monkeypatch):
+    rng = np.random.default_rng(0)
+    plain = nc.gallery.nearest_correlation(rng.uniform(-1, 1, (30, 30))).problem
+    expected, scales = nc.solve(plain).x, rng.uniform(0.1, 10, plain.n)
+    sizes, plan = [], _plan.Plan
+    monkeypatch.setattr(_plan, "Plan", lambda matrix: sizes.append(matrix.shape[0]) or plan(matrix))
+    workspace = nc.Workspace(with_a_multiplier(plain, scales))
+    result = workspace.solve()
+    assert result.success
+    assert sizes == [30]
+    np.testing.assert_allclose(result.x[: plain.n] * scales, expected, atol=1e-9)
+    assert workspace.solve(q=workspace.problem.q * (1 + 1e-6)).nit == 1
+    negative_diagonal = with_a_multiplier(nc.LCP(plain.M, -plain.q, cone=plain.cone), scales)
+    assert_certificate(negative_diagonal, nc.solve(negative_diagonal).certificate)
+
+
 @pytest.mark.parametrize("product", PRODUCTS)
 def test_workspace_and_sensitivity_share_one_analysis(product, monkeypatch):
     analyses, analyse = [], _plan.CompiledAnalysis

@@ -11,7 +11,6 @@ from fractions import Fraction
 import numpy as np
 import scipy.sparse as sp
 
-from ncpcore._native.interior import CompiledInterior
 from ncpcore._run.maps import LinearMap
 from ncpcore._run.state import Run
 from ncpcore._support import matrices
@@ -20,6 +19,7 @@ from ncpcore.problems import LCP
 from ncpcore.solvers._parts import infeasible_cones
 from ncpcore.solvers._parts.certificate_search import CUTS, SLIGHT, search, stop_with
 from ncpcore.solvers._parts.interior import interior_point
+from ncpcore.solvers._parts.matrix_variables import LinearInterior
 from ncpcore.solvers._parts.scaling import KINDS
 from ncpcore.solvers._parts.views import Scaled
 
@@ -32,7 +32,7 @@ FEASIBLE = 1e-12
 MOST_FRACTIONS, DENOMINATORS = 200, (10, 1000)
 
 
-def stop_at_ray(run: Run, method: CompiledInterior) -> None:
+def stop_at_ray(run: Run, method: LinearInterior) -> None:
     """Where there is no solution, the iterates of an interior-point method run off along a certificate.
 
     In optimality conditions that lies on one side, the primal or the dual. An iterate often proves it as it

@@ -3,13 +3,13 @@
 import numpy as np
 import scipy.sparse as sp
 
-from ncpcore._native.interior import CompiledInterior
 from ncpcore._run.state import Run
 from ncpcore._sets import Cones
 from ncpcore._support.types import Array, Mask
 from ncpcore.problems import LCP
 from ncpcore.solvers._parts.certificate_search import CUTS, SLIGHT, search, stop_with
 from ncpcore.solvers._parts.interior import interior_point
+from ncpcore.solvers._parts.matrix_variables import LinearInterior
 from ncpcore.solvers._parts.normal_map import smoothing_newton
 
 # M'y may leave the polar cone by this share of its terms; q.y must be negative by this share of its own.
@@ -25,7 +25,7 @@ def _parts(run: Run) -> tuple[LCP, Cones]:
     return run.map.linear, run.region
 
 
-def stop_at_ray(run: Run, method: CompiledInterior) -> None:
+def stop_at_ray(run: Run, method: LinearInterior) -> None:
     """Looks on each side along which the iterates have lowered q.x."""
     (problem, _), weights, sides = _parts(run), method.row_factors, method.sides()
     ray = weights * method.point() / method.column_factors

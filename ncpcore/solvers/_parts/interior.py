@@ -10,10 +10,17 @@ from ncpcore._native.interior import CompiledInterior, CompiledSystem
 from ncpcore._run.endings import OutOfDigits, Stall
 from ncpcore._run.maps import LinearMap
 from ncpcore._run.state import Run
+from ncpcore._sets import Cones, Region
 from ncpcore._support import matrices
-from ncpcore._support.types import Array, Matrix
+from ncpcore._support.types import Array, Matrix, Sparse
 from ncpcore.linalg import LinearSolveError, LinearSolver
 from ncpcore.linalg._framed import newton_system
+from ncpcore.solvers._parts.matrix_variables import (
+    LinearInterior,
+    SubstitutedInterior,
+    Substitution,
+    find_twins,
+)
 
 # These follow InteriorEvent in driver.hpp.
 PAUSED, NEAR_SOLUTION, JAMMED, STUCK = range(4)
@@ -29,20 +36,32 @@ SHORTEST = 1e-6
 MOST_SURPRISE = 1e4
 
 # Is called when the steps of a linear problem first jam, as they do where there is no solution.
-OnJam = Callable[[Run, CompiledInterior], None]
+OnJam = Callable[[Run, LinearInterior], None]
 
 
-def _system(run: Run, jacobian: Matrix, chosen: str | LinearSolver) -> CompiledSystem:
+def _entries(jacobian: Matrix) -> Sparse:
     if matrices.is_operator(jacobian):
         raise Stall("the interior-point method needs the Jacobian's entries")
     if isinstance(jacobian, np.ndarray) and jacobian.size > matrices.LARGEST_INDEX:
         raise Stall("the matrix has too many entries for the interior-point method")
+    return matrices.as_sparse(jacobian)
+
+
+def _system(run: Run, matrix: Sparse, region: Region, chosen: str | LinearSolver) -> CompiledSystem:
     try:
-        return newton_system(
-            matrices.as_sparse(jacobian), run.region.compiled, run.memory.linear_solvers, chosen
-        )
+        return newton_system(matrix, region.compiled, run.memory.linear_solvers, chosen)
     except LinearSolveError as error:
         raise Stall(str(error)) from None
+
+
+def _linear_method(run: Run, M: Sparse, q: Array, chosen: str | LinearSolver) -> LinearInterior:
+    def compiled(M: Sparse, q: Array, region: Region) -> CompiledInterior:
+        return CompiledInterior(_system(run, M, region, chosen), q, region.hull.lower, region.hull.upper)
+
+    if isinstance(run.region, Cones) and (twins := find_twins(M, run.region)):
+        change = Substitution(M, q, run.region, *twins)
+        return SubstitutedInterior(compiled(change.M, change.q, change.region), change)
+    return compiled(M, q, run.region)
 
 
 def interior_point(
@@ -60,8 +79,7 @@ def interior_point(
     q = view.dusted.q
     if tol is not None and q is not view.linear.q:
         q = np.where(np.abs(view.linear.q) <= tol / 2, q, view.linear.q)
-    region, system = run.region, _system(run, view.linear.M, linear_solver)
-    method = CompiledInterior(system, q, region.hull.lower, region.hull.upper)
+    region, method = run.region, _linear_method(run, _entries(view.linear.M), q, linear_solver)
     is_warm = run.is_warm and not np.array_equal(run.x0, region.project(0 * q))
     if (from_start or is_warm) and run.steps_left > 0:
         method.guess_from(run.x0)
@@ -84,7 +102,7 @@ def _accept_if_passing(run: Run, x: Array, f: Array) -> None:
         raise Stall("the point on the bounds passes, but no more digits are to be had")
 
 
-def _solve_linear(run: Run, method: CompiledInterior, on_jam: OnJam | None) -> None:
+def _solve_linear(run: Run, method: LinearInterior, on_jam: OnJam | None) -> None:
     region = run.region
     method.start(True)
     is_watched, event = run.verbose or run.callback is not None, PAUSED
@@ -126,7 +144,7 @@ def _solve_linear(run: Run, method: CompiledInterior, on_jam: OnJam | None) -> N
 
 def _finish(
     run: Run,
-    method: CompiledInterior,
+    method: LinearInterior,
     unreported: Array | None = None,
     *,
     resume: bool = False,
@@ -151,7 +169,7 @@ class _Nonlinear:
         self.method = CompiledInterior(*self._linearized(run.x0, run.f0), hull.lower, hull.upper)
 
     def _linearized(self, x: Array, f: Array) -> tuple[CompiledSystem, Array]:
-        system = _system(self.run, self.run.jacobian(x, f), self.chosen)
+        system = _system(self.run, _entries(self.run.jacobian(x, f)), self.run.region, self.chosen)
         return system, -system.matrix.affine(x, -f)
 
     def _start(self) -> tuple[Array, Array]:
