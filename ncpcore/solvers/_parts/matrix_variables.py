@@ -26,6 +26,7 @@ def find_twins(M: Sparse, cones: Cones) -> tuple[Indices, Indices] | None:
     by_rows = M.copy()
     by_rows.eliminate_zeros()
     by_columns, is_available, found = by_rows.tocsc(), cones.groups.free.copy(), []
+    is_large = np.isin(cones.blocks, cones.starts[large])
     for k in large:
         own = np.arange(cones.starts[k], cones.starts[k + 1])
         rows, columns = by_rows[own], by_columns[:, own]
@@ -33,7 +34,9 @@ def find_twins(M: Sparse, cones: Cones) -> tuple[Indices, Indices] | None:
             continue
         twins = rows.indices
         is_paired = np.array_equal(twins, columns.indices) and np.unique(twins).size == own.size
-        if is_paired and is_available[twins].all():
+        # Tied to another such cone, neither could be eliminated.
+        is_alone = np.count_nonzero(is_large[by_rows[twins].indices]) == own.size
+        if is_paired and is_alone and is_available[twins].all():
             is_available[twins] = False
             found.append((own, twins))
     if not found:
