@@ -94,7 +94,9 @@ class Plan:
     def assembly(self, matrix: Sparse) -> CompiledAssembly:
         """Of the matrix that was last served."""
         if self._assembly is None:
+            check_time()
             self._assembly = CompiledAssembly(self._analysis, CompiledMatrix(matrix))
+            check_time()
         return self._assembly
 
 

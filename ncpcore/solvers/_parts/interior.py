@@ -12,6 +12,7 @@ from ncpcore._run.maps import LinearMap
 from ncpcore._run.state import Run
 from ncpcore._sets import Cones, Region
 from ncpcore._support import matrices
+from ncpcore._support.deadline import check_time
 from ncpcore._support.types import Array, Matrix, Sparse
 from ncpcore.linalg import LinearSolveError, LinearSolver
 from ncpcore.linalg._framed import newton_system
@@ -104,6 +105,7 @@ def _accept_if_passing(run: Run, x: Array, f: Array) -> None:
 
 def _solve_linear(run: Run, method: LinearInterior, on_jam: OnJam | None) -> None:
     region = run.region
+    check_time()
     method.start(True)
     is_watched, event = run.verbose or run.callback is not None, PAUSED
     while event != STUCK:
