@@ -5,6 +5,8 @@ import timeit
 import pytest
 from threadpoolctl import threadpool_limits
 
+from ncpcore import _kernels
+
 LINES = []
 
 
@@ -12,6 +14,12 @@ LINES = []
 def one_thread():
     with threadpool_limits(1):
         yield
+
+
+@pytest.fixture
+def use_instruction_set():
+    yield _kernels.use_instruction_set
+    _kernels.use_instruction_set(_kernels.instruction_sets()[-1])
 
 
 @pytest.fixture

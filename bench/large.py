@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from large_contenders import TOL, Problem
+from large_contenders import CONTENDERS, Problem
 
 import ncpcore as nc
 
@@ -29,26 +29,47 @@ INSTALL = {
     "osqp": "pip install osqp",
     "lbfgsb": "pip install scipy",
 }
-PEERS = ["petsc-hypre", "petsc-incomplete", "petsc-direct", "piqp", "osqp", "lbfgsb"]
-# The gallery's name, its size, and the speed-up aimed at.
+PEERS = [name for name in CONTENDERS if name != "ncpcore"]
+
+
+class Case(NamedTuple):
+    name: str
+    arguments: tuple[Any, ...]
+    # The speed-up aimed at, on one thread; 0 where no peer is run.
+    aim: float
+    # The residual asked for, as a share of max |q|; by default it is 1e-10 itself.
+    share: float | None = None
+    shuffles_nodes: bool = False
+    most_products: float = math.inf
+    most_megabytes: float = math.inf
+    # A smaller case, and how many times its time this one may take.
+    growth: tuple[str, float] | None = None
+
+
 CASES = {
-    "obstacle": ("obstacle", 317, 15),
-    "torsion": ("torsion", 317, 15),
-    "convection": ("convection", 317, 15),
-    "obstacle3d": ("obstacle3d", 47, 2),
-    "unstructured": ("unstructured", 317, 5),
-    "jumping": ("jumping", 317, 5),
-    "anisotropic": ("anisotropic", 317, 5),
-    "bratu": ("bratu", 317, 5),
-    "reaction": ("reaction", 317, 5),
-    "plate": ("plate", 317, 1),
-    "elastic_contact": ("elastic_contact", 222, 1),
-    "random_graph": ("random_graph", 100_000, 1),
-    "string": ("string", 100_000, 1),
-    "control": ("control", 183, 1),
-    "obstacle-1e6": ("obstacle", 1000, 50),
-    "obstacle3d-1e6": ("obstacle3d", 100, 5),
-    "obstacle-1e7": ("obstacle", 3163, 0),
+    "obstacle": Case("obstacle", (317,), 15),
+    "torsion": Case("torsion", (317,), 15),
+    "convection": Case("convection", (317,), 15),
+    "obstacle3d": Case("obstacle3d", (47,), 2),
+    "unstructured": Case("unstructured", (317,), 5),
+    "jumping": Case("jumping", (317,), 5),
+    "anisotropic": Case("anisotropic", (317,), 5),
+    "bratu": Case("bratu", (317,), 5),
+    "reaction": Case("reaction", (317,), 5),
+    "plate": Case("plate", (317,), 1),
+    "elastic_contact": Case("elastic_contact", (222,), 1),
+    "random_graph": Case("random_graph", (100_000,), 1),
+    "string": Case("string", (100_000,), 1),
+    "solid": Case("solid", (32,), 3),
+    "solid-hexahedra": Case("solid", (32, "hexahedra"), 3),
+    "solid-bar": Case("solid", (12, "tetrahedra", 20), 3),
+    "solid-shuffled": Case("solid", (32,), 3, shuffles_nodes=True),
+    "deblur": Case("deblur", (316,), 1.5, 1e-8),
+    "grains": Case("grains", (25_000,), 0, 1e-6, most_products=10_000),
+    "solid-1e6": Case("solid", (70,), 0, most_megabytes=3000, growth=("solid", 15)),
+    "obstacle-1e6": Case("obstacle", (1023,), 5, most_products=170),
+    "obstacle3d-1e6": Case("obstacle3d", (100,), 5),
+    "obstacle-1e7": Case("obstacle", (3235,), 0, growth=("obstacle-1e6", 13)),
 }
 
 
@@ -64,8 +85,12 @@ class Row(NamedTuple):
     residual: float = math.nan
 
 
-def store(name: str, size: int, path: Path) -> None:
-    problem, exponential, cubic = nc.gallery.get(name, size).problem, 0.0, 0.0
+def store(case: Case, path: Path) -> None:
+    name, size = case.name, case.arguments[0]
+    problem, exponential, cubic = nc.gallery.get(name, *case.arguments).problem, 0.0, 0.0
+    if case.shuffles_nodes:
+        order = (3 * np.random.default_rng(0).permutation(problem.n // 3)[:, None] + np.arange(3)).ravel()
+        problem = nc.LCP(problem.M[order][:, order], problem.q[order], lower=problem.lower[order])
     if isinstance(problem, nc.LCP):
         M, q = problem.M, problem.q
     else:
@@ -83,16 +108,18 @@ def store(name: str, size: int, path: Path) -> None:
         cubic=cubic,
         lower=np.broadcast_to(problem.lower, q.size),
         upper=np.broadcast_to(problem.upper, q.size),
-        equations=size**2 if name == "control" else 0,
+        tol=1e-10 if case.share is None else case.share * np.abs(q).max(),
         symmetric=sp.linalg.norm(M - M.T) <= 1e-12 * sp.linalg.norm(M),
     )
 
 
-def applies(solver: str, p: Problem) -> bool:
+def applies(solver: str, case: str, p: Problem) -> bool:
+    if solver == "petsc-grid":
+        return case == "obstacle-1e6"
     if p.n >= 10**6:  # the others already trail these at 1e5, and grow faster
         return solver in ("petsc-hypre", "petsc-incomplete")
     if solver in ("piqp", "osqp"):
-        return p.linear and (p.symmetric or p.equations > 0)
+        return p.linear and p.symmetric
     return p.symmetric or solver != "lbfgsb"
 
 
@@ -123,16 +150,15 @@ def measure(case: str, solver: str, threads: int, path: Path, p: Problem, limit:
         x, seconds, megabytes = data["x"], float(data["seconds"]), float(data["megabytes"])
     residual = p.residual(x)
     product = min(timeit.repeat(lambda: p.M @ x, number=1, repeat=15))
-    outcome = "solved" if residual <= TOL else "inaccurate"
+    outcome = "solved" if residual <= p.tol else "inaccurate"
     return Row(case, p.n, solver, threads, outcome, seconds, seconds / product, megabytes, residual)
 
 
 def run_case(case: str, peers: list[str], limit: float) -> list[Row]:
-    name, size, target = CASES[case]
     rows: list[Row] = []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "problem.npz")
-        store(name, size, path)
+        store(CASES[case], path)
         problem = Problem(str(path))
         limit *= max(problem.n / 1e5, 1)
 
@@ -147,12 +173,12 @@ def run_case(case: str, peers: list[str], limit: float) -> list[Row]:
                 if row.seconds > 0
                 else ""
             )
-            print(f"{case:16} {solver:17} {threads} thread(s) {figures}  {row.outcome}", flush=True)
+            print(f"{case:16} {solver:22} {threads} thread(s) {figures}  {row.outcome}", flush=True)
 
         add("ncpcore", 1)
         add("ncpcore", 2)
-        for solver in peers if target else []:
-            if applies(solver, problem):
+        for solver in peers if CASES[case].aim else []:
+            if applies(solver, case, problem):
                 add(solver, 1)
         if (best := fastest_peer(rows)) and best.seconds < 60:
             add(best.solver, 2)
@@ -170,12 +196,18 @@ def summarise(results: dict[str, list[Row]]) -> bool:
         "s | Speed-up | Aim |"
     )
     print("|---" * 10 + "|")
-    all_met = True
+    all_met, notes = True, []
     for case, (one, two, *others) in results.items():
-        best, target = fastest_peer(others), CASES[case][2]
+        best, aims = fastest_peer(others), CASES[case]
+        target = aims.aim
         met = one.outcome == two.outcome == "solved" and (
-            best is None or best.seconds >= target * two.seconds
+            best is None or best.seconds >= target * one.seconds
         )
+        met &= one.products <= aims.most_products and one.megabytes <= aims.most_megabytes
+        if aims.growth is not None and aims.growth[0] in results:
+            growth = one.seconds / results[aims.growth[0]][0].seconds
+            notes.append(f"{case}: time grows {growth:.1f} times from {aims.growth[0]}; aim {aims.growth[1]}")
+            met &= growth <= aims.growth[1]
         all_met &= met
         peer = (
             f"{best.solver} | {best.seconds:.3g} | {best.seconds / one.seconds:.1f}, "
@@ -188,6 +220,7 @@ def summarise(results: dict[str, list[Row]]) -> bool:
             f"{two.products:.0f} "
             f"| {two.megabytes:.0f} | {peer} | {target or ''}{'' if met else ' (missed)'} |"
         )
+    print(*notes, sep="\n")
     return all_met
 
 
@@ -214,7 +247,7 @@ def draw(results: dict[str, list[Row]], path: Path) -> None:
                 [row.seconds for row in found], places, label=f"{solver}, {threads} thread(s)", **style
             )
     axes.set_yticks(range(len(results)), list(results))
-    axes.set(xscale="log", xlabel="seconds to a checked residual of 1e-10")
+    axes.set(xscale="log", xlabel="seconds to a checked residual")
     axes.invert_yaxis()
     axes.grid(alpha=0.3)
     figure.legend(loc="outside right upper")

@@ -4,7 +4,9 @@ Each runs in a process of its own, so that its peak memory and thread count are 
 the system's Python. The problem is F(x) = M x + q + exponential * exp(x) + cubic * x^3 on a box.
 """
 
+import copy
 import functools
+import math
 import re
 import sys
 import time
@@ -16,8 +18,6 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-TOL = 1e-10
-
 
 class Problem:
     def __init__(self, path: str) -> None:
@@ -26,7 +26,8 @@ class Problem:
         self.n = self.q.size
         self.M = sp.csr_matrix((data["data"], data["indices"], data["indptr"]), (self.n, self.n))
         self.exponential, self.cubic = float(data["exponential"]), float(data["cubic"])
-        self.equations, self.symmetric = int(data["equations"]), bool(data["symmetric"])
+        self.symmetric = bool(data["symmetric"])
+        self.tol = float(data["tol"])
         self.linear = not (self.exponential or self.cubic)
         self.x0 = np.clip(0.0, self.lower, self.upper)
 
@@ -48,29 +49,38 @@ def ncpcore(p: Problem) -> Callable[[], np.ndarray]:
 
     def run() -> np.ndarray:
         bounds = {"lower": p.lower, "upper": p.upper}
-        return nc.solve(nc.LCP(p.M, p.q, **bounds) if p.linear else nc.NCP(p.F, p.jac, **bounds), tol=TOL).x
+        return nc.solve(nc.LCP(p.M, p.q, **bounds) if p.linear else nc.NCP(p.F, p.jac, **bounds), tol=p.tol).x
 
     return run
 
 
-def petsc(kind: str, p: Problem) -> Callable[[], np.ndarray]:
+def _set_petsc_options(p: Problem, kind: str, forcing: float) -> None:
     from petsc4py import PETSc
 
     krylov = "cg" if p.symmetric else "gmres"
     linear_solver = {
         "hypre": {"ksp_type": krylov, "pc_type": "hypre"},
+        "gamg": {"ksp_type": krylov, "pc_type": "gamg"},
         "incomplete": {"ksp_type": krylov, "pc_type": "icc" if p.symmetric else "ilu"},
+        "sor": {"ksp_type": krylov, "pc_type": "sor"},
         "direct": {
             "ksp_type": "preonly",
             "pc_type": "cholesky" if p.symmetric else "lu",
             "pc_factor_mat_solver_type": "cholmod" if p.symmetric else "mumps",
         },
+        "grid": {
+            "ksp_type": "cg",
+            "pc_type": "mg",
+            "pc_mg_galerkin": "both",
+            "mg_levels_ksp_type": "richardson",
+            "mg_levels_ksp_max_it": 1,
+        },
     }[kind]
     newton = {"snes_type": "vinewtonrsls", "snes_linesearch_type": "basic", "snes_max_it": 100_000}
     limits = {"snes_max_funcs": 10**6, "snes_divergence_tolerance": -1, "snes_max_linear_solve_fail": 1000}
     stops = {
-        "ksp_rtol": 1e-4,
-        "snes_atol": TOL,
+        "ksp_rtol": forcing,
+        "snes_atol": p.tol,
         "snes_rtol": 0,
         "snes_stol": 0,
         "snes_vi_zero_tolerance": 1e-12,
@@ -78,57 +88,94 @@ def petsc(kind: str, p: Problem) -> Callable[[], np.ndarray]:
     for name, value in {**newton, **limits, **stops, **linear_solver}.items():
         PETSc.Options()[name] = value
 
+
+def _petsc_solve(p: Problem, x0: np.ndarray, grid: Any = None) -> np.ndarray:
+    from petsc4py import PETSc
+
+    matrix = PETSc.Mat().createAIJ((p.n, p.n), csr=(p.M.indptr, p.M.indices, p.M.data))
+    x, f = matrix.createVecs() if grid is None else (grid.createGlobalVec(), grid.createGlobalVec())
+    x.array[:] = x0
+
+    def function(snes: Any, x: Any, f: Any) -> None:
+        f.array[:] = p.F(x.array_r)
+        # Its own test is on the 2-norm; this stops it as soon as the benchmark's is met.
+        if p.residual(x.array_r, f.array_r) <= p.tol:
+            snes.setTolerances(atol=1e30)
+
+    def jacobian(snes: Any, x: Any, matrix: Any, same: Any) -> None:
+        if not p.linear:
+            values = p.jac(x.array_r).tocsr()
+            matrix.setValuesCSR(values.indptr, values.indices, values.data)
+            matrix.assemble()
+
+    snes = PETSc.SNES().create()
+    if grid is not None:
+        snes.setDM(grid)
+    snes.setFunction(function, f)
+    snes.setJacobian(jacobian, matrix)
+    snes.setFromOptions()
+    bounds = (np.clip(b, PETSc.NINFINITY, PETSc.INFINITY) for b in (p.lower, p.upper))
+    snes.setVariableBounds(*(PETSc.Vec().createWithArray(b) for b in bounds))
+    snes.solve(None, x)
+    return x.array.copy()
+
+
+def petsc(kind: str, forcing: float, p: Problem) -> Callable[[], np.ndarray]:
+    _set_petsc_options(p, kind, forcing)
+    return lambda: _petsc_solve(p, p.x0)
+
+
+def _on_coarser_grid(p: Problem, stride: int) -> Problem:
+    """The five-point problem on every so many lines, with the edge as identity rows."""
+    side, coarse = math.isqrt(p.n), copy.copy(p)
+
+    def sampled(v: np.ndarray, edge: float) -> np.ndarray:
+        return np.pad(v.reshape(side, side), 1, constant_values=edge)[::stride, ::stride].ravel()
+
+    m, inside = (side + 1) // stride + 1, sp.diags(sampled(np.ones(p.n), 0))
+    line = sp.diags([-1.0, 2, -1], [-1, 0, 1], (m, m))
+    coarse.M = sp.csr_matrix(inside @ sp.kronsum(line, line) @ inside + sp.identity(m * m) - inside)
+    coarse.M.sort_indices()
+    coarse.n, coarse.q = m * m, stride**2 * sampled(p.q, 0)
+    coarse.lower, coarse.upper = sampled(p.lower, -np.inf), sampled(p.upper, np.inf)
+    # A coarse grid only gives a start.
+    coarse.tol = p.tol if stride == 1 else 0.1 * np.abs(coarse.q).max()
+    return coarse
+
+
+def petsc_with_grid(p: Problem) -> Callable[[], np.ndarray]:
+    """Mesh sequencing and geometric multigrid, on a side of 2^k - 1. Building the matrices is not timed."""
+    from petsc4py import PETSc
+
+    _set_petsc_options(p, "grid", 1e-2)
+    side = math.isqrt(p.n)
+    problems = [_on_coarser_grid(p, 2**k) for k in reversed(range(side.bit_length() - 2))]
+
     def run() -> np.ndarray:
-        matrix = PETSc.Mat().createAIJ((p.n, p.n), csr=(p.M.indptr, p.M.indices, p.M.data))
-        x, f = matrix.createVecs()
-        x.array[:] = p.x0
-
-        def function(snes: Any, x: Any, f: Any) -> None:
-            f.array[:] = p.F(x.array_r)
-            # Its own test is on the 2-norm; this stops it as soon as the benchmark's is met.
-            if p.residual(x.array_r, f.array_r) <= TOL:
-                snes.setTolerances(atol=1e30)
-
-        def jacobian(snes: Any, x: Any, matrix: Any, same: Any) -> None:
-            if not p.linear:
-                values = p.jac(x.array_r).tocsr()
-                matrix.setValuesCSR(values.indptr, values.indices, values.data)
-                matrix.assemble()
-
-        snes = PETSc.SNES().create()
-        snes.setFunction(function, f)
-        snes.setJacobian(jacobian, matrix)
-        snes.setFromOptions()
-        snes.setVariableBounds(
-            *(
-                PETSc.Vec().createWithArray(np.clip(b, PETSc.NINFINITY, PETSc.INFINITY))
-                for b in (p.lower, p.upper)
-            )
-        )
-        snes.solve(None, x)
-        return x.array.copy()
+        x = np.zeros((5, 5))
+        for levels, problem in enumerate(problems, 1):
+            for _ in range(2):
+                x = np.insert(x, np.arange(1, len(x)), (x[1:] + x[:-1]) / 2, axis=0).T
+            PETSc.Options()["pc_mg_levels"] = levels
+            start = np.clip(x.ravel(), problem.lower, problem.upper)
+            x = _petsc_solve(problem, start, PETSc.DMDA().create(x.shape, stencil_width=1)).reshape(x.shape)
+        return x[1:-1, 1:-1].ravel()
 
     return run
-
-
-def _quadratic_program(p: Problem) -> tuple[int, Any, Any, np.ndarray]:
-    """A KKT-shaped problem goes to the QP solvers as the program that it came from."""
-    k = p.n - p.equations
-    return k, sp.triu(p.M[:k, :k], format="csc"), p.M[k:, :k].tocsc(), -p.q[k:]
 
 
 def piqp(p: Problem, gap: float) -> Callable[[], np.ndarray]:
     import piqp
 
-    k, P, A, b = _quadratic_program(p)
+    P = sp.triu(p.M, format="csc")
 
     def run() -> np.ndarray:
         solver = piqp.SparseSolver()
-        solver.settings.eps_abs, solver.settings.eps_rel = TOL, 0
+        solver.settings.eps_abs, solver.settings.eps_rel = p.tol, 0
         solver.settings.eps_duality_gap_abs, solver.settings.eps_duality_gap_rel = gap, 0
-        solver.setup(P, p.q[:k], A, b, x_l=p.lower[:k], x_u=p.upper[:k])
+        solver.setup(P, p.q, x_l=p.lower, x_u=p.upper)
         solver.solve()
-        return np.concatenate([solver.result.x, -solver.result.y])
+        return solver.result.x
 
     return run
 
@@ -136,26 +183,23 @@ def piqp(p: Problem, gap: float) -> Callable[[], np.ndarray]:
 def osqp(p: Problem, accuracy: float) -> Callable[[], np.ndarray]:
     import osqp
 
-    k, P, A, b = _quadratic_program(p)
-    rows = sp.vstack([A, sp.identity(k)], format="csc")
+    P, rows = sp.triu(p.M, format="csc"), sp.identity(p.n, format="csc")
 
     def run() -> np.ndarray:
         solver = osqp.OSQP()
-        low, high = np.append(b, p.lower[:k]), np.append(b, p.upper[:k])
         solver.setup(
             P,
-            p.q[:k],
+            p.q,
             rows,
-            low,
-            high,
+            p.lower,
+            p.upper,
             eps_abs=accuracy,
             eps_rel=0,
             max_iter=10**6,
             polishing=True,
             verbose=False,
         )
-        answer = solver.solve(raise_error=False)
-        return np.concatenate([answer.x, -answer.y[: b.size]])
+        return solver.solve(raise_error=False).x
 
     return run
 
@@ -171,7 +215,7 @@ def lbfgsb(p: Problem) -> Callable[[], np.ndarray]:
         rise, cube = p.exponential * np.exp(x), p.cubic * x * x * x
         return value + rise.sum() + cube @ x / 4, f + rise + cube
 
-    options = {"gtol": TOL, "ftol": 0, "maxiter": 10**6, "maxfun": 10**6}
+    options = {"gtol": p.tol, "ftol": 0, "maxiter": 10**6, "maxfun": 10**6}
     bounds = Bounds(p.lower, p.upper)
     return lambda: minimize(energy, p.x0, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
 
@@ -179,9 +223,15 @@ def lbfgsb(p: Problem) -> Callable[[], np.ndarray]:
 # Each contender's settings, from the cheapest. The first that reaches the tolerance is the one timed.
 CONTENDERS: dict[str, list[Callable[[Problem], Callable[[], np.ndarray]]]] = {
     "ncpcore": [ncpcore],
-    **{f"petsc-{kind}": [functools.partial(petsc, kind)] for kind in ("hypre", "incomplete", "direct")},
+    **{f"petsc-{kind}": [functools.partial(petsc, kind, 1e-4)] for kind in ("hypre", "incomplete", "direct")},
+    # With linear solves to 1e-2 in place of 1e-4.
+    **{
+        f"petsc-{kind}-rough": [functools.partial(petsc, kind, 1e-2)]
+        for kind in ("incomplete", "sor", "hypre", "gamg")
+    },
+    "petsc-grid": [petsc_with_grid],
     "piqp": [functools.partial(piqp, gap=gap) for gap in (1e-9, 1e-12, 1e-15)],
-    "osqp": [functools.partial(osqp, accuracy=accuracy) for accuracy in (1e-7, TOL)],
+    "osqp": [functools.partial(osqp, accuracy=accuracy) for accuracy in (1e-7, 1e-10)],
     "lbfgsb": [lbfgsb],
 }
 
@@ -197,7 +247,7 @@ def main(name: str, problem_path: str, answer_path: str) -> None:
         run, start = setting(problem), time.perf_counter()
         x = run()
         times, peak = [time.perf_counter() - start], peak_megabytes()
-        if problem.residual(x) <= TOL:
+        if problem.residual(x) <= problem.tol:
             break
     while len(times) < 5 and sum(times) < 3:
         times.append(timeit.timeit(run, number=1))

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 import ncpcore as nc
+from ncpcore import _kernels
 
 
 def with_numpy(a, b, p):
@@ -19,7 +20,9 @@ def with_numba(a, b, p):
 
 
 @pytest.mark.parametrize(("p", "aim"), [(2, 8), (3, 5), (1.7, 3)])
-def test_merit_sum(benchmark, seconds, report, p, aim):
+@pytest.mark.parametrize("instruction_set", _kernels.instruction_sets()[1:] or _kernels.instruction_sets())
+def test_merit_sum(benchmark, seconds, report, use_instruction_set, instruction_set, p, aim):
+    use_instruction_set(instruction_set)
     a, b = np.random.default_rng(0).normal(size=(2, 1_000_000))
     assert benchmark(nc.functions.FischerBurmeister(p).merit, a, b) == pytest.approx(with_numpy(a, b, p))
     ours = benchmark.stats["min"]

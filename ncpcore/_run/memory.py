@@ -5,12 +5,14 @@ from ncpcore.linalg._choice import SolverShelf
 from ncpcore.linalg._condensed import Condensed
 from ncpcore.linalg._multigrid import Hierarchy
 from ncpcore.linalg._plan import Plan
+from ncpcore.linalg._symmetric import Symmetric
 
 
 class Memory:
     slopes: Slopes | None = None
     hierarchy: Hierarchy | None = None
     condensed: Condensed | None = None
+    symmetric: Symmetric | None = None
     _shelf: SolverShelf | None = None
 
     @property
@@ -26,4 +28,4 @@ class Memory:
 
     def forget_values(self) -> None:
         """The matrix has new entries. Orderings and the coarsening check for themselves whether they hold."""
-        self.slopes = self.condensed = None
+        self.slopes = self.condensed = self.symmetric = None

@@ -30,6 +30,7 @@ from ncpcore.gallery._networks import dispatch, market, roads
 from ncpcore.gallery._papers import li_che, outrata_zowe, pan_chen
 from ncpcore.gallery._programs import portfolio, random_kkt
 from ncpcore.gallery._small import billups, colville, josephy, kojshin, mathiesen, munson1, nash, scarf
+from ncpcore.gallery._solids import deblur, grains, solid
 
 __all__ = [
     "Example",
@@ -39,9 +40,11 @@ __all__ = [
     "colville",
     "control",
     "convection",
+    "deblur",
     "dispatch",
     "elastic_contact",
     "get",
+    "grains",
     "josephy",
     "jumping",
     "kojshin",
@@ -66,6 +69,7 @@ __all__ = [
     "reaction",
     "roads",
     "scarf",
+    "solid",
     "string",
     "torsion",
     "traffic",

@@ -8,11 +8,12 @@ import numpy as np
 
 from ncpcore._native.matrix import CompiledMatrix
 from ncpcore._support import matrices
-from ncpcore._support.types import Array, Sparse
+from ncpcore._support.types import Array, Indices, Sparse
 
 # The mean negative part of the row sums, over the diagonal, that still counts as balanced.
 BALANCED = 4e-3
 SMOOTHING_SWEEPS = 20
+SAMPLES = 1000
 
 
 def _imbalance(sums: Array, diagonal: Array) -> float:
@@ -73,3 +74,16 @@ def balance(matrix: Sparse, diagonal: Array, symmetric: bool) -> tuple[Array | N
         return _near_null_vector(transposed, diagonal), _near_null_vector(matrix, diagonal), False
     columns = _near_null_vector(matrices.scaled(matrix, factors, ones), factors * diagonal)
     return factors * columns, columns, True
+
+
+def component_scales(matrix: Sparse, components: Indices) -> Array:
+    """For a symmetric system: the factors that balance each component's own part of the matrix."""
+
+    def own_part(rows: Sparse, labels: Indices) -> Sparse:
+        is_own = np.repeat(labels, np.diff(rows.indptr)) == components[rows.indices]
+        return matrices.with_entries(rows, rows.data * is_own)
+
+    ones, sample = np.ones(components.size), np.arange(0, components.size, 1 + components.size // SAMPLES)
+    if _imbalance(own_part(matrix[sample], components[sample]) @ ones, matrix[sample, sample]) <= BALANCED:
+        return ones
+    return _near_null_vector(own_part(matrix, components), matrix.diagonal())

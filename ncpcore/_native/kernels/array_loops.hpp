@@ -39,20 +39,37 @@ void evaluate(const Function& f, int quantity, ptrdiff_t n, const double* a, con
 }
 
 // Twice the merit for p = 2, theta = 1, from unscaled squares. An overflow gives NaN or infinity.
+//
+// The divider is the bottleneck. So two vectors share one division.
 template <bool PENALIZED>
 double euclidean_squares(double alpha, ptrdiff_t n, const double* a, const double* b) {
+    constexpr double LEAST_SQUARE = 0x1p-1020;
     vec squares = {}, penalties = {};
-    for_vectors(n, [&](ptrdiff_t i, int count) INLINED {
-        __builtin_prefetch(a + i + AHEAD);
-        __builtin_prefetch(b + i + AHEAD);
-        const vec x = load(a + i, count), y = load(b + i, count), sum = x + y, product = x * y;
-        const vec wide = quick_sqrt(x * x + (y * y + 0x1p-1022)) + abs(sum);
-        // Every other vector goes through the divider, which would otherwise stand idle.
-        const vec half = i & LANES ? quick_divide(product, wide) : product / wide;
-        const vec phi = sum >= 0.0 ? half + half : wide;
-        squares += phi * phi;
-        if (LANES < 8) squares += 0.0 * wide;  // a true division would turn an infinite root into zero
-        if (PENALIZED) penalties += positive(product) * positive(product);
+    const auto add_pair = [&](const vec(&x)[2], const vec(&y)[2]) INLINED {
+        vec wide[2];
+        for (int k = 0; k < 2; ++k) {
+            const vec square = x[k] * x[k] + (y[k] * y[k] + LEAST_SQUARE);
+            wide[k] = quick_sqrt(square) + abs(x[k] + y[k]);
+        }
+        const vec both = wide[0] * wide[1], shared = 2.0 / both;
+        squares += 0.0 * both;  // the division would turn an overflow into zero
+        for (int k = 0; k < 2; ++k) {
+            const vec product = x[k] * y[k];
+            const vec phi = x[k] + y[k] >= 0.0 ? product * (shared * wide[1 - k]) : wide[k];
+            squares += phi * phi;
+            if (PENALIZED) penalties += positive(product) * positive(product);
+        }
+    };
+    ptrdiff_t i = 0;
+    for (; i + 2 * LANES <= n; i += 2 * LANES) {
+        for (int k = 0; k < 2 * LANES; k += 8) {
+            __builtin_prefetch(a + i + k + AHEAD);
+            __builtin_prefetch(b + i + k + AHEAD);
+        }
+        add_pair({load(a + i), load(a + i + LANES)}, {load(b + i), load(b + i + LANES)});
+    }
+    for_vectors(n - i, [&](ptrdiff_t k, int count) INLINED {
+        add_pair({load(a + i + k, count), vec{}}, {load(b + i + k, count), vec{}});
     });
     return lane_sum(squares + alpha * penalties);
 }

@@ -14,7 +14,7 @@
 
 namespace {
 
-typedef double vec __attribute__((vector_size(8 * LANES), aligned(8)));
+typedef double vec __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
 typedef uint64_t bits __attribute__((vector_size(8 * LANES), aligned(8)));
 
 constexpr uint64_t SIGN_BIT = uint64_t(1) << 63;
@@ -30,24 +30,22 @@ INLINE vec sqrt(vec x) { return _mm512_maskz_sqrt_pd(0xff, x); }
 INLINE vec load_some(const double* p, int count) { return _mm512_maskz_loadu_pd((1 << count) - 1, p); }
 INLINE void store_some(double* p, int count, vec x) { _mm512_mask_storeu_pd(p, (1 << count) - 1, x); }
 
-// The divider is the bottleneck at this width; refining the 14-bit estimates is twice as fast.
-// Both need a normal, finite, positive argument.
+// The divider is the bottleneck at this width; refining the 14-bit estimate is twice as fast.
+// It needs a normal, finite, positive argument.
 INLINE vec quick_sqrt(vec x) {
     const vec estimate = _mm512_maskz_rsqrt14_pd(0xff, x), root = x * estimate, e = 1.0 - root * estimate;
     return root + root * e * (0.5 + e * (0.375 + e * 0.3125));
 }
-INLINE vec quick_divide(vec a, vec b) {
-    const vec estimate = _mm512_maskz_rcp14_pd(0xff, b), e = 1.0 - b * estimate;
-    const vec ratio = a * estimate, better = ratio + ratio * e;
-    return better + better * (e * e);
-}
 #else
 INLINE vec max(vec a, vec b) { return a > b ? a : b; }
 INLINE vec min(vec a, vec b) { return a < b ? a : b; }
-INLINE vec sqrt(vec x) {
-    for (int k = 0; k < LANES; ++k) x[k] = __builtin_sqrt(x[k]);
-    return x;
-}
+#if LANES == 4
+INLINE vec sqrt(vec x) { return _mm256_sqrt_pd(x); }
+#elif defined(__x86_64__)
+INLINE vec sqrt(vec x) { return _mm_sqrt_pd(x); }
+#else
+INLINE vec sqrt(vec x) { return vec{__builtin_sqrt(x[0]), __builtin_sqrt(x[1])}; }
+#endif
 INLINE vec load_some(const double* p, int count) {
     vec x = {};
     for (int k = 0; k < LANES; ++k)
@@ -59,20 +57,16 @@ INLINE void store_some(double* p, int count, vec x) {
         if (k < count) p[k] = x[k];
 }
 INLINE vec quick_sqrt(vec x) { return sqrt(x); }
-INLINE vec quick_divide(vec a, vec b) { return a / b; }
 #endif
 
-// Lanes from `count` on are zero.
+// Lanes from `count` on are zero. Not through memcpy, which GCC splits into halves that then stall the load.
 INLINE vec load(const double* p, int count = LANES) {
-    if (count < LANES) return load_some(p, count);
-    vec x;
-    memcpy(&x, p, sizeof x);
-    return x;
+    return count < LANES ? load_some(p, count) : *reinterpret_cast<const vec*>(p);
 }
 
 INLINE void store(double* p, int count, vec x) {
     if (count < LANES) return store_some(p, count, x);
-    memcpy(p, &x, sizeof x);
+    *reinterpret_cast<vec*>(p) = x;
 }
 
 INLINE vec positive(vec x) { return max(vec{}, x); }

@@ -16,6 +16,7 @@ cdef extern from "matrix/matrix.hpp" namespace "ncp" nogil:
         )
         bint find_symmetrizer(double*) except +
         double least_diagonal()
+        double positive_share()
         double skew_share()
         bint is_symmetric(const Machine&) except +
 

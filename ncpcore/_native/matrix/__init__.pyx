@@ -81,6 +81,9 @@ cdef class CompiledMatrix:
     def least_diagonal(self):
         return self.view.least_diagonal()
 
+    def positive_share(self):
+        return self.view.positive_share()
+
     def skew_share(self):
         return self.view.skew_share()
 

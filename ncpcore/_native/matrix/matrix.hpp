@@ -204,6 +204,23 @@ struct MatrixView {
         return sum / std::max(count, 1.0);
     }
 
+    // From a sample of rows: the positive entries off the diagonal over the negative ones, in any scaling.
+    double positive_share() const {
+        constexpr int SAMPLES = 500;
+        double positive = 0, negative = 0;
+        for (int k = 0; k < std::min(n, SAMPLES); ++k) {
+            // The golden ratio keeps the sample out of step with any mesh.
+            const int i = n <= SAMPLES ? k : int(std::fmod(k * 0.6180339887498949, 1.0) * n);
+            const double own = std::abs(mirror(i, i));
+            for_row(i, [&](int j, double value) {
+                if (j == i || value == 0) return;
+                const double size = std::sqrt(std::abs(value / own * (mirror(i, j) / mirror(j, j))));
+                (value > 0 ? positive : negative) += size;
+            });
+        }
+        return positive > 0 ? positive / negative : 0;
+    }
+
     bool is_symmetric(const Machine& machine) const {
         return 0 == sum_blocks(n, machine.threads, [&](int begin, int end) {
                    int mismatches = 0;

@@ -12,6 +12,7 @@ from ncpcore._support import matrices
 from ncpcore._support.lazy import lazy
 from ncpcore._support.types import Array, Indices, Matrix
 from ncpcore.linalg._choice import is_cheap_to_factor
+from ncpcore.linalg._symmetric import Symmetric, acts_symmetrically
 from ncpcore.solvers._auto import thresholds
 
 
@@ -87,13 +88,47 @@ class Diagnosis:
         return self.diagonal is Diagonal.NONNEGATIVE
 
     @lazy
+    def positive_share(self) -> float:
+        """A sparse matrix's positive entries off the diagonal, over its negative ones."""
+        return CompiledMatrix(self.matrix).positive_share()
+
+    @property
     def is_like_diffusion(self) -> bool:
-        """Whether a sparse matrix's positive entries off the diagonal are slight beside the negative ones."""
-        matrix = self.matrix
-        positive = np.maximum(matrix.data, 0).sum()
-        negative = positive - matrix.data.sum()
-        off_diagonal = positive - np.maximum(matrix.diagonal(), 0).sum()
-        return bool(off_diagonal <= thresholds.POSITIVE_SHARE * negative)
+        return self.positive_share <= thresholds.POSITIVE_SHARE
+
+    @lazy
+    def symmetric(self) -> Symmetric | None:
+        """A large sparse LCP that has an energy, in the form that shows it."""
+        if not (self.is_linear and self.n > thresholds.LARGEST_PIVOTED and self.suits_multigrid):
+            return None
+        memory = self._run.memory
+        if memory.symmetric is None and acts_symmetrically(self.matrix):
+            memory.symmetric = Symmetric(self.matrix, None)
+        elif memory.symmetric is None and self.symmetry is Symmetry.SYMMETRIC:
+            memory.symmetric = Symmetric(self.matrix, self.row_factors)
+        return memory.symmetric
+
+    @property
+    def has_nodes(self) -> bool:
+        """Several unknowns to a node, as in elasticity."""
+        if not self.suits_multigrid or self.is_like_diffusion:
+            return False
+        return self.symmetric is not None and self.symmetric.nodes.width > 0
+
+    @property
+    def has_mixed_signs(self) -> bool:
+        """Symmetric, but with no smooth vector near its null space for multigrid to use."""
+        return (
+            self.suits_multigrid
+            and self.positive_share > thresholds.MIXED_SHARE
+            and self.symmetric is not None
+        )
+
+    @property
+    def is_symmetric_operator(self) -> bool:
+        return (
+            self.is_linear and self.is_box and self.form is Form.OPERATOR and acts_symmetrically(self.matrix)
+        )
 
     @lazy
     def bounded(self) -> Indices:

@@ -1,6 +1,6 @@
 """The methods that a plan can name, each with the name that results give it."""
 
-from ncpcore.solvers._auto import newton
+from ncpcore.solvers._auto import energy, newton
 from ncpcore.solvers._auto.block_pivoting import block_pivoting
 from ncpcore.solvers._auto.condensation import condensed_pivoting
 from ncpcore.solvers._auto.escapes import proximal_steps
@@ -17,6 +17,9 @@ from ncpcore.solvers._parts.normal_map import active_set_steps, smoothing_newton
 BLOCK_PIVOTING = Method("block pivoting", lambda t: block_pivoting(t.run, t.lcp))
 CONDENSATION = Method("condensed pivoting", lambda t: condensed_pivoting(t.run, t.lcp, t.facts.bounded))
 MULTILEVEL = Method("multilevel Newton", lambda t: multilevel(t.run, t.facts.matrix))
+CYCLES = Method("multigrid on nodes", lambda t: energy.by_cycles(t.run, t.symmetric, t.products_worth))
+SWEEPS = Method("projected CG", lambda t: energy.by_sweeps(t.run, t.symmetric, t.products_worth))
+PRODUCTS = Method("projected CG", lambda t: energy.by_products(t.run, t.lcp))
 EXTRAGRADIENT = Method("extragradient", lambda t: extragradient(t.model, t.model.x0, t.model.f0))
 ACTIVE_SETS = Method(
     "active-set Newton", lambda t: active_set_steps(t.model, t.model.x0 - t.model.f0, t.run.steps_left)

@@ -81,11 +81,19 @@ def _rescaled(row: Row, scaling: str) -> Row:
 
 _BY_STRUCTURE = [
     Row(_pivots_first, m.BLOCK_PIVOTING, lambda n: MOST_BLOCK_PIVOTS),
+    Row(lambda p: p.has_nodes, m.CYCLES, lambda n: 100),
+    Row(lambda p: p.has_mixed_signs, m.SWEEPS, lambda n: 2000),
+    Row(lambda p: p.is_symmetric_operator, m.PRODUCTS, lambda n: 2000),
     Row(lambda p: p.suits_condensation and not p.is_like_diffusion, m.CONDENSATION, lambda n: 3),
     Row(lambda p: p.suits_multigrid, m.MULTILEVEL, lambda n: 300),
     Row(lambda p: p.suits_condensation and p.is_like_diffusion, m.CONDENSATION, lambda n: 3),
 ]
 _SHORT_CUTS = [
+    Row(
+        lambda p: p.symmetric is not None and not p.has_mixed_signs and p.is_dear_to_factor,
+        m.SWEEPS,
+        lambda n: 2000,
+    ),
     Row(lambda p: p.n > LARGEST_RETRIED and p.is_dear_to_factor, m.EXTRAGRADIENT, lambda n: 1000),
     Row(lambda p: _is_large_saddle(p) or _is_monotone_on_cones(p), m.INTERIOR_POINT, lambda n: 300),
     Row(lambda p: p.is_warm and _is_explicit_lcp(p), m.ACTIVE_SETS, lambda n: 12),

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ncpcore._run.endings import OutOfDigits, Stall
 from ncpcore._run.state import Run
 from ncpcore.linalg import LinearSolveError
+from ncpcore.linalg._symmetric import Symmetric
 from ncpcore.problems import LCP
 from ncpcore.solvers._auto import thresholds
 from ncpcore.solvers._auto.diagnosis import Diagnosis
@@ -33,6 +34,15 @@ class Turn:
     def lcp(self) -> LCP:
         assert self.run.map.linear is not None
         return self.run.map.linear
+
+    @property
+    def symmetric(self) -> Symmetric:
+        assert self.facts.symmetric is not None
+        return self.facts.symmetric
+
+    def products_worth(self) -> float:
+        """About as many steps of an iteration as take the time of a solve by factors."""
+        return thresholds.STEPS_AN_OPERATION * self.facts.factor_operations / self.facts.matrix.nnz
 
 
 class Method(NamedTuple):

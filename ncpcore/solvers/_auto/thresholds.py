@@ -6,6 +6,8 @@ LARGEST_PIVOTED = 1000
 SMALLEST_MULTILEVEL = 150
 # Positive entries off the diagonal, over the negative ones, that classical multigrid still copes with.
 POSITIVE_SHARE = 0.1
+# Beyond this share the signs are as good as random. Plates and high-order elements stay below it.
+MIXED_SHARE = 0.6
 # Condensation leaves a dense matrix on the bounded unknowns: 128 MB at most, and small beside the rest.
 MOST_CONDENSED, LARGEST_CONDENSED_SHARE = 4000, 0.1
 # Lemke's method takes about n pivots of n^2 operations each: a few seconds at this size.
@@ -28,3 +30,5 @@ LARGEST_SADDLE_PIVOTED_FIRST = 300
 LARGEST_POLISHED = 50
 # Up to this size the smoothing method's dense steps cost a nonlinear problem less than the interior point's.
 LARGEST_SMOOTHED_FIRST = 30
+# Twenty factorisations, at eight times the speed of a sweep, over a step's four operations for each entry.
+STEPS_AN_OPERATION = 0.6

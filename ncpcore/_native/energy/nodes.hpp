@@ -1,0 +1,178 @@
+// Finds the nodes of a system such as elasticity, and each unknown's component, from the matrix alone.
+//
+// A shift of all nodes along one component is then nearly in the null space, which is what multigrid needs.
+#pragma once
+#include <cstdint>
+#include <numeric>
+
+#include "multigrid/ordering.hpp"
+
+namespace ncp {
+
+class Nodes {
+public:
+    int width = 0;  // the components of a full node; 0 if the matrix is no such system
+    int count = 0;
+    std::vector<int> node, component;  // of each unknown
+
+    explicit Nodes(const MatrixView& matrix) : a(matrix) {
+        for (int size : {3, 2})
+            for (bool is_interleaved : {true, false})
+                if (!width && a.n % size == 0 && fits(size, is_interleaved)) number(size, is_interleaved);
+        if (!width && a.starts[a.n] >= LEAST_ROW * double(a.n) && group_by_reach()) label_components();
+        if (width && !is_elliptic()) width = 0;
+    }
+
+private:
+    // A scalar stencil has fewer entries in a row than any system's.
+    static constexpr int LEAST_ROW = 8, SAMPLES = 200;
+    const MatrixView& a;
+    std::vector<int> members;  // `width` for each node, with -1 for those missing
+
+    // In the usual orders: all rows of a node should reach the same nodes, whichever of their entries vanish.
+    bool fits(int size, bool is_interleaved) const {
+        const int nodes = a.n / size;
+        double reached = 0, by_rows = 0;
+        std::vector<int> all, own;
+        const auto distinct = [](std::vector<int>& list) {
+            std::sort(list.begin(), list.end());
+            list.erase(std::unique(list.begin(), list.end()), list.end());
+            return list.size();
+        };
+        for (int k = 0; k < nodes; k += 1 + nodes / SAMPLES) {
+            all.clear();
+            for (int c = 0; c < size; ++c) {
+                own.clear();
+                a.for_row(is_interleaved ? k * size + c : c * nodes + k,
+                          [&](int j, double) { own.push_back(is_interleaved ? j / size : j % nodes); });
+                by_rows += distinct(own);
+                all.insert(all.end(), own.begin(), own.end());
+            }
+            reached += size * distinct(all);
+        }
+        return by_rows >= 0.93 * reached;
+    }
+
+    void number(int size, bool is_interleaved) {
+        width = size;
+        count = a.n / size;
+        node.resize(a.n);
+        component.resize(a.n);
+        for (int i = 0; i < a.n; ++i) {
+            node[i] = is_interleaved ? i / size : i % count;
+            component[i] = is_interleaved ? i % size : i / count;
+        }
+    }
+
+    static uint64_t mixed(uint64_t key) {
+        key = (key ^ key >> 30) * 0xbf58476d1ce4e5b9;
+        key = (key ^ key >> 27) * 0x94d049bb133111eb;
+        return key ^ key >> 31;
+    }
+
+    // In any order, and with components removed: a node's unknowns reach the same ones in two steps, even
+    // where entries vanish. Those sets are compared by their least members under many random rankings.
+    bool group_by_reach() {
+        constexpr int RANKINGS = 64;
+        struct Ranks {
+            int16_t of[RANKINGS];
+        };
+        Buffer<Ranks> ranks(a.n), least(a.n);
+        for (size_t i = 0; i < size_t(a.n); ++i) {
+            uint64_t words[sizeof(Ranks) / 8];
+            for (size_t k = 0; k < std::size(words); ++k) words[k] = mixed(i * std::size(words) + k + 1);
+            std::memcpy(&ranks[i], words, sizeof words);
+        }
+        for (int pass = 0; pass < 2; ++pass, ranks.swap(least)) {
+            for (int i = 0; i < a.n; ++i) {
+                Ranks own = ranks[i];
+                a.for_row(i, [&](int j, double) {
+                    for (int k = 0; k < RANKINGS; ++k) own.of[k] = std::min(own.of[k], ranks[j].of[k]);
+                });
+                least[i] = own;
+            }
+        }
+        std::vector<std::pair<uint64_t, int>> keys(a.n);
+        for (int i = 0; i < a.n; ++i) {
+            uint64_t words[sizeof(Ranks) / 8], key = 0;
+            std::memcpy(words, &ranks[i], sizeof words);
+            for (uint64_t word : words) key = mixed(key + word);
+            keys[i] = {key, i};
+        }
+        std::sort(keys.begin(), keys.end());
+        std::vector<int> leader(a.n), sizes(a.n);
+        for (int k = 0; k < a.n; ++k)
+            ++sizes[leader[keys[k].second] = k && keys[k].first == keys[k - 1].first
+                                                 ? leader[keys[k - 1].second]
+                                                 : keys[k].second];
+        for (int size : {2, 3})
+            if (2.0 * size * std::count(sizes.begin(), sizes.end(), size) > a.n) width = size;
+        if (!width) return false;
+        node.resize(a.n);
+        for (int i = 0; i < a.n; ++i) {
+            // Nodes that the reach cannot tell apart become one for each unknown.
+            const bool is_first = leader[i] == i || sizes[leader[i]] > width;
+            node[i] = is_first ? count++ : node[leader[i]];
+            if (is_first) members.resize(members.size() + width, -1);
+            *std::find(members.begin() + size_t(node[i]) * width, members.end(), -1) = i;
+        }
+        return true;
+    }
+
+    // A node's couplings add up to minus a definite matrix, whose trace is least if the components match.
+    void label_components() {
+        std::vector<double> scales(a.n);
+        for (int i = 0; i < a.n; ++i) scales[i] = 1 / std::sqrt(a.entry(i, i));
+        component.assign(a.n, -1);
+        std::vector<int> queue;
+        std::vector<char> is_queued(count);
+        const auto enqueue = [&](int k) {
+            if (!is_queued[k]) queue.push_back(k);
+            is_queued[k] = true;
+        };
+        const auto label = [&](int k) {
+            const int* own = &members[size_t(k) * width];
+            double sums[3][3] = {}, best = HUGE_VAL;
+            for (int m = 0; m < width && own[m] >= 0; ++m) {
+                a.for_row(own[m], [&](int j, double value) {
+                    enqueue(node[j]);
+                    if (node[j] != k && component[j] >= 0)
+                        sums[m][component[j]] += value * scales[own[m]] * scales[j];
+                });
+            }
+            int labels[] = {0, 1, 2};
+            do {
+                const double trace = sums[0][labels[0]] + sums[1][labels[1]] + sums[2][labels[2]];
+                for (int m = 0; m < width && own[m] >= 0 && (trace < best || component[own[m]] < 0); ++m)
+                    component[own[m]] = labels[m];
+                best = std::min(best, trace);
+            } while (std::next_permutation(labels, labels + width));
+        };
+        // Each piece starts from a full node, if it has one.
+        for (int last : {width - 1, 0}) {
+            for (int root = 0; root < count; ++root) {
+                size_t head = queue.size();
+                if (members[size_t(root) * width + last] >= 0) enqueue(root);
+                while (head < queue.size()) label(queue[head++]);
+            }
+        }
+        for (int k = 0; k < count; ++k) label(queue[k]);
+    }
+
+    // Within a component the couplings should be mostly negative and balance the diagonal, as a diffusion's
+    // do.
+    bool is_elliptic() const {
+        int sampled = 0, balanced = 0;
+        for (int i = 0; i < a.n; i += 1 + a.n / SAMPLES, ++sampled) {
+            const double own = a.entry(i, i);
+            double sum = 0;
+            a.for_row(i, [&](int j, double value) {
+                if (component[j] == component[i]) sum += value / std::sqrt(own * a.entry(j, j));
+            });
+            balanced += std::abs(sum) < 0.5;
+        }
+        return 2 * balanced > sampled;
+    }
+};
+
+}  // namespace ncp
