@@ -32,26 +32,47 @@ def compare(benchmark, seconds, report):
     return check
 
 
-def test_descent_with_a_numba_function(compare):
-    problem, solver, x0 = nc.NCP(numba.njit(josephy)), nc.DerivativeFreeDescent(stop="paper"), np.zeros(4)
+@pytest.fixture
+def beside_f(benchmark, seconds, report):
+    """For runs whose time is mostly F's own, which is that of calling it as often from Python."""
+
+    def check(ours, plain, evaluate):
+        result, (_, evaluations) = benchmark(ours), plain()
+        own, other, of_f = (
+            benchmark.stats["min"],
+            seconds(plain),
+            seconds(lambda: [evaluate() is None for _ in range(result.nfev)]),
+        )
+        report(f"{own * 1e3:.3g} ms, {own / of_f:.1f} times F's own; {other / own:.1f}x NumPy's speed")
+        assert result.nfev == pytest.approx(evaluations, rel=0.02)
+        assert own <= 2 * of_f
+
+    return check
+
+
+def test_descent_with_a_numba_function(beside_f):
+    F, solver, x0 = numba.njit(josephy), nc.DerivativeFreeDescent(stop="paper"), np.zeros(4)
+    problem = nc.NCP(F)
     nc.solve(problem, x0, solver=solver)
-    compare(
-        lambda: nc.solve(problem, x0, solver=solver), lambda: transcriptions.chen_gao_pan(josephy, x0), 100
+    beside_f(
+        lambda: nc.solve(problem, x0, solver=solver),
+        lambda: transcriptions.chen_gao_pan(josephy, x0),
+        lambda: F(x0),
     )
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-def test_sparse_descent(compare, threads):
+def test_sparse_descent(beside_f, threads):
     threadpool_limits(threads, "openmp")
     M, q = (
         nc.gallery.obstacle(317).problem.M + sp.eye_array(317**2),
         np.random.default_rng(0).normal(size=317**2),
     )
     problem, solver = nc.LCP(M, q), nc.DerivativeFreeDescent(stop="paper")
-    compare(
+    beside_f(
         lambda: nc.solve(problem, solver=solver, max_iter=100),
         lambda: transcriptions.chen_gao_pan(lambda x: M @ x + q, 0 * q, 100),
-        4,
+        lambda: M @ q + q,
     )
 
 

@@ -106,3 +106,22 @@ def test_matrix_free(name):
     )
     assert result.success
     assert result.x.sum() == pytest.approx(CHECK_SUMS[name], abs=1e-5)
+
+
+@pytest.mark.parametrize("offsets", [(1,), (2,), (1, 2), (1, 3, 40), (5, 7)])
+@pytest.mark.parametrize("tilt", [0, 0.3])
+def test_a_repeated_stencil_is_swept_as_its_rows_would_be(offsets, tilt):
+    """Rounding in the diagonal breaks every run, and changes nothing else."""
+    n, rng = 20_000, np.random.default_rng(0)
+    M = sum(
+        (2 * sp.eye_array(n) - (1 + tilt) * sp.eye_array(n, k=-k) - (1 - tilt) * sp.eye_array(n, k=k))
+        for k in offsets
+    )
+    q, residuals = 1e-3 * np.sin(np.arange(n) / 50), []
+    for noise in (0, 1e-13):
+        problem = nc.LCP(M + sp.diags_array(1e-2 + noise * rng.random(n)), q, lower=-0.02, upper=0.03)
+        result = nc.solve(problem, solver=nc.Multilevel(), tol=1e-12)
+        assert result.methods == ("multilevel Newton",)
+        assert planted.residual(problem, result.x) <= 1e-12
+        residuals.append(result.history.residual[1])
+    assert residuals[0] == pytest.approx(residuals[1], rel=1e-4)

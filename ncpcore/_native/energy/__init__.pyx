@@ -19,7 +19,8 @@ cnp.import_array()
 cdef extern from "energy/products.hpp" namespace "ncp" nogil:
     cdef cppclass Minimiser:
         int run(
-            const Machine&, double*, const double*, const double*, const double*, bool, int, double, Interrupt&
+            const Machine&, double*, const double*, const double*, const double*, bool, int, double,
+            Interrupt&
         ) except +
 
     cdef cppclass ProductMinimiser(Minimiser):
@@ -75,9 +76,9 @@ cdef bool multiply(void* context, const double* v, double* image) noexcept nogil
     with gil:
         own = <CompiledMinimiser>context
         try:
-            vector = new_doubles(own.n)
-            memcpy(doubles(vector, own.n), v, own.n * sizeof(double))
-            answer = own.source(vector)
+            given = new_doubles(own.n)
+            memcpy(doubles(given, own.n), v, own.n * sizeof(double))
+            answer = own.source(given)
             memcpy(image, doubles(answer, own.n), own.n * sizeof(double))
         except BaseException as error:
             own.watch.error = error

@@ -3,7 +3,9 @@
 // A shift of all nodes along one component is then nearly in the null space, which is what multigrid needs.
 #pragma once
 #include <cstdint>
+#include <deque>
 #include <numeric>
+#include <utility>
 
 #include "multigrid/ordering.hpp"
 
@@ -25,32 +27,39 @@ public:
 
 private:
     // A scalar stencil has fewer entries in a row than any system's.
-    static constexpr int LEAST_ROW = 8, SAMPLES = 200;
+    static constexpr int LEAST_ROW = 8, SAMPLES = 400;
     const MatrixView& a;
     std::vector<int> members;  // `width` for each node, with -1 for those missing
 
     // In the usual orders: all rows of a node should reach the same nodes, whichever of their entries vanish.
     bool fits(int size, bool is_interleaved) const {
         const int nodes = a.n / size;
-        double reached = 0, by_rows = 0;
+        int sampled = 0, misfits = 0;
+        // In a scalar stencil, rows far apart look alike too, but no row reaches the other "components".
+        double entries = 0, crossing = 0;
         std::vector<int> all, own;
         const auto distinct = [](std::vector<int>& list) {
             std::sort(list.begin(), list.end());
             list.erase(std::unique(list.begin(), list.end()), list.end());
             return list.size();
         };
-        for (int k = 0; k < nodes; k += 1 + nodes / SAMPLES) {
+        for (int k = 0; k < nodes; k += 1 + nodes / SAMPLES, ++sampled) {
+            double by_rows = 0;
             all.clear();
             for (int c = 0; c < size; ++c) {
                 own.clear();
-                a.for_row(is_interleaved ? k * size + c : c * nodes + k,
-                          [&](int j, double) { own.push_back(is_interleaved ? j / size : j % nodes); });
+                const int i = is_interleaved ? k * size + c : c * nodes + k;
+                a.for_row(i, [&](int j, double) {
+                    own.push_back(is_interleaved ? j / size : j % nodes);
+                    crossing += (is_interleaved ? j % size : j / nodes) != c;
+                    ++entries;
+                });
                 by_rows += distinct(own);
                 all.insert(all.end(), own.begin(), own.end());
             }
-            reached += size * distinct(all);
+            misfits += by_rows < 0.9 * size * distinct(all);
         }
-        return by_rows >= 0.93 * reached;
+        return misfits <= 0.005 * sampled && crossing >= 0.25 * entries;
     }
 
     void number(int size, bool is_interleaved) {
@@ -119,44 +128,84 @@ private:
         return true;
     }
 
-    // A node's couplings add up to minus a definite matrix, whose trace is least if the components match.
-    void label_components() {
+    struct Profile {
+        static constexpr int SIZE = 32;
+        float of[SIZE];
+
+        void add(float factor, const Profile& other) {
+            for (int k = 0; k < SIZE; ++k) of[k] += factor * other.of[k];
+        }
+        float dot(const Profile& other) const { return std::inner_product(of, of + SIZE, other.of, 0.0f); }
+    };
+
+    // Each unknown's values in random vectors that sweeps have smoothed, as a unit vector. Neighbours then
+    // have nearly the same profile if they are of one component, and unrelated ones if not.
+    Buffer<Profile> smooth_profiles() const {
+        constexpr int SWEEPS = 5;
+        Buffer<Profile> profiles(a.n);
         std::vector<double> scales(a.n);
-        for (int i = 0; i < a.n; ++i) scales[i] = 1 / std::sqrt(a.entry(i, i));
+        for (int i = 0; i < a.n; ++i) {
+            scales[i] = 1 / std::sqrt(a.entry(i, i));
+            const uint64_t signs = mixed(i + 1);
+            for (int k = 0; k < Profile::SIZE; ++k) profiles[i].of[k] = signs >> k & 1 ? 1 : -1;
+        }
+        for (int sweep = 0; sweep < SWEEPS; ++sweep) {
+            for (int i = 0; i < a.n; ++i) {
+                Profile own = profiles[i];
+                a.for_row(i,
+                          [&](int j, double value) { own.add(-scales[i] * value * scales[j], profiles[j]); });
+                profiles[i] = own;
+            }
+        }
+        for (Profile& own : profiles) {
+            const float length = std::sqrt(own.dot(own));
+            for (float& value : own.of) value = length > 0 && length < HUGE_VALF ? value / length : 0;
+        }
+        return profiles;
+    }
+
+    // Spreads from node to node: each matches its unknowns to the components of those labelled around it.
+    void label_components() {
+        const Buffer<Profile> profiles = smooth_profiles();
         component.assign(a.n, -1);
-        std::vector<int> queue;
-        std::vector<char> is_queued(count);
-        const auto enqueue = [&](int k) {
-            if (!is_queued[k]) queue.push_back(k);
-            is_queued[k] = true;
-        };
+        // Full nodes go first, since a lone unknown is easily misled until its whole neighbourhood is known.
+        std::deque<int> full, partial;
+        std::vector<int> latest(count, -1);
+        const auto is_full = [&](int k) { return members[size_t(k + 1) * width - 1] >= 0; };
         const auto label = [&](int k) {
             const int* own = &members[size_t(k) * width];
-            double sums[3][3] = {}, best = HUGE_VAL;
-            for (int m = 0; m < width && own[m] >= 0; ++m) {
-                a.for_row(own[m], [&](int j, double value) {
-                    enqueue(node[j]);
-                    if (node[j] != k && component[j] >= 0)
-                        sums[m][component[j]] += value * scales[own[m]] * scales[j];
-                });
-            }
+            const int size = std::find(own, own + width, -1) - own;
+            Profile around[3] = {};
+            const auto hear = [&](int j, double) {
+                if (latest[node[j]] < 0) (is_full(node[j]) ? full : partial).push_back(node[j]);
+                if (std::exchange(latest[node[j]], k) == k) return;
+                for (int m = 0; m < width; ++m)
+                    if (const int i = members[size_t(node[j]) * width + m]; i >= 0 && component[i] >= 0)
+                        around[component[i]].add(1, profiles[i]);
+            };
+            for (int m = 0; m < size; ++m) a.for_row(own[m], hear);
+            float likeness[3][3] = {}, best = -HUGE_VALF;
+            for (int m = 0; m < size; ++m)
+                for (int c = 0; c < width; ++c) likeness[m][c] = profiles[own[m]].dot(around[c]);
             int labels[] = {0, 1, 2};
             do {
-                const double trace = sums[0][labels[0]] + sums[1][labels[1]] + sums[2][labels[2]];
-                for (int m = 0; m < width && own[m] >= 0 && (trace < best || component[own[m]] < 0); ++m)
-                    component[own[m]] = labels[m];
-                best = std::min(best, trace);
+                const float total = likeness[0][labels[0]] + likeness[1][labels[1]] + likeness[2][labels[2]];
+                for (int m = 0; m < size && total > best; ++m) component[own[m]] = labels[m];
+                best = std::max(best, total);
             } while (std::next_permutation(labels, labels + width));
         };
         // Each piece starts from a full node, if it has one.
-        for (int last : {width - 1, 0}) {
+        for (bool must_be_full : {true, false}) {
             for (int root = 0; root < count; ++root) {
-                size_t head = queue.size();
-                if (members[size_t(root) * width + last] >= 0) enqueue(root);
-                while (head < queue.size()) label(queue[head++]);
+                if (latest[root] >= 0 || (must_be_full && !is_full(root))) continue;
+                full.push_back(latest[root] = root);
+                while (!full.empty() || !partial.empty()) {
+                    std::deque<int>& queue = full.empty() ? partial : full;
+                    label(queue.front());
+                    queue.pop_front();
+                }
             }
         }
-        for (int k = 0; k < count; ++k) label(queue[k]);
     }
 
     // Within a component the couplings should be mostly negative and balance the diagonal, as a diffusion's

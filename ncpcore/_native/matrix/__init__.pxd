@@ -18,7 +18,7 @@ cdef extern from "matrix/matrix.hpp" namespace "ncp" nogil:
         double least_diagonal()
         double positive_share()
         double skew_share()
-        bint is_symmetric(const Machine&) except +
+        bint is_symmetric() except +
 
 
 cdef class CompiledMatrix:

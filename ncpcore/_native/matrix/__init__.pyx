@@ -90,7 +90,7 @@ cdef class CompiledMatrix:
     def is_symmetric(self):
         cdef bint symmetric
         with nogil:
-            symmetric = self.view.is_symmetric(machine())
+            symmetric = self.view.is_symmetric()
         return symmetric
 
 

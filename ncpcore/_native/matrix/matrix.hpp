@@ -2,6 +2,7 @@
 #pragma once
 #include <cmath>
 
+#include "common/storage.hpp"
 #include "common/threaded.hpp"
 
 namespace ncp {
@@ -221,15 +222,36 @@ struct MatrixView {
         return positive > 0 ? positive / negative : 0;
     }
 
-    bool is_symmetric(const Machine& machine) const {
-        return 0 == sum_blocks(n, machine.threads, [&](int begin, int end) {
-                   int mismatches = 0;
-                   for (int i = begin; i < end && !mismatches; ++i)
-                       for_row(i, [&](int j, double value) {
-                           mismatches += std::abs(value - mirror(i, j)) > 1e-12 * std::abs(value);
-                       });
-                   return mismatches;
-               });
+    bool is_symmetric() const {
+        const auto differ = [](double value, double other) {
+            return std::abs(value - other) > 1e-12 * std::abs(value);
+        };
+        if (!starts) {
+            for (int i = 0; i < n; ++i)
+                for (int j = 0; j < i; ++j)
+                    if (differ(mirror(i, j), mirror(j, i))) return false;
+            return true;
+        }
+        // Row j's entries beyond the diagonal are met in their order, so none needs a search.
+        Buffer<int> next(n);
+        const auto passes_zeros = [&](int j, int before) {
+            for (int& m = next[j]; m < starts[j + 1] && columns[m] < before; ++m)
+                if (values[m] != 0) return false;
+            return true;
+        };
+        for (int i = 0; i < n; ++i) {
+            int k = starts[i];
+            for (; k < starts[i + 1] && columns[k] < i; ++k) {
+                const int j = columns[k];
+                if (!passes_zeros(j, i)) return false;
+                const bool has_mirror = next[j] < starts[j + 1] && columns[next[j]] == i;
+                if (differ(values[k], has_mirror ? values[next[j]++] : 0)) return false;
+            }
+            next[i] = k + (k < starts[i + 1] && columns[k] == i);
+        }
+        for (int j = 0; j < n; ++j)
+            if (!passes_zeros(j, n)) return false;
+        return true;
     }
 };
 

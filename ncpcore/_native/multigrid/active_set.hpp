@@ -36,11 +36,11 @@ public:
         for (auto* buffer : {&x, &f, &trial_x, &trial_f, &krylov.residual}) buffer->reserve(n);
         if (x0) {
             import(x0, hierarchy.column_scale, true, trial_x);
-            return enter(0, keep_active_set, 0);
+            return enter(0, keep_active_set, false);
         }
         for (size_t l = 1; l < data.size(); ++l) restrict_problem(l);
         trial_x.assign(hierarchy.levels.back().size(), 0.0);
-        enter(data.size() - 1, false, SWEEPS);
+        enter(data.size() - 1, false, true);
     }
 
     // Interpolates to the next finer level.
@@ -49,7 +49,7 @@ public:
         trial_x.resize(up.rows);
         for_rows(up.rows, [&](int i) { trial_x[i] = Hierarchy::apply_row(up, i, x.data()); });
         data[hierarchy.top] = {};
-        enter(hierarchy.top - 1, false, SWEEPS);
+        enter(hierarchy.top - 1, false, true);
     }
 
     void begin_step() {
@@ -66,7 +66,7 @@ public:
         krylov.start(hierarchy);
     }
 
-    bool improve_step() { return krylov.advance(hierarchy, machine); }
+    bool improve_step() { return krylov.advance(hierarchy, machine.kernels); }
 
     // Returns the length of the step that was taken.
     double finish_step() {
@@ -74,9 +74,9 @@ public:
         trial_x.resize(x.size());
         for (double length = 1;; length = length > SHORTEST_STEP ? length / 4 : 0) {
             for_rows(x.size(), [&](int i) { trial_x[i] = own.clip(i, x[i] + length * krylov.solution[i]); });
-            smooth(SWEEPS);
-            evaluate();
-            if (length == 0 || !hierarchy.symmetric || energy_falls()) {
+            smooth();
+            const bool energy_falls = evaluate(hierarchy.symmetric && length > 0) <= 0;
+            if (energy_falls) {
                 adopt();
                 return length;
             }
@@ -115,7 +115,7 @@ public:
     }
 
 private:
-    static constexpr int SWEEPS = 2, BAND_SHARE = 10, BAND_LAYERS = 16;
+    static constexpr int BAND_SHARE = 10, BAND_LAYERS = 16;
     static constexpr double SHORTEST_STEP = 0.01, OVER_RELAXATION = 1.5;
 
     struct Data {
@@ -167,55 +167,53 @@ private:
     }
 
     // Makes level l the top, at the point in `trial_x`.
-    void enter(int l, bool keep_active_set, int sweeps) {
+    void enter(int l, bool keep_active_set, bool smooths) {
         if (!keep_active_set) hierarchy.set_top(l);
         for_rows(trial_x.size(), [&](int i) { trial_x[i] = data[l].clip(i, trial_x[i]); });
-        smooth(sweeps);
-        evaluate();
+        if (smooths) smooth();
+        evaluate(false);
         adopt();
     }
 
-    void smooth(int sweeps) {
+    void smooth() {
         const Level& level = top();
         const Data& own = data[hierarchy.top];
-        double* v = trial_x.data();
-        for (int sweep = 0; sweep < sweeps; ++sweep) {
-            if (sweep % 2 == 0)
-                level.schedule.forward(machine.threads, [&](int i) {
-                    level.a.prefetch(i);
-                    v[i] = own.clip(
-                        i, (-own.q[i] - level.after(i, v) - level.before(i, v)) * level.inverse_diagonal[i]);
-                });
-            else
-                level.schedule.backward(machine.threads, [&](int i) {
-                    level.a.prefetch(i, -1);
-                    v[i] = own.clip(
-                        i, (-own.q[i] - level.before(i, v) - level.after(i, v)) * level.inverse_diagonal[i]);
-                });
-        }
+        level.project_sweep<1>(machine.threads, own.q, own.lower, own.upper, trial_x.data());
+        level.project_sweep<-1>(machine.threads, own.q, own.lower, own.upper, trial_x.data());
     }
 
-    void evaluate() {
+    // F at the trial point, and while each block is in the cache, the rows that would switch there. With
+    // `compares`, returns twice the change in energy from x.
+    double evaluate(bool compares) {
         const Level& level = top();
         const double* q = data[hierarchy.top].q;
         trial_f.resize(level.size());
-        for_rows(level.size(), [&](int i) { trial_f[i] = level.row_times(i, trial_x.data()) + q[i]; });
-    }
-
-    bool energy_falls() const {
-        return 0 >= sum_blocks(x.size(), machine.threads, [&](int begin, int end) {
-                   double change = 0;
+        // Room for every row, so that the threads do not allocate.
+        switched.resize(block_count(level.size()));
+        for (auto& block : switched) block.reserve(BLOCK);
+        return sum_blocks(level.size(), machine.threads, [&](int begin, int end) {
+            level.multiply(begin, end, trial_x.data(), nullptr, trial_f.data());
+            machine.kernels->add_multiple(end - begin, 1, q + begin, &trial_f[begin]);
+            classify(begin / BLOCK, trial_x.data(), trial_f.data());
+            double change = 0;
+            if (!compares) return change;
 #pragma omp simd reduction(+ : change)
-                   for (int i = begin; i < end; ++i) change += (trial_x[i] - x[i]) * (trial_f[i] + f[i]);
-                   return change;
-               });
+            for (int i = begin; i < end; ++i) change += (trial_x[i] - x[i]) * (trial_f[i] + f[i]);
+            return change;
+        });
     }
 
     void adopt() {
         x.swap(trial_x);
         f.swap(trial_f);
-        classify();
-        if (changes && hierarchy.levels.size() > 1 && settle_locally()) classify();
+        count_changes();
+        if (changes == 0 || hierarchy.levels.size() == 1 || !settle_locally()) return;
+        std::vector<char> is_touched(switched.size(), !hierarchy.symmetric);
+        for (int i : band) is_touched[i / BLOCK] = true;
+        for_blocks(x.size(), machine.threads, [&](int begin, int) {
+            if (is_touched[begin / BLOCK]) classify(begin / BLOCK, x.data(), f.data());
+        });
+        count_changes();
     }
 
     // Where an unknown has just met or left a bound the error is sharp and local. Sweeps on a band around
@@ -256,24 +254,19 @@ private:
         return true;
     }
 
-    void classify() {
-        const Level& level = top();
+    void classify(int block, const double* point, const double* fun) {
         const Data& own = data[hierarchy.top];
-        // Room for every row, so that the threads do not allocate.
-        switched.resize(block_count(level.size()));
-        for (auto& block : switched) {
-            block.clear();
-            block.reserve(BLOCK);
+        const double *lower = own.lower, *upper = own.upper, *relaxation = top().relaxation.data();
+        switched[block].clear();
+        for (int i = block * BLOCK, end = std::min<ptrdiff_t>(i + BLOCK, top().size()); i < end; ++i) {
+            const bool held = (point[i] <= lower[i] && fun[i] >= 0) || (point[i] >= upper[i] && fun[i] <= 0);
+            if (held != (relaxation[i] == 0)) switched[block].push_back(i);
         }
-        changes = sum_blocks(level.size(), machine.threads, [&](int begin, int end) {
-            auto& block = switched[begin / BLOCK];
-            for (int i = begin; i < end; ++i) {
-                const bool held =
-                    ((x[i] <= own.lower[i]) & (f[i] >= 0)) | ((x[i] >= own.upper[i]) & (f[i] <= 0));
-                if (held != (level.relaxation[i] == 0)) block.push_back(i);
-            }
-            return int(block.size());
-        });
+    }
+
+    void count_changes() {
+        changes = 0;
+        for (const auto& block : switched) changes += block.size();
     }
 };
 

@@ -50,8 +50,8 @@ public:
             fine.interpolation = split.interpolation(parts);
             fine.coarse_points = std::move(split.coarse_points);
         };
-        if (LatticeCoarsening::applies(fine.a, fine.diagonal.data(), threads)) {
-            take(LatticeCoarsening(fine.a));
+        if (const int dimensions = LatticeCoarsening::dimensions_of(fine.a, fine.diagonal.data(), threads)) {
+            take(LatticeCoarsening(fine.a, dimensions));
         } else {
             classical.select(symmetric);
             take(classical);
@@ -121,7 +121,7 @@ public:
             const Transfer &down = fine.restriction, &up = fine.interpolation;
             for_blocks(coarse.size(), threads, [&](int begin, int end) {
                 for (int i = begin; i < end; ++i)
-                    if (coarse.relaxation[i] != 0) coarse.b[i] = apply_row(down, i, residual);
+                    coarse.b[i] = coarse.relaxation[i] == 0 ? 0 : apply_row(down, i, residual);
             });
             cycle(l + 1, coarse.b.data(), coarse.e.data(), coarse.r.data());
             for_blocks(fine.size(), threads, [&](int begin, int end) {
@@ -208,6 +208,7 @@ private:
                 row.drain([](int, double) {});
             }
         });
+        levels[l].runs.update(coarse, levels[l].diagonal.data(), rows);
     }
 
     std::vector<int> all_rows(size_t l) const {

@@ -1,6 +1,8 @@
 // Multigrid-preconditioned conjugate directions on a hierarchy's top level: conjugate gradients for a
 // symmetric matrix, truncated conjugate residuals otherwise.
 #pragma once
+#include <utility>
+
 #include "hierarchy.hpp"
 
 namespace ncp {
@@ -28,33 +30,41 @@ public:
     }
 
     // One cycle. False when the direction is unusable, as with an indefinite matrix.
-    bool advance(Hierarchy& hierarchy, const Machine& machine) {
+    bool advance(Hierarchy& hierarchy, const Kernels* kernels) {
         const Level& level = hierarchy.levels[hierarchy.top];
-        const int n = level.size(), slots = hierarchy.symmetric ? 2 : SLOTS, threads = hierarchy.threads;
+        const int n = level.size(), slots = hierarchy.symmetric ? 2 : SLOTS,
+                  kept = std::min(cycles, slots - 1);
         Direction& own = directions[cycles % slots];
         own.step.resize(n);
         own.image.resize(n);
         double *step = own.step.data(), *image = own.image.data();
+        const auto old = [&](int k) -> const Direction& { return directions[(cycles - 1 - k) % slots]; };
+        const auto test = [&](const Direction& d) { return (hierarchy.symmetric ? d.step : d.image).data(); };
         hierarchy.cycle(hierarchy.top, residual.data(), step, image);
-        for_blocks(n, threads, [&](int begin, int end) {
-            for (int i = begin; i < end; ++i)
-                image[i] = level.relaxation[i] == 0 ? 0 : level.row_times(i, step);
-        });
-        const auto test = [&](const Direction& d) {
-            return hierarchy.symmetric ? d.step.data() : d.image.data();
+        // Block by block, so that each vector comes from memory once for the sums and once for the update.
+        const auto block_sums = [&](int begin, int end) {
+            level.multiply(begin, end, step, level.relaxation.data(), image);
+            const auto dot = [&](const double* a, const double* b) {
+                return kernels->dot(end - begin, a + begin, b + begin);
+            };
+            Sums sums{dot(test(own), image), dot(test(own), residual.data()), {}};
+            for (int k = 0; k < kept; ++k) sums.overlaps[k] = dot(test(old(k)), image);
+            return sums;
         };
-        for (int k = std::max(0, cycles - slots + 1); k < cycles; ++k) {
-            const Direction& old = directions[k % slots];
-            const double overlap = machine.dot(n, test(old), image) / old.curvature;
-            for_blocks(n, threads, [&](int i, int end) {
-                machine.kernels->add_multiple(end - i, -overlap, &old.step[i], step + i);
-                machine.kernels->add_multiple(end - i, -overlap, &old.image[i], image + i);
-            });
+        Sums sums = sum_blocks(n, hierarchy.threads, block_sums);
+        own.curvature = sums.curvature;
+        for (int k = 0; k < kept; ++k) {
+            const double share = sums.overlaps[k] / old(k).curvature;
+            own.curvature -= share * std::exchange(sums.overlaps[k], share);
         }
-        own.curvature = machine.dot(n, test(own), image);
-        const double length = machine.dot(n, test(own), residual.data()) / own.curvature;
-        if (!(own.curvature > 0 && std::isfinite(length))) return false;
-        norm = std::sqrt(sum_blocks(n, threads, [&](int begin, int end) {
+        const double length = sums.slope / own.curvature;
+        if (!(own.curvature > 1e-14 * sums.curvature && sums.curvature > 0 && std::isfinite(length)))
+            return false;
+        norm = std::sqrt(sum_blocks(n, hierarchy.threads, [&](int begin, int end) {
+            for (int k = 0; k < kept; ++k) {
+                kernels->add_multiple(end - begin, -sums.overlaps[k], &old(k).step[begin], step + begin);
+                kernels->add_multiple(end - begin, -sums.overlaps[k], &old(k).image[begin], image + begin);
+            }
             double square = 0;
 #pragma omp simd reduction(+ : square)
             for (int i = begin; i < end; ++i) {
@@ -73,6 +83,16 @@ public:
 
 private:
     static constexpr int SLOTS = 4;
+    struct Sums {
+        double curvature, slope, overlaps[SLOTS - 1];
+
+        Sums operator+(Sums other) const {
+            other.curvature += curvature;
+            other.slope += slope;
+            for (int k = 0; k < SLOTS - 1; ++k) other.overlaps[k] += overlaps[k];
+            return other;
+        }
+    };
     struct Direction {
         Buffer<double> step, image;
         double curvature = 0;

@@ -4,6 +4,8 @@
 // coarse level costs as much as the matrix. This keeps a quarter or an eighth, and interpolates in passes
 // (Stueben). Uneven couplings need the classical weights.
 #pragma once
+#include <utility>
+
 #include "csr.hpp"
 
 namespace ncp {
@@ -12,30 +14,38 @@ class LatticeCoarsening {
 public:
     Buffer<int> coarse_points;
 
-    static bool applies(const Csr& a, const int* diagonal, int threads) {
-        return has_degree(a, diagonal, threads, 4) || has_degree(a, diagonal, threads, 6);
+    // 2 or 3, or 0 if the graph is no such lattice.
+    static int dimensions_of(const Csr& a, const int* diagonal, int threads) {
+        return has_degree(a, diagonal, threads, 4) ? 2 : has_degree(a, diagonal, threads, 6) ? 3 : 0;
     }
 
     // A coarse point claims its neighbours, then the points that two of those reach, then those that
     // three of these reach: the edges, faces and centres of the cubes around it.
-    explicit LatticeCoarsening(const Csr& matrix)
+    LatticeCoarsening(const Csr& matrix, int dimensions)
         : a(matrix), pass(a.rows, UNCLAIMED), paths(a.rows, 0), place(a.rows) {
-        std::vector<int> ring, next;
+        constexpr int ROOM = 256;  // a ring's points have at most seven entries each
+        int rings[2][ROOM];
+        coarse_points.reserve(a.rows / 3);
         for (int i = 0; i < a.rows; ++i) {
             if (pass[i] != UNCLAIMED) continue;
             place[i] = coarse_points.size();
             coarse_points.push_back(i);
             pass[i] = 0;
-            ring.assign(1, i);
-            for (short steps = 1; steps < UNCLAIMED; ++steps, ring.swap(next)) {
-                next.clear();
-                for (int j : ring)
-                    for (int k = a.start[j]; k < a.start[j + 1]; ++k)
-                        if (++paths[a.index[k]] == steps && pass[a.index[k]] >= steps)
-                            next.push_back(a.index[k]);
-                for (int j : ring)
-                    for (int k = a.start[j]; k < a.start[j + 1]; ++k) paths[a.index[k]] = 0;
-                for (int j : next) pass[j] = steps;
+            int *ring = rings[0], *next = rings[1], size = 1;
+            ring[0] = i;
+            // A ring of fewer points than paths are needed claims nothing.
+            for (short steps = 1; steps <= dimensions && size >= steps; ++steps, std::swap(ring, next)) {
+                int found = 0;
+                const int base = start_counting(size);
+                for (int m = 0; m < size; ++m) {
+                    for (int k = a.start[ring[m]], last = a.start[ring[m] + 1]; k < last; ++k) {
+                        const int j = a.index[k], count = paths[j] = std::max(paths[j], base) + 1;
+                        next[found] = j;
+                        found += (count == base + steps) & (pass[j] >= steps);
+                    }
+                }
+                size = found;
+                for (int m = 0; m < size; ++m) pass[next[m]] = steps;
             }
         }
     }
@@ -44,6 +54,8 @@ public:
         std::vector<Accumulator> rows(parts);
         return build_rows<float>(a.rows, parts, size_t(a.rows) * 4, SIZE_MAX,
                                  [&](int part, int i, RowWriter<float>& out) {
+                                     out.make_room(1);
+                                     if (pass[i] == 0) return out.put(place[i], 1);
                                      rows[part].prepare(coarse_points.size());
                                      add_weights(i, 1, rows[part]);
                                      out.make_room(rows[part].size());
@@ -54,8 +66,18 @@ public:
 private:
     static constexpr short UNCLAIMED = 4;
     const Csr& a;
-    Buffer<short> pass, paths;
-    Buffer<int> place;
+    Buffer<short> pass;
+    Buffer<int> paths, place;
+    int counted = 0;
+
+    // A point's paths are counted upwards from the number returned, so that none need be set back to zero.
+    int start_counting(int most) {
+        if (counted > INT_MAX - most) {
+            std::fill(paths.begin(), paths.end(), 0);
+            counted = 0;
+        }
+        return std::exchange(counted, counted + most);
+    }
 
     static bool has_degree(const Csr& a, const int* diagonal, int threads, int degree) {
         int regular = 0, sampled = 0;

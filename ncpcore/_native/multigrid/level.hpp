@@ -1,6 +1,7 @@
 // One level of a multigrid hierarchy, and the sweeps on it.
 #pragma once
 #include "ordering.hpp"
+#include "runs.hpp"
 
 namespace ncp {
 
@@ -10,6 +11,7 @@ struct Level {
     Buffer<int> diagonal;
     Buffer<double> inverse_diagonal;
     Schedule schedule;
+    Runs runs;
 
     // To and from the next coarser level.
     Transfer interpolation, restriction;
@@ -34,6 +36,7 @@ struct Level {
             for (int i = begin; i < end; ++i) count += !arrange_row(i);
             return count;
         });
+        if (missing == 0) runs.find(a, diagonal.data(), threads);
         return missing == 0 && invert_diagonal(threads);
     }
 
@@ -65,31 +68,109 @@ struct Level {
         return sum;
     }
 
+    // out = A x in these rows. Those whose `needed` is zero get zero; null means all.
+    void multiply(int begin, int end, const double* x, const double* needed, double* out) const {
+        runs.visit<1>(
+            begin, end, [&](int i) { out[i] = needed && needed[i] == 0 ? 0 : row_times(i, x); },
+            [&](int first, int count) { sum_run(first, count, a.start[first], 1, x, needed, out); });
+    }
+
     // A sweep from x = 0, which needs half of each row; the other half then gives the residual.
     void presmooth(int threads, const double* rhs, double* x) const {
-        schedule.forward(threads, [&](int i) {
+        const double* factors = relaxation.data();
+        const auto single = [&](int i) {
             a.prefetch(i);
-            x[i] = relaxation[i] == 0 ? 0 : (rhs[i] - before(i, x)) * relaxation[i];
-        });
+            x[i] = factors[i] == 0 ? 0 : (rhs[i] - before(i, x)) * factors[i];
+        };
+        sweep<1>(threads, true, single, [=](int i) { return rhs[i]; }, factors, unlimited, x);
     }
 
     void presmoothed_residual(int threads, const double* x, double* residual) const {
-        for_blocks(size(), threads, [&](int begin, int end) {
-            for (int i = begin; i < end; ++i) {
-                a.prefetch(i);
-                residual[i] = relaxation[i] == 0 ? 0 : -after(i, x);
-            }
-        });
+        const auto single = [&](int i) {
+            a.prefetch(i);
+            residual[i] = relaxation[i] == 0 ? 0 : -after(i, x);
+        };
+        const auto run = [&](int first, int count) {
+            sum_run(first, count, diagonal[first] + 1, -1, x, relaxation.data(), residual);
+        };
+        for_blocks(size(), threads, [&](int begin, int end) { runs.visit<1>(begin, end, single, run); });
     }
 
     void postsmooth(int threads, const double* rhs, double* x) const {
-        schedule.backward(threads, [&](int i) {
+        const double* factors = relaxation.data();
+        const auto single = [&](int i) {
             a.prefetch(i, -1);
-            if (relaxation[i] != 0) x[i] = (rhs[i] - before(i, x) - after(i, x)) * relaxation[i];
-        });
+            if (factors[i] != 0) x[i] = (rhs[i] - before(i, x) - after(i, x)) * factors[i];
+        };
+        sweep<-1>(threads, false, single, [=](int i) { return rhs[i]; }, factors, unlimited, x);
+    }
+
+    // Projected Gauss-Seidel for A x + q, over all rows.
+    template <int direction>
+    void project_sweep(int threads, const double* q, const double* lower, const double* upper,
+                       double* x) const {
+        const auto single = [&](int i) {
+            a.prefetch(i, direction);
+            const double rest =
+                direction > 0 ? -q[i] - after(i, x) - before(i, x) : -q[i] - before(i, x) - after(i, x);
+            x[i] = std::min(upper[i], std::max(lower[i], rest * inverse_diagonal[i]));
+        };
+        // A branch, since along a run it is foreseen and so leaves the chain from row to row.
+        const auto limit = [=](int i, double value) {
+            if (__builtin_expect(value > lower[i] && value < upper[i], true)) return value;
+            return value <= lower[i] ? lower[i] : value >= upper[i] ? upper[i] : lower[i];
+        };
+        sweep<direction>(
+            threads, false, single, [=](int i) { return -q[i]; }, inverse_diagonal.data(), limit, x);
     }
 
 private:
+    static constexpr auto unlimited = [](int, double value) { return value; };
+
+    // The run's entries from `from` on, times x and `sign`.
+    void sum_run(int first, int count, int from, double sign, const double* x, const double* needed,
+                 double* out) const {
+        StencilSum sum(count, out + first);
+        for (int k = from; k < a.start[first + 1]; ++k) sum.add(sign * a.value[k], x + a.index[k]);
+        sum.finish();
+        if (!needed) return;
+#pragma omp simd
+        for (int i = first; i < first + count; ++i) out[i] = needed[i] == 0 ? 0 : out[i];
+    }
+
+    // x_i = limit(i, (right(i) - the row's other terms) * factors_i). In a run, only the term of the row just
+    // swept is left to a scalar loop.
+    template <int direction, class Single, class Right, class Limit>
+    void sweep(int threads, bool is_from_zero, Single single, Right right, const double* factors, Limit limit,
+               double* x) const {
+        const auto run = [&](int first, int count) {
+            const int last_entry = is_from_zero ? diagonal[first] : a.start[first + 1];
+            double chained = 0, sums[Runs::LONGEST];
+            int piece = count;  // no other term may reach into the rows that are swept together
+            for (int k = a.start[first]; k < last_entry; ++k) {
+                const int behind = direction * (first - a.index[k]);
+                if (behind == 1) chained = a.value[k];
+                if (behind > 1) piece = std::min(piece, behind);
+            }
+            for (int done = 0, size; done < count; done += size) {
+                size = std::min(piece, count - done);
+                const int shift = direction > 0 ? done : count - done - size, low = first + shift;
+                StencilSum sum(size, sums);
+                for (int k = a.start[first]; k < last_entry; ++k)
+                    if (a.index[k] != first && a.index[k] != first - direction)
+                        sum.add(a.value[k], x + a.index[k] + shift);
+                sum.finish();
+                int i = direction > 0 ? low : low + size - 1;
+                double latest = chained == 0 ? 0 : x[i - direction];
+                for (int left = size; left > 0; --left, i += direction)
+                    x[i] = latest =
+                        limit(i, (right(i) - sums[i - low]) * factors[i] - chained * factors[i] * latest);
+            }
+        };
+        schedule.for_ranges<direction>(
+            threads, [&](int begin, int end) { runs.visit<direction>(begin, end, single, run); });
+    }
+
     bool arrange_row(int i) {
         int* index = a.index.data();
         double* value = a.value.data();

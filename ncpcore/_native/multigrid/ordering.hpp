@@ -77,20 +77,27 @@ public:
     // Rows are swept in the order of this key.
     int64_t rank(int i) const { return int64_t(colour[i >> shift]) << 32 | i; }
 
+    // body(begin, end) for each block, in the order of a sweep upwards or downwards.
+    template <int direction, class Body>
+    void for_ranges(int threads, Body body) const {
+        for (size_t g = 0; g < groups.size(); ++g) {
+            const std::vector<int>& group = groups[direction > 0 ? g : groups.size() - 1 - g];
+            for_tasks(group.size(), threads, [&](int k) { body(begin(group[k]), end(group[k])); });
+        }
+    }
+
     template <class Row>
     void forward(int threads, Row row) const {
-        for (const auto& group : groups)
-            for_tasks(group.size(), threads, [&](int k) {
-                for (int i = begin(group[k]), last = end(group[k]); i < last; ++i) row(i);
-            });
+        for_ranges<1>(threads, [&](int first, int last) {
+            for (int i = first; i < last; ++i) row(i);
+        });
     }
 
     template <class Row>
     void backward(int threads, Row row) const {
-        for (auto group = groups.rbegin(); group != groups.rend(); ++group)
-            for_tasks(group->size(), threads, [&](int k) {
-                for (int i = end((*group)[k]) - 1, first = begin((*group)[k]); i >= first; --i) row(i);
-            });
+        for_ranges<-1>(threads, [&](int first, int last) {
+            for (int i = last - 1; i >= first; --i) row(i);
+        });
     }
 
 private:

@@ -109,11 +109,11 @@ class Diagnosis:
         return memory.symmetric
 
     @property
-    def has_nodes(self) -> bool:
-        """Several unknowns to a node, as in elasticity."""
-        if not self.suits_multigrid or self.is_like_diffusion:
-            return False
-        return self.symmetric is not None and self.symmetric.nodes.width > 0
+    def node_width(self) -> int:
+        """The unknowns at each node of a system such as elasticity; 0 for any other problem."""
+        if not self.suits_multigrid or self.is_like_diffusion or self.symmetric is None:
+            return 0
+        return self.symmetric.nodes.width
 
     @property
     def has_mixed_signs(self) -> bool:

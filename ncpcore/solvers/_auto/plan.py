@@ -56,6 +56,11 @@ def _is_other_monotone_ncp(p: Diagnosis) -> bool:
     return not (p.is_linear or _is_large_saddle(p) or _is_monotone_on_cones(p)) and _may_be_monotone(p)
 
 
+def _needs_sweeps(p: Diagnosis) -> bool:
+    """After multigrid has failed, where they have not had their turn."""
+    return p.symmetric is not None and (p.node_width > 0 or not p.has_mixed_signs) and p.is_dear_to_factor
+
+
 def _suits_lemke(p: Diagnosis) -> bool:
     return p.is_box_lcp and p.n <= LARGEST_FOR_LEMKE
 
@@ -81,16 +86,18 @@ def _rescaled(row: Row, scaling: str) -> Row:
 
 _BY_STRUCTURE = [
     Row(_pivots_first, m.BLOCK_PIVOTING, lambda n: MOST_BLOCK_PIVOTS),
-    Row(lambda p: p.has_nodes, m.CYCLES, lambda n: 100),
-    Row(lambda p: p.has_mixed_signs, m.SWEEPS, lambda n: 2000),
     Row(lambda p: p.is_symmetric_operator, m.PRODUCTS, lambda n: 2000),
+    # A plane's factors are cheap, so there condensation goes first.
+    Row(lambda p: p.node_width == 3, m.CYCLES, lambda n: 100),
+    Row(lambda p: p.node_width == 0 and p.has_mixed_signs, m.SWEEPS, lambda n: 2000),
     Row(lambda p: p.suits_condensation and not p.is_like_diffusion, m.CONDENSATION, lambda n: 3),
+    Row(lambda p: p.node_width == 2, m.CYCLES, lambda n: 100),
     Row(lambda p: p.suits_multigrid, m.MULTILEVEL, lambda n: 300),
     Row(lambda p: p.suits_condensation and p.is_like_diffusion, m.CONDENSATION, lambda n: 3),
 ]
 _SHORT_CUTS = [
     Row(
-        lambda p: p.symmetric is not None and not p.has_mixed_signs and p.is_dear_to_factor,
+        _needs_sweeps,
         m.SWEEPS,
         lambda n: 2000,
     ),
