@@ -51,8 +51,9 @@ class Sensitivity:
     singular. The derivative is one-sided there; the one given holds those components on their bounds.
     """
 
-    def __init__(self, degenerate: Mask, units: Units, respond: _Solve) -> None:
-        self.degenerate, self._units, self._respond = degenerate, units, respond
+    def __init__(self, degenerate: Mask, units: Units, slope: BlockMap | None, solve: _Solve) -> None:
+        self.degenerate, self._units = degenerate, units
+        self._respond = solve if slope is None else _through(slope, solve)
 
     def jvp(self, dF: ArrayLike) -> Array:
         """The change in x. `dF` is a vector, or a matrix with one in each column."""
@@ -104,7 +105,9 @@ def sensitivity(problem: LCP | NCP, result: Result) -> Sensitivity:
             )
         elif region.compiled is not None:
             respond = _factor_face(shelf, scaled, region, z, margin)
-    return Sensitivity(degenerate, units, respond or _through(slope, _factor(scaled, slope)))
+    if respond is not None:
+        return Sensitivity(degenerate, units, None, respond)
+    return Sensitivity(degenerate, units, slope, _factor(scaled, slope))
 
 
 def _through(slope: BlockMap, solve: _Solve) -> _Solve:
