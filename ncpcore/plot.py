@@ -101,7 +101,7 @@ def value_surface(surface: Surface, ax: Any = None) -> Any:
 
 def greek(quote: Quote, name: str = "delta", ax: Any = None, *, against: str = "spot") -> Any:
     """The price or a Greek of a quote's options, against their "spot", "strike" or "expiry"."""
-    validate.choice("name", name, ["price", "delta", "gamma", "theta", "vega", "rho"])
+    validate.choice("name", name, ["price", "delta", "gamma", "theta", "vega", "rho", "vanna", "volga"])
     validate.choice("against", against, ["spot", "strike", "expiry"])
     ax = _axes(ax)
     ax.plot(getattr(quote._book, against), np.ravel(getattr(quote, name)), ".")

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ncpcore._support import validate
-from ncpcore._support.types import Array, Mask
+from ncpcore._support.types import Array, Indices, Mask
+from ncpcore.american._dates import Today, has_dates, years
 from ncpcore.american._models import Curve, Merton, Model
 
 Term = Array | Curve
@@ -16,6 +17,15 @@ Term = Array | Curve
 SUSPICIOUS = {"vol": 5.0, "rate": 1.0, "dividend_yield": 1.0}
 # exp(rate * expiry) must stay far inside the range of a float.
 LARGEST_EXPONENT = 200.0
+# Times this close, as a share of the expiry, are one; as in market.hpp.
+SAME_TIME = 1e-12
+
+
+def integral(term: Term, t: float) -> float:
+    """From today to t, for one option."""
+    if not isinstance(term, Curve):
+        return term.item() * t
+    return float(term.values @ np.diff(np.minimum(term.times[:-1], t), prepend=0, append=t))
 
 
 @dataclass(frozen=True)
@@ -29,6 +39,7 @@ class Book:
     vol: Term  # zero where the model has its own
     dividends: Array  # rows (time, amount), with times increasing
     model: Model | None
+    exercise_dates: Array | None = None  # besides the expiry, increasing; None for American options
 
     def __len__(self) -> int:
         return self.spot.size
@@ -48,14 +59,6 @@ class Book:
     def intrinsic(self) -> Array:
         return np.maximum(self.sign * (self.strike - self.spot), 0)
 
-    @property
-    def events(self) -> Array:
-        """The times at which a dividend is paid or a term structure steps."""
-        knots = [
-            term.times[:-1] for term in (self.rate, self.dividend_yield, self.vol) if isinstance(term, Curve)
-        ]
-        return np.unique(np.concatenate([self.dividends[:, 0], *knots]))
-
     def terms_at(self, t: float | Array) -> tuple[Array, Array, Array]:
         """The rate, the yield and the volatility of each option."""
         terms = (self.rate, self.dividend_yield, self.vol)
@@ -64,8 +67,25 @@ class Book:
         )
         return rate, dividend_yield, vol
 
-    def paid_at(self, t: float | Array) -> Array:
-        return (np.asarray(t)[..., None] == self.dividends[:, 0]) @ self.dividends[:, 1]
+    def paid_between(self, start: float, end: float) -> float:
+        times, amounts = self.dividends.T
+        return float(amounts[(times >= start) & (times <= end)].sum())
+
+    def after_todays_dividend(self) -> "Book":
+        spot = np.maximum(self.spot - self.paid_between(0.0, 0.0), 0)
+        return replace(self, spot=spot, dividends=self.dividends[self.dividends[:, 0] > 0])
+
+    def off_zero(self, share: float) -> "Book":
+        """With each spot and strike at least that share of the other."""
+        least = share * np.maximum(np.maximum(self.spot, self.strike), 1e-100)
+        return replace(self, spot=np.maximum(self.spot, least), strike=np.maximum(self.strike, least))
+
+    def groups(self, *columns: Term | Mask) -> list[Indices]:
+        """The rows that agree in these columns."""
+        keys = np.array([column for column in columns if not isinstance(column, Curve)])
+        order = np.lexsort(keys)
+        changes = np.flatnonzero(np.diff(keys[:, order]).any(axis=0))
+        return np.split(order, changes + 1) if len(self) else []
 
 
 def _refuse(name: str, values: np.ndarray, bad: Mask, wanted: str) -> None:
@@ -77,11 +97,11 @@ def _refuse(name: str, values: np.ndarray, bad: Mask, wanted: str) -> None:
 
 def _is_call(kind: Any) -> Mask:
     kinds = np.asarray(kind)
-    words = kinds.astype(str, copy=False)
+    words = kinds if kinds.dtype.kind == "T" else kinds.astype(str, copy=False)
     is_call, is_put = words == "call", words == "put"
     if not np.all(is_call | is_put):
         words = np.strings.lower(np.strings.strip(words))
-        is_call, is_put = (np.isin(words, [word, word[0]]) for word in ("call", "put"))
+        is_call, is_put = ((words == word) | (words == word[0]) for word in ("call", "put"))
         _refuse("kind", kinds, ~(is_call | is_put), "'put' or 'call'")
     return np.asarray(is_call)
 
@@ -94,7 +114,8 @@ def numbers(name: str, value: Any, *, signed: bool = False) -> Array:
     return array
 
 
-def _term(name: str, value: Any) -> Term:
+def _term(name: str, value: Any, today: Today | None) -> Term:
+    value = value._from(name, today) if isinstance(value, Curve) else value
     values = numbers(name, value.values if isinstance(value, Curve) else value, signed=name != "vol")
     largest = float(np.abs(values).max(initial=0))
     if largest >= SUSPICIOUS[name]:
@@ -103,14 +124,78 @@ def _term(name: str, value: Any) -> Term:
     return Curve(value.times, values) if isinstance(value, Curve) else values
 
 
-def _dividends(dividends: Any) -> Array:
-    pairs = validate.real_array("dividends", () if dividends is None else dividends)
-    if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2):
+def _expiries(expiry: Any, today: Today | None) -> Array:
+    times, is_date = years("expiry", expiry, today)
+    if is_date.any():
+        _refuse("expiry", np.asarray(expiry).astype(str), is_date & ~(times >= 0), "today or later")
+    return numbers("expiry", times)
+
+
+def _coming(name: str, value: Any, today: Today | None) -> tuple[Array, Mask]:
+    """The times, and which of them count: dates before today are history."""
+    times, is_date = years(name, value, today)
+    is_past = is_date & (times < 0)
+    return numbers(name, np.where(is_past, 0, times)), ~is_past
+
+
+def _dividends(dividends: Any, today: Today | None) -> Array:
+    if (
+        hasattr(dividends, "items")
+        and not hasattr(dividends, "columns")
+        and has_dates(list(dividends.keys()))
+    ):
+        dividends = list(dividends.items())
+    if dividends is not None and has_dates(dividends):
+        pairs = np.array(dividends, dtype=object)
+    else:
+        pairs = validate.real_array("dividends", () if dividends is None else dividends)
+    if not pairs.size:
+        return np.empty((0, 2))
+    if pairs.ndim != 2 or pairs.shape[1] != 2:
         raise ValueError(f"dividends must be a list of (time, amount) pairs, but has shape {pairs.shape}")
-    times, amounts = pairs.reshape(-1, 2).T
-    paid = numbers("the amount in dividends", amounts) > 0
-    dates, index = np.unique(numbers("the time in dividends", times)[paid], return_inverse=True)
+    amounts = numbers("the amount in dividends", pairs[:, 1])
+    times, is_coming = _coming("the time in dividends", pairs[:, 0], today)
+    paid = is_coming & (amounts > 0)
+    dates, index = np.unique(times[paid], return_inverse=True)
     return np.column_stack([dates, np.bincount(index, amounts[paid])]).astype(np.float64)
+
+
+def _exercise_dates(exercise: Any, today: Today | None) -> Array | None:
+    if isinstance(exercise, str) or exercise is None:
+        style = str(exercise).strip().lower()
+        if style not in ("american", "european"):
+            raise ValueError(
+                f"exercise must be 'american', 'european' or a list of times, but is {exercise!r}"
+            )
+        return None if style == "american" else np.empty(0)
+    times, is_coming = _coming("exercise", exercise, today)
+    if times.ndim > 1:
+        raise ValueError(f"exercise must be one list of times for all options, but has shape {times.shape}")
+    return np.unique(times[is_coming])
+
+
+def is_one_plain_option(
+    kind: Any, spot: Any, strike: Any, expiry: Any, rate: Any, dividend_yield: Any, vol: Any
+) -> bool:
+    """Whether these are single numbers on which `make_book` would neither raise nor warn."""
+    for value in (spot, strike, expiry, rate, dividend_yield, vol):
+        if not isinstance(value, (float, int)):
+            return False
+    return (
+        isinstance(kind, str)
+        and kind in ("put", "call")
+        and 0 <= spot < 1e300
+        and 0 <= strike < 1e300
+        and 0 <= expiry <= LARGEST_EXPONENT
+        and 0 <= vol < SUSPICIOUS["vol"]
+        and abs(rate) < SUSPICIOUS["rate"]
+        and abs(dividend_yield) < SUSPICIOUS["dividend_yield"]
+    )
+
+
+def is_plain_market(dividends: Any, today: Any, exercise: Any) -> bool:
+    has_no_dividends = isinstance(dividends, (tuple, list)) and not dividends
+    return has_no_dividends and today is None and isinstance(exercise, str) and exercise == "american"
 
 
 def make_book(
@@ -119,13 +204,17 @@ def make_book(
     strike: Any,
     expiry: Any,
     rate: Any,
-    vol: Any,
     dividend_yield: Any,
-    dividends: Any,
-    model: Any,
+    vol: Any,
+    *,
+    dividends: Any = (),
+    model: Any = None,
+    today: Any = None,
+    exercise: Any = "american",
     **more: Array,
 ) -> tuple[Book, tuple[int, ...]]:
     """The book, and the shape to which its arguments and those in `more` broadcast."""
+    today = Today.of(today)
     if model is not None and not isinstance(model, Model):
         raise TypeError(f"model must be Heston, Merton or LocalVol, not {model!r}")
     if (vol is None) == (model is None):
@@ -136,10 +225,10 @@ def make_book(
         "kind": _is_call(kind),
         "spot": numbers("spot", spot),
         "strike": numbers("strike", strike),
-        "expiry": numbers("expiry", expiry),
-        "rate": _term("rate", rate),
-        "dividend_yield": _term("dividend_yield", dividend_yield),
-        "vol": _term("vol", vol),
+        "expiry": _expiries(expiry, today),
+        "rate": _term("rate", rate, today),
+        "dividend_yield": _term("dividend_yield", dividend_yield, today),
+        "vol": _term("vol", vol, today),
     }
     shapes = {name: value.shape for name, value in (columns | more).items() if not isinstance(value, Curve)}
     try:
@@ -160,4 +249,8 @@ def make_book(
         for name, value in columns.items()
     }
     arguments: dict[str, Any] = {"is_call": flat.pop("kind"), **flat}
-    return Book(**arguments, dividends=_dividends(dividends), model=model), shape
+    arguments |= {
+        "dividends": _dividends(dividends, today),
+        "exercise_dates": _exercise_dates(exercise, today),
+    }
+    return Book(**arguments, model=model), shape

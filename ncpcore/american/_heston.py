@@ -1,230 +1,144 @@
-"""Heston's model: the modified Craig-Sneyd splitting, whose stages along the spot are tridiagonal LCPs.
+"""Prices and Greeks under Heston's model.
 
-The grid is in the forward price, which has no drift; the payoff then moves across it.
-Options that differ only in their spots, or without dividends in their strikes too, share one solve.
+Options that differ only in their spots and strikes share one march. With dividends, each strike sees them at
+another size; three sizes are marched, and the others interpolated where that is within the tolerance.
 """
 
-import itertools
 import math
-from dataclasses import replace
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.linalg.lapack import dgtsv
 
-from ncpcore._native.marching import march_general
-from ncpcore._support.types import Array, Indices, Sparse
-from ncpcore.american._book import Book
-from ncpcore.american._grid import half_second_derivative, interpolate, smoothed_maximum
-from ncpcore.american._models import Heston
-from ncpcore.american._refinement import ERROR, extrapolate
-from ncpcore.american._segmented import Recorder
+from ncpcore._support.types import Array
+from ncpcore.american._book import SAME_TIME, Book
+from ncpcore.american._heston_grid import first_derivative, half_second_derivative, interpolate
+from ncpcore.american._heston_march import HestonMarch, State
+from ncpcore.american._refinement import DELTA, ERROR, PRICE, Greek, extrapolate
 
-COARSEST_SPOTS, COARSEST_VARIANCES, COARSEST_STEPS = 48, 16, 16
 FINEST_LEVEL = 4
-FURTHEST = 40.0
-IMPLICIT_SHARE = 1 / 3
-VARIANCE_CONCENTRATION = 1.5
+RATE_STEP = 1e-6
+# As shares of the strike.
+DEFAULT_TOL, TIGHTEST_TOL = 5e-5, 1e-10
+# A spot or strike of zero is priced as this share of the other.
+NEARLY_ZERO = 1e-7
+# Bounds the memory.
+MARCHED_TOGETHER = 10
+# Of the strikes that one parabola spans.
+WIDEST_RATIO = 2.0
+# A parabola's error beside its bend; it is more where the premium is below a share of the strike.
+NEXT_TERM, NEXT_TERM_NEAR_BOUNDARY, NEAR_BOUNDARY = 0.25, 0.8, 0.03
+# Further rows of a table. HELD passes from 0 to 1 across the exercise boundary.
+HELD, VEGA, VANNA, VOLGA = range(ERROR + 1, ERROR + 5)
+# The power of the strike in each row's unit.
+POWERS = np.array([1, 0, -1, 1, 1, 0, 1, 0, 1])[:, None]
 
 
-def _first_derivative(x: Array) -> Sparse:
-    """Central, and one-sided at the ends."""
-    gaps, (down, up) = np.diff(x), half_second_derivative(x)
-    below, above = (
-        np.append(-down[1:-1] * gaps[1:], -1 / gaps[-1]),
-        np.append(1 / gaps[0], up[1:-1] * gaps[:-1]),
+def _read(march: HestonMarch, state: State, moneyness: Array) -> Array:
+    """The table for a strike of 1."""
+    grid, (growth, ratio) = march.grid, march.factors(0.0)
+    s, forwards = grid.spots, moneyness / ratio
+    values, force = (array.reshape(march.splitting.shape) / growth for array in state)
+    change = march.splitting.generator(values.ravel()).reshape(values.shape) + force
+    lines = grid.variance_weights() @ values
+    where = np.broadcast_to(forwards, (3, forwards.size))
+    price, by_variance, twice_by_variance = grid.sample(lines, where)
+    slope, slope_by_variance, _ = interpolate(lines @ first_derivative(s).T, grid.position(where))
+    curvature = 2 * interpolate(half_second_derivative(s) @ lines[0], grid.position(forwards))
+    rate, dividend_yield, _ = (term.item() for term in march.option.terms_at(0.0))
+    drift = (rate - dividend_yield) * forwards * slope
+    theta = rate * price - drift - grid.sample(grid.at_first_variance(change), forwards)
+
+    # Where the option is exercised, the force makes up for all that waiting would lose.
+    loss = march.sign * (rate - dividend_yield * ratio * s)
+    shares = np.clip(np.divide(force, loss, out=np.zeros(force.shape), where=loss > 1e-6), 0, 1)
+    held = np.interp(forwards, s, grid.between_variances(shares), left=0, right=0)
+
+    vol = math.sqrt(grid.model.v0)
+    vega, vanna = 2 * vol * by_variance, 2 * vol * slope_by_variance / ratio
+    volga = 2 * by_variance + 4 * vol**2 * twice_by_variance
+    return np.array([price, slope / ratio, curvature / ratio**2, theta, 0 * price, held, vega, vanna, volga])
+
+
+def _march_each_strike(book: Book, level: int, rate_shift: float) -> Array:
+    table, same_strikes = np.empty((POWERS.size, len(book))), book.groups(book.strike)
+    for start in range(0, len(same_strikes), MARCHED_TOGETHER):
+        some = same_strikes[start : start + MARCHED_TOGETHER]
+        march = HestonMarch(book[:1], 1 / book.strike[[rows[0] for rows in some]], level, rate_shift)
+        for rows, state in zip(some, march.run(), strict=True):
+            table[:, rows] = _read(march, state, book.spot[rows] / book.strike[rows])
+    return table
+
+
+def _interpolate_strikes(book: Book, level: int) -> Array:
+    """By a parabola in the size of the dividends, at each option's own moneyness."""
+    units = 1 / book.strike
+    march = HestonMarch(book[:1], np.linspace(units.min(), units.max(), 3), level)
+    low, middle, high = (_read(march, state, book.spot * units) for state in march.run())
+    place, bend = 2 * (units - units.min()) / np.ptp(units) - 1, (low + high) / 2 - middle
+    table = middle + place * (high - low) / 2 + place**2 * bend
+    is_near_boundary = np.minimum(low, high)[PRICE] - book.sign * (1 - book.spot * units) < NEAR_BOUNDARY
+    is_near_boundary &= np.maximum(low, high)[HELD].any()
+    table[ERROR] = np.where(is_near_boundary, NEXT_TERM_NEAR_BOUNDARY, NEXT_TERM) * np.abs(
+        bend[PRICE] * place * (1 - place**2)
     )
-    return _with_zero_row_sums(below, above)
+    return table
 
 
-def _half_second_derivative(x: Array) -> Sparse:
-    down, up = half_second_derivative(x)
-    return _with_zero_row_sums(down[1:], up[:-1])
+def _share_marches(book: Book, level: int, allowed: Array) -> Array:
+    if np.unique(book.strike).size <= 3:
+        return _march_each_strike(book, level, 0.0)
+    table = _interpolate_strikes(book, level)
+    # Near the exercise boundary. A smaller error than allowed would still spoil the extrapolation.
+    doubtful = table[ERROR] > allowed / 3
+    table[:, doubtful] = _march_each_strike(book[doubtful], level, 0.0)
+    return table
 
 
-def _with_zero_row_sums(below: Array, above: Array) -> Sparse:
-    return sp.diags_array(
-        [below, -np.append(0, below) - np.append(above, 0), above], offsets=[-1, 0, 1], format="csr"
+def _solve_contract(book: Book, level: int, allowed: Array, rate_shift: float) -> Array:
+    """For options that differ only in their spots and strikes. Interpolation may cost the `allowed` error."""
+    if not book.paid_between(0.0, book.expiry[0] * (1 + SAME_TIME)):
+        march = HestonMarch(book[:1], np.ones(1), level, rate_shift)
+        return _read(march, march.run()[0], book.spot / book.strike)
+    if not allowed.any():
+        return _march_each_strike(book, level, rate_shift)
+    table = np.empty((POWERS.size, len(book)))
+    for rows in book.groups(np.floor(np.log(book.strike / book.strike.min()) / math.log(WIDEST_RATIO))):
+        table[:, rows] = _share_marches(book[rows], level, allowed[rows] / book.strike[rows])
+    return table
+
+
+@np.errstate(under="ignore")
+def _solve(book: Book, level: int, allowed: Array | None = None, rate_shift: float = 0.0) -> Array:
+    table = np.empty((POWERS.size, len(book)))
+    allowed = np.zeros(len(book)) if allowed is None else allowed
+    for rows in book.groups(book.is_call, book.expiry, book.rate, book.dividend_yield):
+        table[:, rows] = _solve_contract(book[rows], level, allowed[rows], rate_shift)
+    return table * book.strike**POWERS
+
+
+def price(whole: Book, tol: float | None) -> Array:
+    paid = whole.after_todays_dividend()
+    book = paid.off_zero(NEARLY_ZERO)
+    wanted = DEFAULT_TOL * book.strike if tol is None else tol
+    tols = np.maximum(wanted, TIGHTEST_TOL * np.maximum(book.spot, book.strike))
+    table = extrapolate(
+        lambda level, columns: _solve(book[columns], level, tols[columns]), tols, FINEST_LEVEL
     )
+    table[PRICE] += table[DELTA] * (paid.spot - book.spot)
+    table[ERROR] += book.strike - paid.strike
+    is_exercised = (table[HELD] > 0.5) & (np.abs(table[PRICE] - paid.intrinsic) <= tols)
+    table[PRICE, is_exercised] = paid.intrinsic[is_exercised]
+    return table[: ERROR + 1]
 
 
-class HestonGrid:
-    """Values have a row for each variance and a column for each forward price, in units of the strike."""
+def differentiate(whole: Book, tol: float | None, greek: Greek) -> Array:
+    book = whole.after_todays_dividend().off_zero(NEARLY_ZERO)
+    is_tight = tol is not None and len(book) and tol < DEFAULT_TOL * book.strike.min() / 4
+    level = 3 if is_tight else 2
+    if greek == Greek.VANNA_AND_VOLGA:
+        return _solve(book, level)[[VANNA, VOLGA]]
 
-    def __init__(self, model: Heston, expiry: float, drift: float, paid: float, level: int) -> None:
-        self.model = model
-        memory = min(expiry, 1 / model.kappa) if model.kappa else expiry
-        typical = max(
-            model.v0, model.v0 + (model.theta - model.v0) * (1 - math.exp(-model.kappa * expiry)), 1e-6
-        )
-        top = (math.sqrt(typical) + 2.2 * model.sigma * math.sqrt(memory)) ** 2 + typical
-        self.variance_unit = top / math.sinh(VARIANCE_CONCENTRATION) ** 2
-        self.variances = (
-            self.variance_unit
-            * np.sinh(np.linspace(0, VARIANCE_CONCENTRATION, (COARSEST_VARIANCES << level) + 1)) ** 2
-        )
-        deviation = max(math.sqrt(typical * expiry), 1e-7)
-        reach = (
-            6 * math.sqrt((typical + top / 4) * expiry)
-            + top * expiry / 8
-            + abs(drift)
-            + math.log1p(paid)
-            + deviation
-        )
-        self.unit = deviation + math.log1p(paid) / 2 + abs(drift) / 4
-        self.reach = math.asinh(
-            min(reach + (np.clip(2 - math.log(paid), 2, 8) if paid else 0), FURTHEST) / self.unit
-        )
-        self.spots = np.exp(
-            self.unit * np.sinh(np.linspace(-self.reach, self.reach, (COARSEST_SPOTS << level) + 1))
-        )
+    def slopes(own_level: int) -> Array:
+        table, moved = _solve(book, own_level), _solve(book, own_level, rate_shift=RATE_STEP)
+        return np.array([table[VEGA], (moved[PRICE] - table[PRICE]) / RATE_STEP])
 
-    def position(self, spots: Array) -> Array:
-        return (np.arcsinh(np.log(np.maximum(spots, 1e-300)) / self.unit) / self.reach + 1) * (
-            self.spots.size // 2
-        )
-
-    def at_first_variance(self, values: Array) -> Array:
-        """By a cubic in the variance itself, since the nodes crowd at zero."""
-        first = int(np.clip(np.searchsorted(self.variances, self.model.v0) - 2, 0, self.variances.size - 4))
-        nodes = self.variances[first : first + 4]
-        weights = [
-            np.prod((self.model.v0 - np.delete(nodes, k)) / (nodes[k] - np.delete(nodes, k)))
-            for k in range(4)
-        ]
-        return weights @ values[first : first + 4]
-
-    def operators(self, rate: float) -> tuple[Sparse, Sparse, Sparse]:
-        """The generator's mixed part, its part along the spot, and its part along the variance."""
-        m, s, v = self.model, sp.diags_array(self.spots), sp.diags_array(self.variances)
-        s_identity, v_identity = sp.eye_array(self.spots.size), sp.eye_array(self.variances.size)
-        v_slope, inner = _first_derivative(self.variances), np.pad(np.ones(self.spots.size - 2), 1)
-        mixed = (
-            m.rho
-            * m.sigma
-            * sp.kron(v @ v_slope, sp.diags_array(inner) @ _first_derivative(np.log(self.spots)))
-        )
-        along_spot = sp.kron(v, s @ s @ _half_second_derivative(self.spots))
-        line = (
-            m.sigma**2 * v @ _half_second_derivative(self.variances)
-            + m.kappa * (m.theta * v_identity - v) @ v_slope
-        )
-        return (
-            sp.csr_array(mixed),
-            sp.csr_array(along_spot),
-            sp.csr_array(sp.kron(line - rate * v_identity, s_identity)),
-        )
-
-
-class _Splitting:
-    """`force` is the LCP's multiplier: what it takes to keep the value above the payoff."""
-
-    def __init__(self, grid: HestonGrid, rate: float, sign: float) -> None:
-        self.parts, self.shape = grid.operators(rate), (grid.variances.size, grid.spots.size)
-        self.down, self.up = np.append(0, self.parts[1].diagonal(-1)), np.append(self.parts[1].diagonal(1), 0)
-        columns = grid.spots.size
-        self.variance_bands = [self.parts[2].diagonal(k * columns)[::columns] for k in (-1, 0, 1)]
-        self.spots, self.signs = np.tile(grid.spots, grid.variances.size), np.full(grid.variances.size, sign)
-
-    def generator(self, u: Array) -> Array:
-        return self.parts[0] @ u + self.parts[1] @ u + self.parts[2] @ u
-
-    def step(self, u: Array, force: Array, length: float, ratio: float, damped: bool) -> tuple[Array, Array]:
-        implicit = length if damped else IMPLICIT_SHARE * length
-        below, middle, above = self.variance_bands
-        # Every line along the variance has the same small matrix, so its inverse serves them all at once.
-        inverse = dgtsv(-implicit * below, 1 - implicit * middle, -implicit * above, np.eye(middle.size))[3]
-        mixed, spot, variance = (part @ u for part in self.parts)
-        explicit, base = length * (mixed + spot + variance + force), u - implicit * spot - length * force
-
-        def stages() -> tuple[Array, Array]:
-            right = base + (inverse @ explicit.reshape(self.shape)).ravel()
-            solved = right.reshape(self.shape).copy()
-            times, older = np.array([0, implicit]), np.zeros(self.shape)
-            march_general(
-                times,
-                0.0,
-                self.down,
-                self.up,
-                self.spots,
-                None,
-                self.signs,
-                ratio * self.signs,
-                solved,
-                older,
-            )
-            return solved.ravel(), right
-
-        new, right = stages()
-        if not damped:
-            change = new - u
-            mixed, spot, variance = (part @ change for part in self.parts)
-            explicit += length * (mixed / 2 + (0.5 - IMPLICIT_SHARE) * (spot + variance))
-            new, right = stages()
-        return new, (new - implicit * (self.parts[1] @ new) - right) / length
-
-
-def _solve_one(option: Book, spots: Array, level: int, record: Recorder | None) -> Array:
-    """Rows price, delta, gamma and theta at `spots`, for the single contract in `option`."""
-    assert isinstance(option.model, Heston)
-    expiry, strike, sign = option.expiry.item(), option.strike.item(), option.sign.item()
-    times = np.concatenate([[0], option.events[option.events < expiry], [expiry]])
-    rates, yields = np.array([option.terms_at((a + b) / 2)[:2] for a, b in itertools.pairwise(times)])[
-        :, :, 0
-    ].T
-    paid, lengths = option.paid_at(times) / strike, np.diff(times)
-    grid = HestonGrid(option.model, expiry, float(lengths @ (rates - yields)), paid.sum(), level)
-    s, lines, ratio = grid.spots, grid.variances.size, 1.0  # the spot is `ratio` times the forward price
-    payoff = np.maximum(sign * (1 - np.maximum(s - paid[-1], 0)), sign * (1 - s))
-    u, force = np.tile(smoothed_maximum(payoff, 0 * s), lines), np.zeros(lines * s.size)
-    fractions = np.linspace(0, 1, (max(3, math.ceil(COARSEST_STEPS / lengths.size**0.5)) << level) + 1) ** 2
-    for k in reversed(range(lengths.size)):
-        splitting = _Splitting(grid, rates[k], sign)
-        for j, step in enumerate(lengths[k] * np.diff(fractions)):
-            ratio *= math.exp((yields[k] - rates[k]) * step)
-            u, force = splitting.step(u, force, step, ratio, damped=j < 2)
-            if record:
-                line = grid.at_first_variance(u.reshape(lines, -1))
-                record(times[k + 1] - lengths[k] * fractions[j + 1], ratio * s * strike, line * strike)
-        if k and paid[k]:
-            after = np.broadcast_to(np.maximum(s - paid[k] / ratio, 0), (lines, s.size))
-            u = smoothed_maximum(_sample(grid, u.reshape(lines, -1), after), sign * (1 - ratio * s)).ravel()
-            force = np.zeros(u.size)
-    line, change = (grid.at_first_variance(v.reshape(lines, -1)) for v in (u, splitting.generator(u)))
-    forwards = spots / (strike * ratio)
-    price, change = _sample(grid, line, forwards), _sample(grid, change, forwards)
-    slope, curvature = (
-        interpolate(d(s) @ line, grid.position(forwards))
-        for d in (_first_derivative, _half_second_derivative)
-    )
-    theta = -strike * (change + (rates[0] - yields[0]) * forwards * slope)
-    return np.array([price * strike, slope / ratio, 2 * curvature / (strike * ratio**2), theta])
-
-
-def _sample(grid: HestonGrid, values: Array, spots: Array) -> Array:
-    """Linear beyond the grid, as the boundary condition is."""
-    s = grid.spots
-    low, high = (np.diff(values[..., ends]) / np.diff(s[ends]) for ends in (slice(2), slice(-2, None)))
-    return (
-        interpolate(values, grid.position(spots))
-        + low * np.minimum(spots - s[0], 0)
-        + high * np.maximum(spots - s[-1], 0)
-    )
-
-
-def march(book: Book, level: int, record: Recorder | None = None) -> Array:
-    scale = np.ones(len(book)) if book.dividends.size or record else book.strike
-    unit_book = replace(book, spot=book.spot / scale, strike=book.strike / scale)
-    contracts = np.column_stack([book.is_call, unit_book.strike, book.expiry, *book.terms_at(0.0)[:2]])
-    labels, table = np.unique(contracts, axis=0, return_inverse=True)[1].ravel(), np.zeros((5, len(book)))
-    for label in range(labels.max() + 1):
-        rows = np.flatnonzero(labels == label)
-        table[:ERROR, rows] = _solve_one(unit_book[rows[:1]], unit_book.spot[rows], level, record)
-    return table * scale ** np.array([[1], [0], [-1], [1], [1]])
-
-
-def price_heston(book: Book, tol: Array) -> Array:
-    def solve(level: int, columns: Indices) -> Array:
-        return march(book[columns], level)
-
-    return extrapolate(solve, tol, FINEST_LEVEL)
+    return (4 * slopes(level) - slopes(level - 1)) / 3

@@ -1,20 +1,29 @@
 """Implied volatilities."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ncpcore._native.marching import one_option
 from ncpcore._support import validate
-from ncpcore._support.types import Array, Indices
-from ncpcore.american._book import make_book, numbers
+from ncpcore._support.types import Array
+from ncpcore.american._book import is_one_plain_option, is_plain_market, make_book
+from ncpcore.american._compiled import compile_terms
 from ncpcore.american._models import Curve
-from ncpcore.american._pricing import price_book
-from ncpcore.american._refinement import PRICE
+from ncpcore.american._pricing import CHUNK
 
-FIRST_VOL, LARGEST_VOL = 0.3125, 10.0
+# For each Outcome in implied.hpp.
+REASONS = (
+    "",
+    "the price is below {:.6g}, the value at zero volatility",
+    "the price has no time value, so any small volatility gives it",
+    "the option has expired, so its price does not depend on the volatility",
+    "the price is above {:.6g}, the value at a volatility of 1000%",
+    "the price is missing",
+    "the price is infinite",
+)
 
 
 class ImpliedVol(np.ndarray):
@@ -47,62 +56,52 @@ def _with_reasons(vols: Array, reasons: Any) -> ImpliedVol:
     return result
 
 
+def _quoted_prices(price: Any) -> Array:
+    """With NaN for each way of leaving one out: None, pandas' NA and a mask."""
+    if isinstance(price, np.ma.MaskedArray):
+        price = np.where(np.ma.getmaskarray(price), np.nan, price.data)
+    if np.asarray(price).dtype.kind == "O":
+        given = np.asarray(price)
+        is_missing = [item is None or repr(item) == "<NA>" for item in given.flat]
+        price = np.where(np.reshape(is_missing, given.shape), np.nan, given)
+    return validate.real_array("price", np.asarray(price))
+
+
 def implied_vol(
     kind: ArrayLike,
     price: ArrayLike,
     spot: ArrayLike,
     strike: ArrayLike,
-    expiry: ArrayLike,
+    expiry: Any,
     *,
     rate: ArrayLike | Curve,
     dividend_yield: ArrayLike | Curve = 0.0,
-    dividends: Sequence[tuple[float, float]] = (),
+    dividends: Sequence[tuple[Any, float]] = (),
     tol: float | None = None,
+    today: Any = None,
+    exercise: str | Sequence[Any] | ArrayLike = "american",
 ) -> ImpliedVol:
     """The volatility at which `american.price`, with the same `tol`, gives `price`. Arguments broadcast.
 
-    A price that no volatility up to 1000% gives, or that many do, yields NaN and a reason.
+    A missing price, or one that no volatility up to 1000% gives, or that many do, yields NaN and a reason.
 
     >>> vols = implied_vol("put", [4.4867, 3.0], 36, 40, 1.0, rate=0.06)
     >>> vols.round(4).tolist(), vols.reason[1]
     ([0.2, nan], 'the price is below 4, the value at zero volatility')
     """
-    from scipy.optimize.elementwise import find_root
-
-    quoted = numbers("price", price, signed=True)
-    book, shape = make_book(
-        kind, spot, strike, expiry, rate, 0.0, dividend_yield, dividends, None, price=quoted
-    )
     tol = None if tol is None else validate.number("tol", tol, "(0, inf)")
-    target, every = np.broadcast_to(quoted, shape).ravel(), np.arange(len(book))
-
-    def excess(vols: Array, rows: Indices) -> Array:
-        return price_book(replace(book[rows], vol=vols), tol)[PRICE] - target[rows]
-
-    low, high, reasons = (
-        np.zeros(len(book)),
-        np.full(len(book), FIRST_VOL),
-        np.full(len(book), "", dtype=object),
-    )
-    least, rounding = excess(low, every) + target, 1e-13 * np.maximum(book.spot, book.strike)
-    reasons[np.abs(target - least) <= rounding] = (
-        "the price has no time value, so any small volatility gives it"
-    )
-    reasons[book.expiry == 0] = "the option has expired, so its price does not depend on the volatility"
-    for row in np.flatnonzero(target < least - rounding):
-        reasons[row] = f"the price is below {least[row]:.6g}, the value at zero volatility"
-    rows = every[reasons == ""]
-    while rows.size:
-        shortfall = excess(high[rows], rows)
-        rows, shortfall = rows[shortfall < 0], shortfall[shortfall < 0]
-        is_last = high[rows] >= LARGEST_VOL
-        for row, gap in zip(rows[is_last], shortfall[is_last], strict=True):
-            reasons[row] = (
-                f"the price is above {target[row] + gap:.6g}, the value at a volatility of {LARGEST_VOL:.0%}"
-            )
-        rows = rows[~is_last]
-        low[rows], high[rows] = high[rows], 2 * high[rows]
-    vols, rows = np.full(len(book), np.nan), every[reasons == ""]
-    if rows.size:
-        vols[rows] = find_root(excess, (low[rows], high[rows]), args=(rows,), tolerances={"xatol": 1e-9}).x
-    return _with_reasons(vols.reshape(shape), reasons.reshape(shape)[()])
+    quoted = _quoted_prices(price)
+    terms: tuple[Any, Any, Any, Any, Any, float] = spot, strike, expiry, rate, dividend_yield, 0.0
+    if quoted.ndim == 0 and is_plain_market(dividends, today, exercise) and is_one_plain_option(kind, *terms):
+        table = one_option(kind == "call", *terms, tol or 0.0).invert(quoted.reshape(1))
+        return _with_reasons(table[:1].reshape(()), REASONS[int(table[1])].format(table[2]))
+    book, shape = make_book(kind, *terms, dividends=dividends, today=today, exercise=exercise, price=quoted)
+    targets, table = np.broadcast_to(quoted, shape).flatten(), np.empty((3, len(book)))
+    for start in range(0, len(book), CHUNK):
+        rows = slice(start, start + CHUNK)
+        table[:, rows] = compile_terms(book[rows], tol).invert(targets[rows]).reshape(3, -1)
+    vols, outcomes, limits = table
+    reasons = np.full(len(book), "", dtype=object)
+    for row in np.flatnonzero(outcomes):
+        reasons[row] = REASONS[int(outcomes[row])].format(limits[row])
+    return _with_reasons(vols.reshape(shape).copy(), reasons.reshape(shape)[()])

@@ -10,18 +10,29 @@ from numpy.typing import ArrayLike
 
 from ncpcore._support import validate
 from ncpcore._support.types import Array
+from ncpcore.american._dates import Today, has_dates, years
 
 
 class Curve:
     """A term structure for `rate`, `dividend_yield` or `vol`.
 
     values[k] holds up to times[k], and the last for ever. They are forward rates, or forward volatilities.
+    The times may be dates. The curve is then worked out when it is priced with `today`, and `times` and
+    `values` are as they were given.
 
     >>> Curve.from_zero_rates([1, 2], [0.02, 0.03]).values.round(6).tolist()
     [0.02, 0.04]
     """
 
+    # For a curve of dates, the constructor that is to be called with their times.
+    _pending: str | None = None
+
     def __init__(self, times: ArrayLike, values: ArrayLike) -> None:
+        self.times: Any
+        if has_dates(times):
+            self.times, self._pending = np.array(times).ravel(), "forward"
+            self.values = validate.finite_vector("values", values, self.times.size)
+            return
         self.times = validate.finite_vector("times", times)
         self.values = validate.finite_vector("values", values, self.times.size)
         if self.times.size == 0 or np.any(np.diff(self.times, prepend=0) <= 0):
@@ -31,22 +42,44 @@ class Curve:
     def from_zero_rates(cls, times: ArrayLike, rates: ArrayLike) -> "Curve":
         """From continuously compounded zero rates."""
         mean = cls(times, rates)
-        return cls(times, np.diff(mean.times * mean.values, prepend=0) / np.diff(mean.times, prepend=0))
+        if mean._pending:
+            mean._pending = "from_zero_rates"
+            return mean
+        # Written so that equal rates give exactly one forward rate.
+        starts, rises = np.append(0, mean.times[:-1]), np.diff(mean.values, prepend=0)
+        return cls(times, mean.values + rises * starts / (mean.times - starts))
 
     @classmethod
     def from_implied_vols(cls, times: ArrayLike, vols: ArrayLike) -> "Curve":
         """From European implied volatilities."""
         mean = cls(times, vols)
+        if mean._pending:
+            mean._pending = "from_implied_vols"
+            return mean
         variances = cls.from_zero_rates(times, mean.values**2).values
-        if np.any(mean.values < 0) or np.any(variances < 0):
+        if np.any(mean.values < 0) or np.any(variances < -1e-14 * mean.values**2):
             raise ValueError("vols must not be negative, and vols^2 * times must not decrease")
-        return cls(times, np.sqrt(variances))
+        return cls(times, np.sqrt(np.maximum(variances, 0)))
+
+    def _from(self, name: str, today: Today | None) -> "Curve":
+        """With times in years. Dates up to today are left out."""
+        if not self._pending:
+            return self
+        times, _ = years(f"the curve of {name}", self.times, today)
+        if not (np.all(np.diff(times) > 0) and times.size and times[-1] > 0):
+            raise ValueError(f"the dates in the curve of {name} must increase, and reach past today")
+        make = Curve if self._pending == "forward" else getattr(Curve, self._pending)
+        return make(times[times > 0], self.values[times > 0])
 
     def __call__(self, t: ArrayLike) -> Array:
+        if self._pending:
+            raise TypeError("a curve of dates has no values in years until it is priced with today")
         return self.values[np.minimum(np.searchsorted(self.times, np.asarray(t)), self.times.size - 1)]
 
     def __repr__(self) -> str:
-        return f"Curve({self.times.tolist()}, {self.values.tolist()})"
+        name = "Curve" if self._pending in (None, "forward") else f"Curve.{self._pending}"
+        times = self.times.astype(str) if self._pending else self.times
+        return f"{name}({times.tolist()}, {self.values.tolist()})"
 
 
 @dataclass(frozen=True)
@@ -102,9 +135,9 @@ class LocalVol:
             values = self.f(*arguments)
         except (TypeError, ValueError):  # written for single numbers
             values = np.vectorize(self.f, otypes=[np.float64])(*arguments)
-        vols = np.broadcast_to(validate.real_array("the local volatility f", values), spots.shape)
-        bad = ~(np.isfinite(vols) & (vols >= 0))
-        if bad.any():
+        vols = np.broadcast_to(validate.real_array("the local volatility f", values, copy=False), spots.shape)
+        if not (vols.min() >= 0 and vols.max() < np.inf):
+            bad = ~(np.isfinite(vols) & (vols >= 0))
             where = f"spot {spots[bad][0]:.6g}, time {times[bad][0]:.6g}"
             raise ValueError(
                 f"the local volatility f must be finite and not negative, but is {vols[bad][0]} at {where}"

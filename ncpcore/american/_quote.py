@@ -1,39 +1,23 @@
 """`price`, and what it returns."""
 
-import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ncpcore._native.marching import one_option
 from ncpcore._support import validate
 from ncpcore._support.executors import check_executor
 from ncpcore._support.types import Array
-from ncpcore.american._book import Book, Term, make_book
-from ncpcore.american._models import Curve, Heston, LocalVol, Model
-from ncpcore.american._pricing import price_book
-from ncpcore.american._refinement import PRICE
+from ncpcore.american._book import Book, is_one_plain_option, is_plain_market, make_book
+from ncpcore.american._models import Curve, Model
+from ncpcore.american._pricing import DOUBTFUL, differentiate_book, price_book, warn_of_error
+from ncpcore.american._refinement import Greek
 from ncpcore.american._surface import Boundary, Surface, boundary, surface
 
 __all__ = ["Boundary", "Quote", "Surface", "price"]
-
-VOL_BUMP, RATE_BUMP = 5e-3, 1e-3
-
-
-def _bumped(term: Term, amount: Array | float) -> Term:
-    return Curve(term.times, term.values + amount) if isinstance(term, Curve) else term + amount
-
-
-@dataclass(frozen=True)
-class _ShiftedVol:
-    model: LocalVol
-    amount: float
-
-    def __call__(self, spot: Array, time: Array) -> Array:
-        return np.maximum(self.model._at(spot, time) + self.amount, 0)
 
 
 class Quote:
@@ -47,41 +31,71 @@ class Quote:
     error
         An estimate of the absolute error in `price`.
     vega, rho
-        For a change of 1.0 in the volatility or the rate, or a parallel shift of its curve. Computed by
-        repricing when first read. Heston's vega is for a change in sqrt(v0).
+        For a change of 1.0 in the volatility or the rate, or a parallel shift of its curve. Computed when
+        first read. Heston's volatility is sqrt(v0).
+    vanna, volga
+        The derivatives of delta and of vega in the volatility. Computed when first read.
     """
+
+    # The arguments for one plain option, whose book takes longer to make than its price.
+    _scalars: tuple[Any, ...]
 
     def __init__(self, book: Book, shape: tuple[int, ...], tol: float | None, table: Array) -> None:
         self._book, self._shape, self._tol = book, shape, tol
         self.price, self.delta, self.gamma, self.theta, self.error = (self._shaped(row) for row in table)
 
+    @classmethod
+    def _of_one(cls, scalars: tuple[Any, ...], tol: float | None) -> "Quote":
+        kind, spot, strike, expiry, rate, dividend_yield, vol = scalars
+        table = one_option(
+            kind == "call", spot, strike, expiry, rate, dividend_yield, vol, tol or 0.0
+        ).price()
+        quote = cls.__new__(cls)
+        quote._scalars, quote._shape, quote._tol = scalars, (), tol
+        quote.price, quote.delta, quote.gamma, quote.theta, quote.error = table
+        if quote.error > max(DOUBTFUL * spot, DOUBTFUL * strike, tol or 0):
+            warn_of_error(quote.error, 0)
+        return quote
+
+    @cached_property
+    def _book(self) -> Book:
+        return make_book(*self._scalars)[0]
+
     def _shaped(self, row: Array) -> Any:
         return row.reshape(self._shape)[()]
 
-    def _slope(self, moved: Callable[[Any], Book], down: Array | float, up: float) -> Any:
-        low, high = (price_book(moved(amount), self._tol)[PRICE] for amount in (-down, up))
-        return self._shaped((high - low) / (down + up))
+    def _derivatives(self, greek: Greek) -> list[Any]:
+        book = self._book
+        is_settled = book.expiry == 0
+        if book.exercise_dates is None or 0 in book.exercise_dates:
+            is_settled |= np.ravel((np.abs(self.delta) == 1) & (self.gamma == 0) & (self.theta == 0))
+        table = np.zeros((2, len(book)))
+        table[:, ~is_settled] = differentiate_book(book[~is_settled], self._tol, greek)
+        return [self._shaped(row) for row in table]
+
+    @cached_property
+    def _vega_and_rho(self) -> list[Any]:
+        return self._derivatives(Greek.VEGA_AND_RHO)
 
     @cached_property
     def vega(self) -> Any:
-        book, model = self._book, self._book.model
-        if isinstance(model, Heston):
-            vol = math.sqrt(model.v0)
-            return self._slope(
-                lambda h: replace(book, model=replace(model, v0=(vol + h) ** 2)), min(vol, VOL_BUMP), VOL_BUMP
-            )
-        if isinstance(model, LocalVol):
-            return self._slope(
-                lambda h: replace(book, model=LocalVol(_ShiftedVol(model, h))), VOL_BUMP, VOL_BUMP
-            )
-        room = np.minimum(book.vol.values.min() if isinstance(book.vol, Curve) else book.vol, VOL_BUMP)
-        return self._slope(lambda h: replace(book, vol=_bumped(book.vol, h)), room, VOL_BUMP)
+        return self._vega_and_rho[0]
 
     @cached_property
     def rho(self) -> Any:
-        return self._slope(
-            lambda h: replace(self._book, rate=_bumped(self._book.rate, h)), RATE_BUMP, RATE_BUMP
-        )
+        return self._vega_and_rho[1]
+
+    @cached_property
+    def _vanna_and_volga(self) -> list[Any]:
+        return self._derivatives(Greek.VANNA_AND_VOLGA)
+
+    @property
+    def vanna(self) -> Any:
+        return self._vanna_and_volga[0]
+
+    @property
+    def volga(self) -> Any:
+        return self._vanna_and_volga[1]
 
     def _option(self, index: int | tuple[int, ...] | None) -> Book:
         if index is None and len(self._book) != 1:
@@ -116,16 +130,18 @@ def price(
     kind: ArrayLike,
     spot: ArrayLike,
     strike: ArrayLike,
-    expiry: ArrayLike,
+    expiry: Any,
     *,
     rate: ArrayLike | Curve,
     vol: ArrayLike | Curve | None = None,
     dividend_yield: ArrayLike | Curve = 0.0,
-    dividends: Sequence[tuple[float, float]] = (),
+    dividends: Sequence[tuple[Any, float]] = (),
     model: Model | None = None,
     tol: float | None = None,
     executor: Any = None,
     progress: bool = False,
+    today: Any = None,
+    exercise: str | Sequence[Any] | ArrayLike = "american",
 ) -> Quote:
     """Price American options. The arguments up to `dividend_yield` broadcast.
 
@@ -134,7 +150,7 @@ def price(
     kind : "put" or "call"
     spot, strike : array_like
     expiry : array_like
-        In years; never rounded.
+        In years, never rounded; or dates, with `today`.
     rate, vol, dividend_yield : array_like or Curve
         Continuously compounded and yearly; 20% is 0.2.
     dividends : sequence of (time, amount)
@@ -148,8 +164,21 @@ def price(
         Prices chunks of a large book there. By default, this process's threads do.
     progress : bool
         Show a progress bar.
+    today : date, optional
+        With it, every time may be a date: `datetime`'s, NumPy's or pandas', or text such as "2026-01-31".
+        A year is 365 days. Dividends and exercise dates before today are left out.
+    exercise : "american", "european" or a sequence of times
+        The last makes Bermudan options, which can be exercised at those times and at their expiry.
     """
-    book, shape = make_book(kind, spot, strike, expiry, rate, vol, dividend_yield, dividends, model)
     tol = None if tol is None else validate.number("tol", tol, "(0, inf)")
+    terms = kind, spot, strike, expiry, rate, dividend_yield, vol
+    if (
+        model is None
+        and executor is None
+        and is_plain_market(dividends, today, exercise)
+        and is_one_plain_option(*terms)
+    ):
+        return Quote._of_one(terms, tol)
+    book, shape = make_book(*terms, dividends=dividends, model=model, today=today, exercise=exercise)
     check_executor(executor)
     return Quote(book, shape, tol, price_book(book, tol, executor, progress))

@@ -1,5 +1,6 @@
-"""Richardson extrapolation over finer and finer grids, until each option's error estimate is small."""
+"""Tables of results, and Richardson extrapolation of them until each option's error estimate is small."""
 
+import enum
 from collections.abc import Callable
 
 import numpy as np
@@ -10,26 +11,33 @@ from ncpcore._support.types import Array, Indices
 PRICE, DELTA, GAMMA, THETA, ERROR = range(5)
 # Two extrapolated prices can agree by chance, so the estimate is the largest of several terms: the change
 # in the extrapolated price, the change before it, the extrapolation's own correction, and the noise that
-# comes from the exercise boundary falling between nodes, a share of the early-exercise premium.
-LAST_CHANGE, EARLIER_CHANGE, CORRECTION, BOUNDARY_NOISE = 1.5, 0.15, 0.8, 0.014
-# Stands in for the premium where no European price is at hand.
-TYPICAL_PREMIUM = 0.02
+# comes from the exercise boundary falling between nodes, as a share of the price.
+LAST_CHANGE, EARLIER_CHANGE, CORRECTION, BOUNDARY_NOISE = 1.5, 0.15, 0.8, 2.8e-4
 
 
-def extrapolate(
-    solve: Callable[[int, Indices], Array], tol: Array, finest: int, european: Array | None = None
-) -> Array:
-    """`solve(level, columns)` gives a table with errors of second order, and a least error estimate."""
-    table, active = np.zeros((5, tol.size)), np.arange(tol.size)
-    coarse, change = solve(0, active), np.zeros(tol.size)
+class Greek(enum.IntEnum):
+    """As in greeks.hpp."""
+
+    VEGA_AND_RHO = 0
+    VANNA_AND_VOLGA = 1
+
+
+def extrapolate(solve: Callable[[int, Indices], Array], tol: Array, finest: int) -> Array:
+    """`solve(level, columns)` gives a table with errors of second order, and a least error estimate.
+
+    Any rows after that are taken from the finest grid as they are.
+    """
+    active, change = np.arange(tol.size), np.zeros(tol.size)
+    coarse = solve(0, active)
+    table = np.zeros(coarse.shape)
     for level in range(1, finest + 1):
         fine = solve(level, active)
         correction = (fine - coarse) / 3
+        correction[ERROR:] = 0
         price = fine[PRICE] + correction[PRICE]
         earlier, change = change * (level > 2), np.abs(price - table[PRICE, active])
-        premium = TYPICAL_PREMIUM * price if european is None else price - european[active]
         terms = LAST_CHANGE * change, EARLIER_CHANGE * earlier, CORRECTION * np.abs(correction[PRICE])
-        error = np.maximum.reduce([*terms, fine[ERROR], BOUNDARY_NOISE * premium / 4**level])
+        error = np.maximum.reduce([*terms, fine[ERROR], BOUNDARY_NOISE * price / 4**level])
         table[:, active] = fine + correction
         table[ERROR, active] = error
         unsettled = (error > tol[active]) | (level < 2)
@@ -37,8 +45,3 @@ def extrapolate(
         if not active.size:
             break
     return table
-
-
-def in_slices(solve: Callable[[Indices], Array], columns: Indices, size: int) -> Array:
-    """Bounds the memory and the time between two chances of Ctrl-C."""
-    return np.hstack([solve(columns[k : k + size]) for k in range(0, columns.size, size)])

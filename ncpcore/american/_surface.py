@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ncpcore._support.types import Array
-from ncpcore.american import _heston, _segmented
-from ncpcore.american._book import Book
+from ncpcore.american._book import SAME_TIME, Book
+from ncpcore.american._compiled import compile_parts
+from ncpcore.american._heston import NEARLY_ZERO
+from ncpcore.american._heston_march import HestonMarch
 from ncpcore.american._models import Heston
-from ncpcore.american._pricing import after_todays_dividend, off_zero
 
-LEVEL, HESTON_LEVEL = 5, 2
+LEVEL, MODEL_LEVEL, HESTON_LEVEL = 5, 4, 2
+NARROWEST = 1e-3
 SURFACE_SPOTS = 201
 FURTHEST = 8.0
 
@@ -37,21 +39,20 @@ class Boundary:
     upper: Array
 
 
-@np.errstate(all="ignore")
-def _time_levels(option: Book, more_reach: float = 0.0) -> list[tuple[float, Array, Array]]:
-    """Time, rising spots and values, from today on."""
-    levels = []
-
-    def record(time: float, spots: Array, values: Array) -> None:
-        order = np.argsort(spots)
-        levels.append((max(time, 0.0), spots[order], values[order]))
-
-    option = off_zero(after_todays_dividend(option))
+def _time_levels(option: Book, reach: float = 0.0) -> list[tuple[float, Array, Array]]:
+    """Time, rising spots and values, from today on. The grid spans at least `reach` in the logarithm."""
+    levels: list[tuple[float, Array, Array]] = []
     if isinstance(option.model, Heston):
-        _heston.march(option, HESTON_LEVEL, record)
-    else:
-        _segmented.march(option, LEVEL, record, more_reach)
-    return levels[::-1]
+        option = option.after_todays_dividend().off_zero(NEARLY_ZERO)
+        strike = option.strike.item()
+        march = HestonMarch(option, 1 / option.strike, HESTON_LEVEL)
+        march.run(lambda time, spots, values: levels.append((time, strike * spots, strike * values)))
+        return levels[::-1]
+    ((_, compiled),) = compile_parts(option, None)
+    compiled.widen(max(reach / 4, NARROWEST))
+    times, spots, values = compiled.record(LEVEL if option.model is None else MODEL_LEVEL)
+    rising = slice(None, None, int(option.sign.item()))
+    return list(zip(times.tolist(), spots[:, rising], values[:, rising], strict=True))[::-1]
 
 
 def surface(option: Book) -> Surface:
@@ -62,7 +63,8 @@ def surface(option: Book) -> Surface:
     # The time value is interpolated, so that the surface keeps to the payoff where it should.
     premiums = [np.interp(spots, s, values - np.maximum(sign * (strike - s), 0)) for _, s, values in levels]
     times = np.array([time for time, _, _ in levels] + [option.expiry.item()])
-    return Surface(times, spots, payoff + np.maximum([*premiums, 0 * spots], 0))
+    least = 0 if option.exercise_dates is None else -payoff
+    return Surface(times, spots, payoff + np.maximum([*premiums, 0 * spots], least))
 
 
 def boundary(option: Book) -> Boundary:
@@ -79,23 +81,28 @@ def boundary(option: Book) -> Boundary:
         spots, payoff = spots[inner], sign * (strike - spots[inner])
         premium = np.maximum(values[inner] - payoff, 0)
         exercised = np.flatnonzero((premium <= 1e-12 * np.maximum(spots, strike)) & (payoff > 0))
+        dates = option.exercise_dates
+        if dates is not None and not np.any(np.abs(dates - time) <= 2 * SAME_TIME * option.expiry):
+            exercised = exercised[:0]
         if exercised.size == 0:
             rows.append((time, np.nan, np.nan))
             continue
-        lower = _edge(spots, premium, exercised[0], -1) if exercised[0] >= 2 else 0.0
+        # At a single date the value crosses the payoff; an American option's only touches it.
+        distance = np.sqrt(premium) if dates is None else premium
+        lower = _edge(spots, distance, exercised[0], -1) if exercised[0] >= 2 else 0.0
         rows.append(
             (
                 time,
                 lower,
-                _edge(spots, premium, exercised[-1], 1) if exercised[-1] < spots.size - 2 else np.inf,
+                _edge(spots, distance, exercised[-1], 1) if exercised[-1] < spots.size - 2 else np.inf,
             )
         )
     return Boundary(*np.array(rows).T)
 
 
-def _edge(spots: Array, premium: Array, last: int, outward: int) -> float:
-    """The premium grows like the square of the distance from the boundary, so its root locates it."""
+def _edge(spots: Array, distance: Array, last: int, outward: int) -> float:
+    """`distance` grows in proportion to that from the boundary."""
     near, far = last + outward, last + 2 * outward
-    rise = np.sqrt(premium[far]) - np.sqrt(premium[near])
-    cells = min(np.sqrt(premium[near]) / rise, 2.0) if rise > 0 else 1.0
+    rise = distance[far] - distance[near]
+    cells = min(distance[near] / rise, 2.0) if rise > 0 else 1.0
     return float(spots[near] - cells * (spots[far] - spots[near]))

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Sequence
 
 from ncpcore import __version__
-from ncpcore.cli import _bench, _demo, _price, _solve
+from ncpcore.cli import _bench, _demo, _implied, _price, _solve
 from ncpcore.cli._output import checked_stdout
 
 __all__ = ["main"]
@@ -20,7 +20,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"ncpcore {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
-    for name, module in {"demo": _demo, "solve": _solve, "price": _price, "bench": _bench}.items():
+    for name, module in {
+        "demo": _demo,
+        "solve": _solve,
+        "price": _price,
+        "implied": _implied,
+        "bench": _bench,
+    }.items():
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)
         command.set_defaults(run=module.run)

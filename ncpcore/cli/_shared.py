@@ -19,10 +19,14 @@ def add_text_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def check_writable(path: Path | None) -> None:
+def check_writable(path: Path | None, *inputs: Path | None) -> None:
     """Before the work, so that none is lost."""
-    if path is not None and (path.is_dir() or not path.resolve().parent.is_dir()):
+    if path is None:
+        return
+    if path.is_dir() or not path.resolve().parent.is_dir():
         raise ValueError(f"{path}: {'this is a folder' if path.is_dir() else 'its folder does not exist'}")
+    if path.is_file() and any(path.samefile(other) for other in inputs if other and other.exists()):
+        raise ValueError(f"{path} is one of the inputs; choose another --output")
 
 
 def new_figure(width: float, height: float) -> Any:

@@ -39,11 +39,7 @@ def run(options: argparse.Namespace) -> int:
     output = options.output
     if output is not None:
         check_output(output)
-        check_writable(output)
-        if output.exists() and any(
-            output.samefile(path) for path in (*options.files, options.lower, options.upper) if path
-        ):
-            raise ValueError(f"{output} is one of the inputs; choose another --output")
+        check_writable(output, *options.files, options.lower, options.upper)
     problem = read_problem(
         *options.files,
         lower=options.lower,

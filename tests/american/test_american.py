@@ -11,7 +11,7 @@ from scipy.stats import poisson
 import ncpcore as nc
 from ncpcore import american
 from ncpcore.american import Curve, Heston, LocalVol, Merton
-from ncpcore.american._heston import HestonGrid
+from ncpcore.american._heston_grid import HestonGrid
 
 HESTON = Heston(0.0625, 5, 0.16, 0.9, 0.1)
 TODAY = ql.Date(1, 1, 2026)
@@ -245,6 +245,7 @@ def test_limits():
     def price(kind, expiry=1, vol=0.2, rate=0.05, **more):
         return american.price(kind, 100, 100, expiry, rate=rate, vol=vol, **more).price
 
+    assert price("put", rate=1e-311) == pytest.approx(price("put", rate=0))
     times = np.linspace(0, 30, 300_001)
     assert price("put", 30, 0, dividend_yield=0.1) == pytest.approx(
         100 * np.max(np.exp(-0.05 * times) - np.exp(-0.1 * times))

@@ -2,6 +2,8 @@
 #pragma once
 #include <cstddef>
 
+#include "march.hpp"
+
 namespace ncp {
 
 enum Family {
@@ -28,33 +30,6 @@ struct Function {
     double root[ROOT_TERMS];  // ((1 + u)^(1/p) - 1) / u on [0, 1], as a polynomial in 2u - 1
 };
 
-// Time stepping for a batch of options, each brought to the form of a put on a grid whose first and last
-// nodes do not diffuse. Arrays have a row for each option. `times` rises from the expiry's end.
-struct Marching {
-    int nodes, steps;
-    const double* times;
-};
-
-// u_s = u_xx / 2 for s in [0, 1], u >= exp(-rate t) - spot exp(-decay t + width x), where t = 1 - s.
-// The exercise region must be one interval at the low end.
-struct PlainPuts : Marching {
-    const double *x, *down, *up;  // the grid, and the weights of a node's neighbours in u_xx / 2
-    const double* parameters;     // spot, rate, decay, width
-    double* centre;               // out: u at the middle node and its neighbours
-};
-
-// u_s = down (u[i-1] - u[i]) + up (u[i+1] - u[i]) + source, with u >= level - slope * shape.
-struct GeneralPuts : Marching {
-    const double *down, *up, *shape, *source;  // `source` may be null
-    const double *level, *slope;               // for each step
-    double last_step;                          // the one that led from `older` to `values`; 0 if none
-    double *values, *older;                    // in and out
-};
-
-constexpr int MOST_LANES = 8, INTERLEAVED = 4;
-// The scratch that either kind needs for each node, in doubles.
-constexpr int SCRATCH_PER_NODE = (3 * INTERLEAVED + 1) * MOST_LANES;
-
 struct Kernels {
     const char* name;
     // Partial derivatives are skipped where `da` or `dx` is null.
@@ -68,8 +43,8 @@ struct Kernels {
     // y += factor * x
     void (*add_multiple)(ptrdiff_t n, double factor, const double* x, double* y);
     double (*dot)(ptrdiff_t n, const double* x, const double* y);
-    void (*march_plain)(const PlainPuts&, ptrdiff_t first, ptrdiff_t end, double* scratch);
-    void (*march_general)(const GeneralPuts&, ptrdiff_t first, ptrdiff_t end, double* scratch);
+    void (*march)(const Timetable&, const Batch&, double* scratch);
+    void (*solve_lines)(const Lines&, ptrdiff_t first, ptrdiff_t end, double* scratch);
 };
 
 extern const Kernels baseline_kernels, avx2_kernels, avx512_kernels;

@@ -1,198 +1,248 @@
-// Variable-step BDF2 for American options, one option in each lane. Every step solves a tridiagonal LCP
-// by the sweep of Brennan and Schwartz, which is exact where exercise is confined to one end.
+// Marches a batch of options from their expiry to today, one in each lane. common/march.hpp has the equation.
 #pragma once
-#include "common/kernels.hpp"
-#include "elementary.hpp"
+#include "boundary.hpp"
+#include "tridiagonal.hpp"
 
 namespace {
 
-// Added to every right side: values that decay into the subnormal range are very slow.
-constexpr double NOT_SUBNORMAL = 1e-100;
-
-// (1 - length L) u_new = newer u - older u_old
-struct Bdf2 {
-    double length, newer, older;
-    Bdf2(double step, double last_step) {
-        const double ratio = last_step > 0 ? step / last_step : 0, divisor = 1 + 2 * ratio;
-        length = step * (1 + ratio) / divisor;
-        older = ratio * ratio / divisor;
-        newer = 1 + older;
-    }
-};
-
-// Lanes past the last option repeat it.
-INLINE vec across_options(const double* rows, ptrdiff_t row_length, ptrdiff_t first, ptrdiff_t end) {
-    vec x;
-    for (int k = 0; k < LANES; ++k) x[k] = rows[(first + k < end ? first + k : end - 1) * row_length];
-    return x;
-}
-
-INLINE void to_options(vec x, double* rows, ptrdiff_t row_length, ptrdiff_t first, ptrdiff_t end) {
-    for (int k = 0; k < LANES && first + k < end; ++k) rows[(first + k) * row_length] = x[k];
-}
-
-// All options share one matrix, so it is factored in scalars. Several vectors are interleaved, since each
-// sweep is a chain of dependent operations.
+// G vectors are interleaved, since each sweep is a chain of dependent operations.
 template <int G>
-void march_plain_group(const ncp::PlainPuts& p, ptrdiff_t first, ptrdiff_t end, double* scratch) {
-    const int n = p.nodes;
-    vec(*shape)[G] = (vec(*)[G])scratch, (*u)[G] = shape + n, (*old)[G] = u + n;
-    double* carry = (double*)(old + n);
-    vec spot[G], rate[G], decay[G];
-    for (int g = 0; g < G; ++g) {
-        const auto parameter = [&](int k) {
-            return across_options(p.parameters + k, 4, first + g * LANES, end);
-        };
-        spot[g] = parameter(0);
-        rate[g] = parameter(1);
-        decay[g] = parameter(2);
-        const vec width = parameter(3), level = exp(-rate[g]), slope = spot[g] * exp(-decay[g]);
-        vec left = {};
-        for (int i = 0; i < n; ++i) {
-            shape[i][g] = exp(width * p.x[i]);
-            const vec right = level - slope * shape[i][g];
-            u[i][g] = positive(right);
-            old[i][g] = vec{};
-            if (i > 0) {  // the payoff's kink: see `smoothed_maximum` in american/_grid.py
-                const auto crosses = (left > 0.0) & (right <= 0.0);
-                const vec drop = crosses ? left - right : vec{}, share = crosses ? left / drop : vec{};
-                const vec mass = 0.5 * drop * (share - 0.5) * (share - 0.5);
-                u[i - 1][g] += mass * (1.0 - share);
-                u[i][g] += mass * share;
-            }
-            left = right;
+class Marcher {
+public:
+    Marcher(const ncp::Timetable& table, const ncp::Batch& batch, int first, double* scratch)
+        : table(table), batch(batch), first(first), n(table.nodes) {
+        shape = (Row*)scratch;
+        u = shape + n;
+        old = u + n;
+        source = old + n;
+        spare = (vec*)(source + n);
+    }
+
+    void run() {
+        int row = 0, step = 0;
+        for (int s = 0; s < table.stage_count; ++s) {
+            const ncp::Stage& stage = table.stages[s];
+            for (int g = 0; g < G; ++g) s ? pass_event(s - 1, row, g) : start(g);
+            for (int i = 0; i < n; ++i)
+                for (int g = 0; g < G; ++g) old[i][g] = u[i][g];
+            for (int k = 0; k < stage.steps; ++k) advance(step++, ++row);
+            ++row;
+        }
+        report();
+    }
+
+private:
+    using Row = vec[G];
+    const ncp::Timetable& table;
+    const ncp::Batch& batch;
+    int first, n;
+    Row *shape, *u, *old, *source;
+    vec* spare;
+    Obstacle obstacle[G];
+    vec worthless[G];
+    Boundary<G> boundary[G];
+
+    vec lanes(const double* rows, ptrdiff_t row, int g) const {
+        return load(rows + row * ncp::BATCH + first + g * LANES);
+    }
+    static Column<G> column(Row* rows, int g) { return {&rows[0][g]}; }
+
+    void set_shape(int g, double zoom) {
+        obstacle[g].width = zoom * lanes(batch.widths, 0, g);
+        for (int i = n / 2; i < n; ++i) {
+            shape[i][g] = exp(obstacle[g].width * table.x[i]);
+            shape[n - 1 - i][g] = 1.0 / shape[i][g];
         }
     }
-    for (int j = 0; j < p.steps; ++j) {
-        const Bdf2 rule(p.times[j + 1] - p.times[j], j ? p.times[j] - p.times[j - 1] : 0);
-        vec level[G], slope[G], running[G] = {};
-        double inherited = 0;
-        for (int i = n - 1; i >= 0; --i) {
-            const double down = rule.length * p.down[i], up = rule.length * p.up[i];
-            const double inverse = 1 / (1 + down + up - up * inherited);
-            carry[i] = inherited = down * inverse;
-            const double a = rule.newer * inverse, b = rule.older * inverse, c = up * inverse;
-#pragma GCC unroll 4
-            for (int g = 0; g < G; ++g)
-                old[i][g] = running[g] = (a * u[i][g] + NOT_SUBNORMAL - b * old[i][g]) + c * running[g];
-        }
-        for (int g = 0; g < G; ++g) {
-            level[g] = exp(rate[g] * (p.times[j + 1] - 1));
-            slope[g] = spot[g] * exp(decay[g] * (p.times[j + 1] - 1));
-        }
+
+    void set_obstacle(int row, int g) {
+        obstacle[g].level = exp(lanes(batch.log_levels, row, g));
+        obstacle[g].slope = exp(lanes(batch.log_slopes, row, g));
+    }
+
+    void start(int g) {
+        set_shape(g, table.stages[0].zoom);
+        set_obstacle(0, g);
+        const vec level = worthless[g] = obstacle[g].level, raised = level * lanes(batch.raised, 0, g);
+        const vec slope = obstacle[g].slope * lanes(batch.steepened, 0, g);
+        for (int i = 0; i < n; ++i) u[i][g] = old[i][g] = vec{};
+        take_maximum(n, column(u, g), [&](int i) { return raised - slope * shape[i][g]; });
+        if (!any_below(level, raised)) return;
+        boundary[g].is_rough = true;
+        // The spot cannot fall below zero.
+        take_maximum(n, column(old, g), [&](int i) { return (raised - level) - slope * shape[i][g]; });
+        for (int i = 0; i < n; ++i) u[i][g] -= old[i][g];
+    }
+
+    void exercise(int g) {
+        const Obstacle& o = obstacle[g];
+        take_maximum(n, column(u, g), [&](int i) { return o.level - o.slope * shape[i][g]; });
+        worthless[g] = max(worthless[g], o.level);
+    }
+
+    // At the earlier end of stage s. An exercise date comes after its dividend; an American one before it
+    // too.
+    void pass_event(int s, int row, int g) {
+        const ncp::Stage &later = table.stages[s], &earlier = table.stages[s + 1];
+        if (later.allows_exercise) exercise(g);
+        const vec width_after = obstacle[g].width;
+        set_obstacle(row, g);
+        if (earlier.zoom != later.zoom) set_shape(g, earlier.zoom);
+        if (!later.pays && earlier.zoom == later.zoom) return;
+        boundary[g].is_rough = true;
+        const Dividend dividend{lanes(batch.signs, 0, g),
+                                lanes(batch.drops, s, g),
+                                lanes(batch.shifts, s, g),
+                                obstacle[g].width,
+                                width_after,
+                                worthless[g]};
+        undo_dividend(table, dividend, column(shape, g), column(u, g), column(old, g));
+        for (int i = 0; i < n; ++i) u[i][g] = old[i][g];
+        if (table.exercise != ncp::AT_DATES) exercise(g);
+    }
+
+    // source = the generator of the jumps, for values given by value(i, g).
+    template <class Value>
+    void apply_jumps(int from, int to, Value value) {
+        Row* values = (Row*)spare;
         for (int i = 0; i < n; ++i)
-#pragma GCC unroll 4
+            for (int g = 0; g < G; ++g) values[i][g] = value(i, g);
+        // Four rows at a time share each load. The matrix has rows to spare.
+        for (int i = from; i < to; i += 4) {
+            vec sums[4][G] = {};
+            for (ptrdiff_t j = 0; j < n; ++j)
+                for (int k = 0; k < 4; ++k)
+                    for (int g = 0; g < G; ++g)
+                        sums[k][g] += table.jump_matrix[ptrdiff_t(i + k) * n + j] * values[j][g];
+            for (int k = 0; k < 4 && i + k < to; ++k)
+                for (int g = 0; g < G; ++g) source[i + k][g] = sums[k][g];
+        }
+    }
+
+    // The jumps are explicit, from values extrapolated to the new time. They join `old`, whose weight is
+    // returned.
+    double add_jumps(const ncp::TimeStep& step) {
+        apply_jumps(0, n, [&](int i, int g) { return u[i][g] + step.ratio * (u[i][g] - old[i][g]); });
+        const double for_each_clock = step.length > 0 ? step.jumps / step.length : 0;
+        for (int i = 0; i < n; ++i) {
+            for (int g = 0; g < G; ++g) {
+                old[i][g] = step.older * old[i][g] - step.jumps / step.newer * source[i][g];
+                source[i][g] *= for_each_clock;
+            }
+        }
+        return 1;
+    }
+
+    void advance(int j, int row) {
+        const ncp::TimeStep& step = table.steps[j];
+        const double older = table.jump_matrix ? add_jumps(step) : step.older;
+        const double* variances = table.variances ? table.variances + ptrdiff_t(j) * n : nullptr;
+        for (int g = 0; g < G; ++g) {
+            set_obstacle(row, g);
+            if (table.exercise != ncp::AT_DATES) worthless[g] = max(worthless[g], obstacle[g].level);
+        }
+        if (table.exercise == ncp::ANYWHERE) {
+            solve_anywhere(step, older, variances);
+        } else {
+            if (!table.factors) ncp::factor_steps<1>(table, j, (ncp::Factor*)spare);
+            const ncp::Factor* f = table.factors ? table.factors + ptrdiff_t(j) * n : (ncp::Factor*)spare;
+            eliminate(f, older);
+            int next[G];
             for (int g = 0; g < G; ++g)
-                old[i][g] = running[g] =
-                    max(level[g] - slope[g] * shape[i][g], old[i][g] + carry[i] * running[g]);
-        vec(*const newest)[G] = old;
+                next[g] = table.exercise == ncp::AT_DATES ? 1 : settle(step, row, g, f, variances);
+            substitute(f, next);
+        }
+        Row* const newest = old;
         old = u;
         u = newest;
+        if (batch.history)
+            for (int i = 0; i < n; ++i) batch.history[ptrdiff_t(j) * n + i] = u[i][0][0];
     }
-    for (int g = 0; g < G; ++g)
-        for (int k = 0; k < 3; ++k) to_options(u[n / 2 - 1 + k][g], p.centre + k, 3, first + g * LANES, end);
-}
 
-void march_plain(const ncp::PlainPuts& p, ptrdiff_t first, ptrdiff_t end, double* scratch) {
-    for (; end - first > LANES; first += ncp::INTERLEAVED * LANES)
-        march_plain_group<ncp::INTERLEAVED>(p, first, end, scratch);
-    if (first < end) march_plain_group<1>(p, first, end, scratch);
-}
-
-// (1 + down + up) u[i] - down u[i-1] - up u[i+1] >= rhs[i], u >= floor, with one of the two tight.
-struct TridiagonalLcp {
-    int n;
-    double length;
-    const vec *down, *up, *rhs, *floor;
-    vec *carry, *partial;
-
-    // Eliminates towards one end, and substitutes away from it. With `keep`, u can only rise.
-    // Returns whether every node at its floor came before every node above it.
-    bool sweep(vec* u, bool from_low_end, bool keep) const {
-        const int start = from_low_end ? 0 : n - 1, stride = from_low_end ? 1 : -1;
-        const vec *behind = from_low_end ? down : up, *ahead = from_low_end ? up : down;
-        vec inherited = {}, running = {}, lifted = {}, stray = {};
-        for (int k = n - 1; k >= 0; --k) {
-            const int i = start + stride * k;
-            const vec back = length * behind[i], front = length * ahead[i];
-            const vec inverse = 1.0 / (1.0 + back + front - front * inherited);
-            carry[i] = inherited = back * inverse;
-            partial[i] = running = (rhs[i] + front * running) * inverse;
+    void eliminate(const ncp::Factor* __restrict f, double older) {
+        const Row* __restrict now = u;
+        Row* __restrict out = old;
+        vec running[G] = {};
+        const auto own = [&](int i, int g)
+                             INLINED { return f[i].scale * (now[i][g] - older * out[i][g]) + NOT_SUBNORMAL; };
+        // Two nodes at a time halve the chain, which a lone vector waits for. There is an odd number of
+        // nodes.
+        for (int i = n - 1; i > 0; i -= 2) {
+            const double across = f[i - 1].above * f[i].above;
+#pragma GCC unroll 4
+            for (int g = 0; g < G; ++g) {
+                const vec upper = own(i, g), lower = own(i - 1, g) + f[i - 1].above * upper;
+                out[i][g] = upper + f[i].above * running[g];
+                out[i - 1][g] = running[g] = lower + across * running[g];
+            }
         }
-        for (int k = 0, i = start; k < n; ++k, i += stride) {
-            const vec free = partial[i] + carry[i] * running;
-            stray = floor[i] > free ? max(stray, lifted) : stray;
-            lifted = floor[i] > free ? lifted : all(1);
-            running = max(keep ? u[i] : floor[i], free);
-            u[i] = running;
+        for (int g = 0; g < G; ++g) out[0][g] = own(0, g) + f[0].above * running[g];
+    }
+
+    int settle(const ncp::TimeStep& step, int row, int g, const ncp::Factor* f, const double* variances) {
+        Obstacle& o = obstacle[g];
+        const auto growth = [&](const double* logs) { return lanes(logs, row, g) - lanes(logs, row - 1, g); };
+        // A step without diffusion has no parabola, but the signs still tell where waiting loses.
+        const double per_clock = step.per_clock > 0 ? step.per_clock : 1e-100;
+        const vec convexity = variances || step.per_clock == 0 ? vec{} : 0.5 * o.width * o.width;
+        o.income = o.level * growth(batch.log_levels) * per_clock;
+        o.cost = o.slope * (growth(batch.log_slopes) * per_clock - convexity);
+        return boundary[g].settle(table, f, o, column(shape, g), column(old, g), variances,
+                                  table.jump_matrix ? column(source, g) : Column<G>{nullptr});
+    }
+
+    void substitute(const ncp::Factor* __restrict f, const int* next) {
+        Row* __restrict out = old;
+        int common = 1;
+        for (int g = 0; g < G; ++g) common = next[g] > common ? next[g] : common;
+        vec running[G];
+        for (int g = 0; g < G; ++g) {
+            running[g] = out[next[g] - 1][g];
+            for (int i = next[g]; i < common; ++i)
+                out[i][g] = running[g] = out[i][g] + f[i].below * running[g];
         }
-        return lane_max(stray) == 0;
-    }
-
-    vec slack(const vec* u, int i) const {
-        return u[i] - rhs[i] +
-               length * (down[i] * (u[i] - u[i ? i - 1 : i]) + up[i] * (u[i] - u[i + 1 < n ? i + 1 : i]));
-    }
-
-    bool is_solved(const vec* u) const {
-        vec worst = {};
-        for (int i = 0; i < n; ++i) {
-            const vec diagonal = 1.0 + length * (down[i] + up[i]);
-            worst = max(worst, abs(min(u[i] - floor[i], slack(u, i) / diagonal)) - 1e-13 * abs(u[i]));
+        for (int i = common; i < n; ++i) {
+#pragma GCC unroll 4
+            for (int g = 0; g < G; ++g) out[i][g] = running[g] = out[i][g] + f[i].below * running[g];
         }
-        return lane_max(worst) <= 1e-15;
     }
 
-    // One step of Howard's policy iteration, which ends in at most n.
-    void improve(vec* u) const {
-        vec inherited = {}, running = {};
-        for (int i = n - 1; i >= 0; --i) {
-            const vec back = length * down[i], front = length * up[i];
-            const auto held = u[i] - floor[i] < slack(u, i) / (1.0 + back + front);
-            const vec inverse = 1.0 / (1.0 + back + front - front * inherited);
-            carry[i] = inherited = held ? vec{} : back * inverse;
-            partial[i] = running = held ? floor[i] : (rhs[i] + front * running) * inverse;
+    // Negative rates can put the exercise region between two boundaries.
+    void solve_anywhere(const ncp::TimeStep& step, double older, const double* variances) {
+        vec *down = spare, *up = down + n, *rhs = up + n, *floor = rhs + n, *answer = floor + n;
+        for (int g = 0; g < G; ++g) {
+            for (int i = 0; i < n; ++i) {
+                down[i] = all(table.down[i] * (variances ? variances[i] : 1));
+                up[i] = all(table.up[i] * (variances ? variances[i] : 1));
+                rhs[i] = step.newer * (u[i][g] - older * old[i][g]) + NOT_SUBNORMAL;
+                floor[i] = obstacle[g].level - obstacle[g].slope * shape[i][g];
+            }
+            TridiagonalLcp{n, step.length, down, up, rhs, floor, answer + n, answer + 2 * n}.solve(answer);
+            for (int i = 0; i < n; ++i) old[i][g] = answer[i];
         }
-        for (int i = 0; i < n; ++i) u[i] = running = partial[i] + carry[i] * running;
     }
 
-    // The two sweeps together are exact for one interval of exercise anywhere (Le Floc'h).
-    void solve(vec* u) const {
-        if (sweep(u, true, false)) return;
-        sweep(u, false, true);
-        for (int k = 0; k < n && !is_solved(u); ++k) improve(u);
+    void report() {
+        const int middle = n / 2;
+        if (table.jump_matrix) apply_jumps(middle, middle + 1, [&](int i, int g) { return u[i][g]; });
+        for (int g = 0; g < G; ++g) {
+            const auto put = [&](int row, vec value) {
+                store(batch.centre + row * ncp::BATCH + first + g * LANES, LANES, value);
+            };
+            // Differences then see the parabola, and not its corner with the payoff.
+            put(0, u[middle - 1][g] + (boundary[g].last == middle - 1.0 ? boundary[g].ghost : vec{}));
+            put(1, u[middle][g]);
+            put(2, u[middle + 1][g]);
+            put(3, table.jump_matrix ? source[middle][g] : vec{});
+        }
     }
 };
 
-void march_general(const ncp::GeneralPuts& p, ptrdiff_t first, ptrdiff_t end, double* scratch) {
-    const int n = p.nodes;
-    for (; first < end; first += LANES) {
-        vec *u = (vec*)scratch, *old = u + n, *down = old + n, *up = down + n, *shape = up + n;
-        vec *source = shape + n, *rhs = source + n, *floor = rhs + n;
-        for (int i = 0; i < n; ++i) {
-            const auto row = [&](const double* rows) { return across_options(rows + i, n, first, end); };
-            u[i] = row(p.values);
-            old[i] = row(p.older);
-            down[i] = row(p.down);
-            up[i] = row(p.up);
-            shape[i] = row(p.shape), source[i] = p.source ? row(p.source) : vec{};
-        }
-        for (int j = 0; j < p.steps; ++j) {
-            const Bdf2 rule(p.times[j + 1] - p.times[j], j ? p.times[j] - p.times[j - 1] : p.last_step);
-            const vec level = across_options(p.level + j, p.steps, first, end);
-            const vec slope = across_options(p.slope + j, p.steps, first, end);
-            for (int i = 0; i < n; ++i) {
-                rhs[i] = rule.newer * u[i] - rule.older * old[i] + rule.length * source[i] + NOT_SUBNORMAL;
-                floor[i] = level - slope * shape[i];
-                old[i] = u[i];
-            }
-            TridiagonalLcp{n, rule.length, down, up, rhs, floor, floor + n, floor + 2 * n}.solve(u);
-        }
-        for (int i = 0; i < n; ++i) {
-            to_options(u[i], p.values + i, n, first, end);
-            to_options(old[i], p.older + i, n, first, end);
-        }
-    }
+void march(const ncp::Timetable& table, const ncp::Batch& batch, double* scratch) {
+    constexpr int G = LANES == 8 ? 2 : 4;
+    int first = 0;
+    for (; batch.options - first > LANES; first += G * LANES) Marcher<G>(table, batch, first, scratch).run();
+    if (first < batch.options) Marcher<1>(table, batch, first, scratch).run();
 }
 
 }  // namespace

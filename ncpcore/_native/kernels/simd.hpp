@@ -69,6 +69,16 @@ INLINE void store(double* p, int count, vec x) {
     *reinterpret_cast<vec*>(p) = x;
 }
 
+INLINE bool any_below(vec a, vec b) {
+#if LANES == 8
+    return _mm512_cmp_pd_mask(a, b, _CMP_LT_OQ);
+#elif LANES == 4
+    return _mm256_movemask_pd((vec)(a < b));
+#else
+    return (a[0] < b[0]) | (a[1] < b[1]);
+#endif
+}
+
 INLINE vec positive(vec x) { return max(vec{}, x); }
 
 template <class Combine>

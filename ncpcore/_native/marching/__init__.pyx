@@ -1,69 +1,206 @@
-"""Time stepping for batches of American options. kernels.hpp describes the arrays."""
+"""Prices, Greeks and implied volatilities of one-factor options. market.hpp describes the inputs."""
 
 cimport numpy as cnp
+from libc.string cimport memcpy
+from libcpp cimport bool
+from libcpp.vector cimport vector
 
 from ncpcore._kernels cimport Machine, machine
 from ncpcore._native.common.buffers cimport doubles, new_doubles, size_of
+from ncpcore._native.factors cimport Interrupt, Watch
 
 cnp.import_array()
 
 
-cdef extern from "marching/marching.hpp" namespace "ncp" nogil:
-    cdef cppclass PlainPuts:
-        int nodes, steps
-        const double* times
-        const double* x
-        const double* down
-        const double* up
-        const double* parameters
-        double* centre
+cdef extern from "marching/book.hpp" namespace "ncp" nogil:
+    cdef cppclass Doubles "ncp::Buffer<double>":
+        double* data()
+        size_t size()
 
-    cdef cppclass GeneralPuts:
-        int nodes, steps
-        const double* times
+    cdef cppclass Curve:
+        void assign(int, const double*, const double*) except +
+
+    cdef struct Option:
+        bool is_call
+        double spot, strike, expiry, rate
+        double dividend_yield "yield"
+        double vol, tol
+
+    cdef struct Payment:
+        double time, amount
+
+    cdef cppclass Jumps:
+        double intensity, mean, deviation
+
+    cdef cppclass Market:
+        Curve rate, vol
+        Curve dividend_yield "yield"
+        vector[Payment] dividends
+        bool is_american
+        vector[double] exercise_dates
+        vector[double] restarts
+        Jumps jumps
+        double least_width
+
+    cdef cppclass Book:
+        Market market
+        vector[Option] options
+        double local_vol
+        vector[double] times
+        Doubles spots, values
+        void use_local_variance(
+            bool (*)(void*, int, int, const double*, const double*, double, double*) noexcept nogil, void*
+        ) except +
+        void price(const Machine&, Interrupt&, double*) except +
+        void limit(double*)
+        void differentiate(const Machine&, Interrupt&, int, double*) except +
+        void invert(const Machine&, Interrupt&, const double*, double*) except +
+        void record(const Machine&, Interrupt&, int) except +
+
+    cdef struct Lines:
+        int nodes
+        double length, level, slope
         const double* down
         const double* up
         const double* shape
-        const double* source
-        const double* level
-        const double* slope
-        double last_step
         double* values
-        double* older
 
-    void march(const Machine&, const PlainPuts&, Py_ssize_t) except +
-    void march(const Machine&, const GeneralPuts&, Py_ssize_t) except +
+    void solve_all_lines "ncp::solve_lines"(const Machine&, const Lines&, Py_ssize_t) except +
 
 
-def march_plain(times, x, down, up, parameters):
-    cdef PlainPuts batch
-    cdef Py_ssize_t options = len(parameters)
-    centre = new_doubles(3 * options)
-    batch.nodes, batch.steps = size_of(x), size_of(times) - 1
-    batch.times = doubles(times, batch.steps + 1)
-    batch.x = doubles(x, batch.nodes)
-    batch.down = doubles(down, batch.nodes)
-    batch.up = doubles(up, batch.nodes)
-    batch.parameters = doubles(parameters, 4 * options)
-    batch.centre = doubles(centre, 3 * options)
+cdef object copied(const double* values, Py_ssize_t size):
+    result = new_doubles(size)
+    memcpy(doubles(result, size), values, size * sizeof(double))
+    return result
+
+
+cdef set_curve(Curve& curve, times, values):
+    cdef Py_ssize_t n = size_of(times)
+    curve.assign(n, doubles(times, n), doubles(values, n))
+
+
+cdef bool sample(
+    void* context, int steps, int nodes, const double* times, const double* spots, double shift, double* out
+) noexcept nogil:
+    cdef Py_ssize_t size = <Py_ssize_t>steps * nodes
+    with gil:
+        own = <CompiledBook>context
+        try:
+            answer = own.variances(copied(spots, size).reshape(steps, nodes), copied(times, steps), shift)
+            memcpy(out, doubles(answer, size), size * sizeof(double))
+        except BaseException as error:
+            own.watch.error = error
+            return False
+    return True
+
+
+cdef class CompiledBook:
+    """Its inputs have been checked. A `tol` of zero asks for the default. For one thread at a time."""
+
+    cdef Book book
+    cdef Watch watch
+    cdef object variances
+
+    def __cinit__(self):
+        self.watch = Watch()
+
+    def add_all(self, columns, double tol):
+        """`columns` has a row for each of the first seven arguments of `one_option`."""
+        cdef Py_ssize_t k, n = size_of(columns) // 7
+        cdef double* c = doubles(columns, 7 * n)
+        self.book.options.reserve(n)
+        for k in range(n):
+            self.book.options.push_back(
+                Option(c[k] != 0, c[n + k], c[2*n + k], c[3*n + k], c[4*n + k], c[5*n + k], c[6*n + k], tol)
+            )
+
+    def set_rates(self, times, values):
+        set_curve(self.book.market.rate, times, values)
+
+    def set_yields(self, times, values):
+        set_curve(self.book.market.dividend_yield, times, values)
+
+    def set_vols(self, times, values):
+        set_curve(self.book.market.vol, times, values)
+
+    def set_dividends(self, pairs):
+        for time, amount in pairs:
+            self.book.market.dividends.push_back(Payment(time, amount))
+
+    def set_exercise_dates(self, times):
+        self.book.market.is_american = False
+        self.book.market.exercise_dates = times
+
+    def set_jumps(self, double intensity, double mean, double deviation):
+        self.book.market.jumps.intensity = intensity
+        self.book.market.jumps.mean = mean
+        self.book.market.jumps.deviation = deviation
+
+    def set_local_variance(self, variances, double todays_vol, jumps):
+        """variances(spots, times, shift) is the local variance over that of the volatility's curve."""
+        self.variances, self.book.local_vol = variances, todays_vol
+        self.book.market.restarts = jumps
+        self.book.use_local_variance(sample, <void*>self)
+
+    def widen(self, double least_width):
+        self.book.market.least_width = max(self.book.market.least_width, least_width)
+
+    def price(self):
+        """Flat, with rows price, delta, gamma, theta and error."""
+        result = new_doubles(5 * self.book.options.size())
+        cdef double* table = doubles(result, size_of(result))
+        with self.watch, nogil:
+            self.book.price(machine(), self.watch.interrupt, table)
+        return result
+
+    def limit(self, table):
+        """Brings such a table within what holds in any model, in place."""
+        self.book.limit(doubles(table, 5 * self.book.options.size()))
+
+    def differentiate(self, int greek):
+        """Flat, with two rows. `greek` follows Greek in greeks.hpp."""
+        result = new_doubles(2 * self.book.options.size())
+        cdef double* table = doubles(result, size_of(result))
+        with self.watch, nogil:
+            self.book.differentiate(machine(), self.watch.interrupt, greek, table)
+        return result
+
+    def invert(self, prices):
+        """Flat, with rows for the volatility, the Outcome of implied.hpp, and the price that set a limit."""
+        result = new_doubles(3 * self.book.options.size())
+        cdef double* table = doubles(result, size_of(result))
+        cdef double* quoted = doubles(prices, self.book.options.size())
+        with self.watch, nogil:
+            self.book.invert(machine(), self.watch.interrupt, quoted, table)
+        return result
+
+    def record(self, int level):
+        """The first option's times, and its spots and values at each, backwards from the expiry."""
+        with self.watch, nogil:
+            self.book.record(machine(), self.watch.interrupt, level)
+        steps = self.book.times.size()
+        spots = copied(self.book.spots.data(), self.book.spots.size()).reshape(steps, -1)
+        values = copied(self.book.values.data(), self.book.values.size()).reshape(steps, -1)
+        return copied(self.book.times.data(), steps), spots, values
+
+
+def one_option(
+    bint is_call, double spot, double strike, double expiry, double rate, double carry, double vol, double tol
+):
+    cdef CompiledBook own = CompiledBook.__new__(CompiledBook)
+    own.book.options.push_back(Option(is_call, spot, strike, expiry, rate, carry, vol, tol))
+    return own
+
+
+def solve_lines(double length, down, up, shape, double level, double slope, values):
+    """Overwrites each line's right side with its LCP's solution; see Lines in march.hpp."""
+    cdef Lines lines
+    cdef Py_ssize_t size = size_of(values)
+    lines.nodes = size_of(shape)
+    if lines.nodes < 2 or size % lines.nodes:
+        raise ValueError("the lines do not have the grid's length")
+    lines.length, lines.level, lines.slope = length, level, slope
+    lines.down, lines.up = doubles(down, size), doubles(up, size)
+    lines.shape, lines.values = doubles(shape, lines.nodes), doubles(values, size)
     with nogil:
-        march(machine(), batch, options)
-    return centre.reshape(options, 3)
-
-
-def march_general(times, double last_step, down, up, shape, source, level, slope, values, older):
-    """Advances `values` and `older` in place."""
-    cdef GeneralPuts batch
-    cdef Py_ssize_t options = len(values), size = size_of(values)
-    batch.nodes, batch.steps, batch.last_step = values.shape[1], size_of(times) - 1, last_step
-    batch.times = doubles(times, batch.steps + 1)
-    batch.down = doubles(down, size)
-    batch.up = doubles(up, size)
-    batch.shape = doubles(shape, size)
-    batch.source = <double*>NULL if source is None else doubles(source, size)
-    batch.level = doubles(level, options * batch.steps)
-    batch.slope = doubles(slope, options * batch.steps)
-    batch.values = doubles(values, size)
-    batch.older = doubles(older, size)
-    with nogil:
-        march(machine(), batch, options)
+        solve_all_lines(machine(), lines, size // lines.nodes)

@@ -1,0 +1,148 @@
+"""A listed option chain with dividends and a rate curve, on one thread: python bench/chain.py.
+
+The truth is QuantLib's finite differences on a sample of the chain, extrapolated in time and in space.
+"""
+
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import QuantLib as ql
+from threadpoolctl import threadpool_limits
+
+from ncpcore import american
+
+EXPIRIES = [2, 7, 14, 21, 28, 35, 49, 63, 91, 119, 154, 182, 210, 273, 364, 455, 546, 637, 728, 910]
+DAYS, KIND, Z = (
+    axis.ravel()
+    for axis in np.meshgrid(EXPIRIES, ["put", "call"], np.linspace(-2.5, 2.5, 100), indexing="ij")
+)
+STRIKE, VOL = 100 * np.exp(0.25 * np.sqrt(DAYS / 365) * Z), 0.25 - 0.025 * Z + 0.008 * Z**2
+CONTRACTS = KIND, 100, STRIKE, DAYS / 365
+KNOTS, PAID = np.array([30, 91, 182, 365, 730, 1095]), np.arange(40, 1000, 91)
+RATES = american.Curve.from_zero_rates(KNOTS / 365, [0.045, 0.044, 0.043, 0.041, 0.039, 0.038])
+MARKET: dict[str, Any] = {"rate": RATES, "dividends": [(day / 365, 0.6) for day in PAID]}
+FLAT: dict[str, Any] = {"rate": 0.04, "dividend_yield": 0.024}
+SAMPLE = np.arange(11, DAYS.size, 67)
+TODAY = ql.Date(1, 1, 2026)
+
+
+def finite_differences(row: int, steps: int, nodes: int) -> float:
+    count, days = ql.Actual365Fixed(), int(DAYS[row])
+    rates = ql.ForwardCurve(
+        [TODAY + int(day) for day in (0, *KNOTS)], [RATES.values[0], *RATES.values], count
+    )
+    process = ql.BlackScholesProcess(
+        ql.QuoteHandle(ql.SimpleQuote(100)),
+        ql.YieldTermStructureHandle(rates),
+        ql.BlackVolTermStructureHandle(ql.BlackConstantVol(TODAY, ql.NullCalendar(), VOL[row], count)),
+    )
+    dates = [TODAY + int(day) for day in PAID[days >= PAID]]
+    payoff = ql.PlainVanillaPayoff(ql.Option.Put if KIND[row] == "put" else ql.Option.Call, STRIKE[row])
+    option = ql.VanillaOption(payoff, ql.AmericanExercise(TODAY, TODAY + days))
+    option.setPricingEngine(
+        ql.FdBlackScholesVanillaEngine(process, ql.DividendVector(dates, [0.6] * len(dates)), steps, nodes)
+    )
+    return option.NPV()
+
+
+def truth(row: int) -> float:
+    steps = int(DAYS[row] * np.ceil(900 / DAYS[row]))
+    base, shorter, closer = (
+        finite_differences(row, *grid) for grid in ((steps, 700), (2 * steps, 700), (steps, 1400))
+    )
+    return base + 2 * (shorter - base) + 4 / 3 * (closer - base)
+
+
+def best_times(tasks: dict[str, Callable[[], Any]], rounds: int) -> dict[str, float]:
+    """In µs. The tasks take turns, so that a drift in the machine's speed meets them all."""
+    best = dict.fromkeys(tasks, np.inf)
+    for _ in range(rounds):
+        for name, task in tasks.items():
+            start = time.perf_counter()
+            task()
+            best[name] = min(best[name], 1e6 * (time.perf_counter() - start))
+    return best
+
+
+def chain_times(prices: np.ndarray) -> dict[str, float]:
+    def with_vega_and_rho() -> Any:
+        quote = american.price(*CONTRACTS, vol=VOL, **MARKET)
+        return quote.vega, quote.rho
+
+    local, jumps = (
+        american.LocalVol(lambda spot, t: 2.5 / np.sqrt(spot)),
+        american.Merton(0.2, 0.5, -0.1, 0.15),
+    )
+    tasks = {
+        "flat": lambda: american.price(*CONTRACTS, vol=VOL, **FLAT),
+        "chain": lambda: american.price(*CONTRACTS, vol=VOL, **MARKET),
+        "with vega and rho": with_vega_and_rho,
+        "implied volatility": lambda: american.implied_vol(KIND, prices, *CONTRACTS[1:], **MARKET),
+        "local volatility": lambda: american.price(*CONTRACTS, model=local, **MARKET),
+        "Merton": lambda: american.price(*CONTRACTS, model=jumps, **MARKET),
+    }
+    singles = {
+        "one price": lambda: american.price("put", 100, 100, 1.0, rate=0.05, vol=0.2),
+        "one implied volatility": lambda: american.implied_vol("put", 6.09, 100, 100, 1.0, rate=0.05),
+    }
+    return {name: total / DAYS.size for name, total in best_times(tasks, 4).items()} | best_times(
+        singles, 500
+    )
+
+
+def heston_ratio() -> float:
+    def task(dividends: Any) -> Callable[[], Any]:
+        model, strikes = american.Heston(0.04, 2, 0.04, 0.5, -0.7), np.linspace(80, 125, 10)
+        return lambda: american.price("put", 100, strikes, 1, rate=0.05, model=model, dividends=dividends)
+
+    times = best_times({"without": task(()), "with": task([(0.5, 1)])}, 2)
+    return times["with"] / times["without"]
+
+
+def greeks_within_a_percent(quote: american.Quote) -> float:
+    """The share of the sample, beside central differences of far tighter prices."""
+
+    def price(vol: float = 0.0, rate: float = 0.0) -> np.ndarray:
+        market = MARKET | {"rate": american.Curve(RATES.times, RATES.values + rate), "vol": VOL[SAMPLE] + vol}
+        return american.price(KIND[SAMPLE], 100, STRIKE[SAMPLE], DAYS[SAMPLE] / 365, tol=1e-5, **market).price
+
+    exact = np.array(
+        [(price(vol=1e-3) - price(vol=-1e-3)) / 2e-3, (price(rate=1e-4) - price(rate=-1e-4)) / 2e-4]
+    )
+    errors = np.abs([quote.vega[SAMPLE], quote.rho[SAMPLE]] - exact)
+    return float(np.mean(errors <= np.maximum(0.01 * np.abs(exact), 0.01)))
+
+
+def main() -> int:
+    ql.Settings.instance().evaluationDate = TODAY
+    quote = american.price(*CONTRACTS, vol=VOL, **MARKET)
+    error = np.sqrt(np.mean((quote.price[SAMPLE] - [truth(row) for row in SAMPLE]) ** 2))
+    round_trip = np.nanmax(np.abs(american.implied_vol(KIND, quote.price, *CONTRACTS[1:], **MARKET) - VOL))
+    start = time.perf_counter()
+    peer = np.array([finite_differences(row, 800, 800) for row in SAMPLE]) - quote.price[SAMPLE]
+    each = (time.perf_counter() - start) / SAMPLE.size * 1e6
+    print(f"QuantLib, 800 x 800: {each:.0f} µs, RMS {np.sqrt(np.mean(peer**2)):.1e}")
+    with threadpool_limits(1):
+        times, heston = chain_times(quote.price), heston_ratio()
+    print(*(f"{name}: {value:.1f} µs an option" for name, value in times.items()), sep="\n")
+    figures = {
+        "RMS error": (error, 1e-4),
+        "the chain over flat": (times["chain"] / times["flat"], 4),
+        "an implied volatility, in prices": (times["implied volatility"] / times["chain"], 3.5),
+        "the round trip's worst error": (round_trip, 1e-4),
+        "vega and rho, in prices": (times["with vega and rho"] / times["chain"] - 1, 2),
+        "their share outside 1% or 0.01": (1 - greeks_within_a_percent(quote), 0),
+        "one price, µs": (times["one price"], 100),
+        "one implied volatility, µs": (times["one implied volatility"], 400),
+        "Heston with a dividend over without": (heston, 3),
+    }
+    for name, (value, aim) in figures.items():
+        print(f"{'met' if value <= aim else 'MISSED'}: {name}: {value:.3g}; aim {aim:g}")
+    return int(any(value > aim for value, aim in figures.values()))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,198 @@
+"""Tables with named columns: books, dividends and curves."""
+
+import contextlib
+import datetime
+import functools
+import itertools
+import math
+import re
+import warnings
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ncpcore._support.types import Array, Indices
+from ncpcore.io import _dates, _text
+from ncpcore.io._limits import FileError
+from ncpcore.io._numbers import NumberReader, is_number
+
+HEADER_SEARCH = 50
+Rows = Iterator[tuple[int, list[str]]]
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """What a file may leave open."""
+
+    encoding: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    today: datetime.datetime | None = None
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns of one kind of table. `spellings` maps a header, reduced to its letters, to a name."""
+
+    title: str
+    required: tuple[str, ...]
+    spellings: Mapping[str, str]
+    numeric: Collection[str]
+    header_is_optional: bool = False
+
+    def name_of(self, cell: str) -> str | None:
+        return self.spellings.get(re.sub(r"[\W_]", "", re.sub(r"[(\[]\s*years\s*[)\]]", "", cell.lower())))
+
+
+@contextlib.contextmanager
+def naming(path: str | PathLike[str]) -> Iterator[None]:
+    try:
+        yield
+    except FileError as error:
+        raise FileError(f"{path}: {error}") from None
+
+
+class Sheet:
+    """`columns` are arrays of text, with an entry for each of `lines`."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        header: list[str],
+        columns: list[np.ndarray],
+        lines: Indices,
+        delimiter: str,
+        conventions: Conventions,
+    ) -> None:
+        self.header, self.columns, self.lines, self.conventions = header, columns, lines, conventions
+        self.names = [layout.name_of(cell) for cell in header]
+        numeric = (column for name, column in zip(self.names, columns, strict=True) if name in layout.numeric)
+        cells = (cell for column in numeric for cell in dict.fromkeys(column.tolist()))
+        self._numbers = NumberReader(cells, delimiter, conventions.decimal)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.names
+
+    def title(self, name: str) -> str:
+        return self.header[self.names.index(name)]
+
+    def cells(self, name: str) -> np.ndarray:
+        return self.columns[self.names.index(name)]
+
+    def refuse(self, row: int, name: str, cause: Any) -> FileError:
+        return FileError(f"line {self.lines[row]}, column {name}: {cause}")
+
+    def convert(self, name: str, read: Callable[[str], Any]) -> list[Any]:
+        """Each distinct cell is read once. `read` raises ValueError with the cause."""
+        cells = self.cells(name).tolist()
+        known = dict.fromkeys(cells)
+        for cell in known:
+            try:
+                known[cell] = read(cell)
+            except (ValueError, OverflowError) as error:
+                raise self.refuse(cells.index(cell), name, error) from None
+        return list(map(known.__getitem__, cells))
+
+    def _number(self, name: str, cell: str, *, is_share: bool = False, signed: bool = False) -> float:
+        in_percent = "%" in self.title(name)
+        if in_percent and not is_share:
+            raise ValueError("the header says that this is a percentage, which makes no sense here")
+        value = self._numbers.read(cell, percent_allowed=is_share, in_percent=in_percent)
+        if not math.isfinite(value):
+            raise ValueError(f"{cell!r} must be finite")
+        if value < 0 and not signed:
+            raise ValueError(f"{cell!r} must not be negative")
+        return value
+
+    def numbers(
+        self,
+        name: str,
+        *,
+        is_share: bool = False,
+        signed: bool = False,
+        blanks: Mapping[str, float] | None = None,
+    ) -> Array:
+        """A share may be written as a percentage. `blanks` has the values of cells that hold no number."""
+
+        def read(cell: str) -> float:
+            if blanks and cell.lower() in blanks:
+                return blanks[cell.lower()]
+            return self._number(name, cell, is_share=is_share, signed=signed)
+
+        return np.array(self.convert(name, read), dtype=np.float64)
+
+    def times(self, name: str) -> tuple[Array, np.ndarray]:
+        """In years from today, negative for past dates; and the column as it is to be written again."""
+        today, unit = self.conventions.today, 365 if re.search(r"\bdays\b", self.title(name).lower()) else 1
+        reader = _dates.DateReader(dict.fromkeys(self.cells(name).tolist()), self.conventions.date_order)
+
+        def read(cell: str) -> tuple[float, float | str]:
+            if (tenor := _dates.tenor_in_years(cell, today)) is not None:
+                return tenor, cell
+            if _dates.is_date(cell):
+                if today is None:
+                    raise ValueError(f"{cell!r} is a date; give today's with --today, or the time in years")
+                date = reader.read(cell)
+            else:
+                number = self._number(name, cell)
+                if today is None or unit > 1 or (numbered := _dates.from_day_number(number)) is None:
+                    return number / unit, number
+                warnings.warn(f"the column {name} is read as a spreadsheet's day numbers", stacklevel=1)
+                date = numbered
+            return _dates.years_between(today, date), _dates.written(date)
+
+        pairs = np.array(self.convert(name, read), dtype=object).reshape(-1, 2)
+        return pairs[:, 0].astype(np.float64), pairs[:, 1]
+
+
+def _find_header(layout: Layout, readings: Mapping[str, Callable[[], Rows]]) -> tuple[str, list[str], Rows]:
+    """The delimiter, the header and the rows after it. Rows above the header are titles."""
+    closest: tuple[int, list[str]] = 1, list(layout.required)
+    for delimiter, read_rows in readings.items():
+        rows = read_rows()
+        for line, cells in itertools.islice(rows, HEADER_SEARCH):
+            names = [layout.name_of(cell) for cell in cells]
+            missing = [name for name in layout.required if name not in names]
+            if not missing:
+                if twice := next((name for name in names if name and names.count(name) > 1), None):
+                    raise FileError(f"line {line}: the column {twice} appears twice")
+                return delimiter, cells, rows
+            closest = min(closest, (line, missing), key=lambda found: len(found[1]))
+    for delimiter, read_rows in list(readings.items())[::-1] if layout.header_is_optional else ():
+        _, cells = next(read_rows(), (1, []))
+        if len(cells) == len(layout.required) and is_number(cells[-1]):
+            return delimiter, list(layout.required), read_rows()
+    raise FileError(
+        f"line {closest[0]}: the header lacks the column {', '.join(closest[1])}; "
+        f"{layout.title} needs {', '.join(layout.required)}"
+    )
+
+
+def _columns(
+    layout: Layout, header: list[str], rows: Rows, delimiter: str
+) -> tuple[list[np.ndarray], Indices]:
+    width, lines, table = len(header), [], []
+    needed = max(k for k, cell in enumerate(header) if layout.name_of(cell) in layout.numeric) + 1
+    for line, cells in rows:
+        if any(cells[width:]) or len(cells) < needed:
+            could_be_decimal = len(cells) > width and delimiter == ","
+            hint = (
+                "; a decimal comma needs quotes or semicolons between the cells" if could_be_decimal else ""
+            )
+            raise FileError(f"line {line} has {len(cells)} cells, but the header has {width}{hint}")
+        if cells[:width] != header:
+            lines.append(line)
+            table.append(cells[:width] + [""] * (width - len(cells)))
+    return list(np.array(table, dtype=object).reshape(-1, width).T), np.array(lines, dtype=np.intp)
+
+
+def read_sheet(path: str | PathLike[str], layout: Layout, conventions: Conventions) -> Sheet:
+    text = _text.decode(Path(path).read_bytes(), conventions.encoding)
+    readings = {mark: functools.partial(_text.rows, text, mark) for mark in _text.DELIMITERS[::-1]}
+    delimiter, header, rows = _find_header(layout, readings)
+    header = header[: max(k for k, cell in enumerate(header) if cell) + 1]
+    return Sheet(layout, header, *_columns(layout, header, rows, delimiter), delimiter, conventions)
