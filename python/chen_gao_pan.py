@@ -9,6 +9,7 @@ POWERS = (1.5, 2, 3)
 # fmt: off
 PAPER = {
     (0.1, 0.2): {
+        "bertsekas": [(90679, 92986, 98657), (83681, 96880, 86855)],
         "josephy": [(720, 652, 57), (841, 745, 731), (1071, 580, 70),
                     (773, 652, 644), (748, 51, 50), (842, 748, 107)],
         "kojshin": [(702, 600, 586), (921, 643, 621), (910, 588, 588),
@@ -30,7 +31,7 @@ for (gamma, beta), table in PAPER.items():
     tools.row(f"\ngamma {gamma}, beta {beta}", (f"p = {p}" for p in POWERS))
     equal = total = 0
     for name, rows in table.items():
-        if options.quick and (name, gamma) == ("kojshin", 0.2):
+        if options.quick and (name, gamma) in [("kojshin", 0.2), ("bertsekas", 0.1)]:
             continue
         example = nc.gallery.get(name)
         for number, (x0, printed) in enumerate(zip(example.starts, rows, strict=False), 1):
@@ -40,12 +41,13 @@ for (gamma, beta), table in PAPER.items():
             equal, total = equal + sum(a == str(b) for a, b in zip(ours, printed, strict=True)), total + 3
     print(f"Evaluations of F, the paper's in brackets: {equal} of {total} equal")
 
-# The paper draws gafni and bertsekas, two traffic models that the gallery lacks; its own stands in.
-example, axes = nc.gallery.traffic(2), tools.panels(2, 2)
-for figure, (ax, (p, alpha)) in enumerate(
-    zip(axes, [(1.1, 0.01), (1000, 0.01), (4, 1), (4, 0)], strict=True), 1
-):
-    solver = nc.DerivativeFreeDescent(p, alpha, stop="paper")
-    result = nc.solve(example.problem, example.x0, solver=solver, max_iter=500 if options.quick else 100_000)
+# For Figures 1 and 2 the paper draws gafni, which the gallery lacks; its own traffic model stands in.
+traffic, ring = nc.gallery.traffic(2), nc.gallery.bertsekas()
+runs = [(traffic.problem, traffic.x0, p, 0.01) for p in (1.1, 1000)]
+runs += [(ring.problem, ring.starts[1], 4, alpha) for alpha in (1, 0)]
+axes = tools.panels(2, 2)
+for figure, (ax, (problem, x0, p, alpha)) in enumerate(zip(axes, runs, strict=True), 1):
+    solver = nc.DerivativeFreeDescent(p, alpha, gamma=0.1, beta=0.2, stop="paper")
+    result = nc.solve(problem, x0, solver=solver, max_iter=500 if options.quick else 100_000)
     nc.plot.convergence(result, ax, quantity="merit").set_title(f"Figure {figure}: p = {p}, alpha = {alpha}")
 tools.save(axes, options.output, "chen_gao_pan")

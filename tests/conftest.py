@@ -38,3 +38,9 @@ def data_folder():
 @pytest.fixture
 def sets_folder():
     return public_folder("NCPCORE_SETS", "sets", "the public sets")
+
+
+@pytest.fixture(params=["ncpcore", "path"])
+def door(request):
+    """Pyomo reaches the solver in process, or as it reaches PATH: through an .nl file and the command."""
+    return request.param

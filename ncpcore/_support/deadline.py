@@ -1,8 +1,9 @@
 """The time limit, which any loop can heed."""
 
+import contextlib
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextvars import ContextVar
 from typing import TypeVar
@@ -20,6 +21,20 @@ class OutOfTime(Exception):
 def check_time() -> None:
     if time.perf_counter() > deadline.get():
         raise OutOfTime
+
+
+def time_left() -> float:
+    return max(deadline.get() - time.perf_counter(), 0.0)
+
+
+@contextlib.contextmanager
+def limited(seconds: float | None) -> Iterator[None]:
+    """Sets the time limit of the work inside; None lifts it."""
+    token = deadline.set(time.perf_counter() + (math.inf if seconds is None else seconds))
+    try:
+        yield
+    finally:
+        deadline.reset(token)
 
 
 def interruptibly(work: Callable[[], Value], is_long: bool = True) -> Value:

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Sequence
 
 from ncpcore import __version__
-from ncpcore.cli import _bench, _demo, _implied, _price, _solve
+from ncpcore.cli import _ampl, _bench, _demo, _implied, _price, _solve
 from ncpcore.cli._output import checked_stdout
 
 __all__ = ["main"]
@@ -16,9 +16,11 @@ BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
-        prog="ncpcore", description="Solve complementarity problems and price American options."
+        prog="ncpcore",
+        description="Solve complementarity problems and price American options.",
+        epilog="As a solver for AMPL, JuMP or Pyomo: ncpcore STUB -AMPL [name=value ...]",
     )
-    parser.add_argument("--version", action="version", version=f"ncpcore {__version__}")
+    parser.add_argument("-v", "--version", action="version", version=f"ncpcore {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     for name, module in {
         "demo": _demo,
@@ -36,7 +38,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         )
         try:
             with checked_stdout():
-                options = parser.parse_args(arguments)
+                words = list(sys.argv[1:] if arguments is None else arguments)
+                if "-AMPL" in words:
+                    return _ampl.run(words)
+                options = parser.parse_args(words)
                 return options.run(options)
         except KeyboardInterrupt:
             print("ncpcore: interrupted", file=sys.stderr)

@@ -1,16 +1,40 @@
-"""Solve a linear complementarity problem from files."""
+"""Solve a linear complementarity problem from files, or a model from an .nl file."""
 
 import argparse
 import contextlib
+import dataclasses
 import json
 import math
 import sys
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 import ncpcore as nc
+from ncpcore._algebra.nl import NlFile
+from ncpcore._algebra.solving import solve_system
+from ncpcore._algebra.system import System
+from ncpcore._solve import check_options
+from ncpcore._support.deadline import OutOfTime, limited, time_left
+from ncpcore._support.types import Array
 from ncpcore.cli._shared import SOLVERS, add_text_arguments, check_writable
 from ncpcore.io import read_problem, write_result
 from ncpcore.io._problem import check_output
+from ncpcore.result import History
+
+_UNREAD = nc.Result(
+    x=np.empty(0),
+    fun=np.empty(0),
+    status=nc.Status.TIME_LIMIT,
+    message="Not solved: the time limit was reached while the input was being read.",
+    residual=math.inf,
+    tol=0.0,
+    nit=0,
+    nfev=0,
+    njev=0,
+    history=History([]),
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         type=Path,
         metavar="FILE",
-        help="one .mat or .npz file; or M, q, lower and upper as .mtx, .npy or .csv",
+        help="one .mat, .npz or .nl file; or M, q, lower and upper as .mtx, .npy or .csv",
     )
     parser.add_argument("--lower", type=Path, metavar="FILE")
     parser.add_argument("--upper", type=Path, metavar="FILE")
@@ -40,6 +64,28 @@ def run(options: argparse.Namespace) -> int:
     if output is not None:
         check_output(output)
         check_writable(output, *options.files, options.lower, options.upper)
+    settings = {
+        "solver": getattr(nc, options.solver)(),
+        "tol": options.tol,
+        "max_iter": options.max_iter,
+        "verbose": options.verbose,
+    }
+    check_options(time_limit=options.time_limit, **settings)
+    is_model = any(path.suffix.lower() == ".nl" for path in options.files)
+    with contextlib.redirect_stdout(sys.stderr), limited(options.time_limit):
+        try:
+            result = (_solve_model if is_model else _solve_lcp)(options, settings)
+        except OutOfTime:
+            result = _UNREAD
+    if output is not None and result.success:
+        write_result(output, result)
+    elif output is not None:
+        print(f"ncpcore: {output} is not written, since there is no solution to write", file=sys.stderr)
+    print(_as_json(result) if options.json else result)
+    return 0 if result.success else 1
+
+
+def _solve_lcp(options: argparse.Namespace, settings: dict[str, Any]) -> nc.Result:
     problem = read_problem(
         *options.files,
         lower=options.lower,
@@ -47,15 +93,24 @@ def run(options: argparse.Namespace) -> int:
         encoding=options.encoding,
         decimal=options.decimal,
     )
-    limits = {"tol": options.tol, "max_iter": options.max_iter, "time_limit": options.time_limit}
-    with contextlib.redirect_stdout(sys.stderr):
-        result = nc.solve(problem, solver=getattr(nc, options.solver)(), verbose=options.verbose, **limits)
-    if output is not None and result.success:
-        write_result(output, result)
-    elif output is not None:
-        print(f"ncpcore: {output} is not written, since there is no solution to write", file=sys.stderr)
-    print(_as_json(result) if options.json else result)
-    return 0 if result.success else 1
+    return nc.solve(problem, time_limit=time_left(), **settings)
+
+
+def _solve_model(options: argparse.Namespace, settings: dict[str, Any]) -> nc.Result:
+    """The result has an entry for each of the file's variables."""
+    if len(options.files) > 1 or options.lower or options.upper:
+        raise ValueError("an .nl file holds the whole model, so give no other file")
+    file = NlFile(options.files[0])
+    system = System(file.model())
+    result = solve_system(system, settings)
+
+    def by_variable(vector: Array) -> Array:
+        spread = np.zeros(file.start.size)
+        spread[system.variables] = vector[: system.variables.size]
+        return spread
+
+    x = file.completed(system.values(result.x))
+    return dataclasses.replace(result, x=x, fun=by_variable(result.fun), certificate=None)
 
 
 def _as_json(result: nc.Result) -> str:

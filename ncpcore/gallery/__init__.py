@@ -29,12 +29,23 @@ from ncpcore.gallery._meshes import elastic_contact, random_graph, unstructured
 from ncpcore.gallery._networks import dispatch, market, roads
 from ncpcore.gallery._papers import li_che, outrata_zowe, pan_chen
 from ncpcore.gallery._programs import portfolio, random_kkt
-from ncpcore.gallery._small import billups, colville, josephy, kojshin, mathiesen, munson1, nash, scarf
+from ncpcore.gallery._small import (
+    bertsekas,
+    billups,
+    colville,
+    josephy,
+    kojshin,
+    mathiesen,
+    munson1,
+    nash,
+    scarf,
+)
 from ncpcore.gallery._solids import deblur, grains, solid
 
 __all__ = [
     "Example",
     "anisotropic",
+    "bertsekas",
     "billups",
     "bratu",
     "colville",

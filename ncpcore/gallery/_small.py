@@ -98,6 +98,41 @@ def nash() -> Example:
     return Example("nash", NCP(_Nash().F, _Nash().jac), starts, MCPLIB, points(10, known))
 
 
+class _RingRoad:
+    """Each route's time is a weighted sum of the delays on the links that it meets."""
+
+    demands = np.array([0.1, 0.2, 0.3, 0.4, 0.5])
+    ahead = (np.arange(5) + np.arange(5)[:, None]) % 5
+
+    def F(self, unknowns: Array) -> Array:
+        def g(t: Array) -> Array:
+            return 1 + t + t * t
+
+        # Row k holds the flows of the origins k further on.
+        x, z, y, c = unknowns[self.ahead], unknowns[5 + self.ahead], unknowns[10:], 0.5
+        outer = (
+            (2 + 2 * c) * g(x[0])
+            + c * g(x[3] + x[4])
+            + 2 * c * (g(x[3]) + g(x[4]))
+            + g(x[0] + x[4])
+            + g(x[0] + x[1])
+            + 10 * (g(x[0] + x[3] + x[4]) + g(x[0] + x[1] + x[4]) + g(x[0] + x[1] + x[2]))
+        )
+        inner = (3 + 2 * c) * g(z[0]) + 3 * c * g(z[1]) + 10 * (g(z[0] + z[1]) + g(z[0] + z[4]))
+        return np.concatenate([outer - y, inner - y, x[0] + z[0] - self.demands])
+
+    def jac(self, unknowns: Array) -> Array:
+        """F is quadratic, so central differences of any size are exact."""
+        return np.transpose([self.F(unknowns + step) - self.F(unknowns - step) for step in np.eye(15)]) / 2
+
+
+def bertsekas() -> Example:
+    """Bertsekas and Gafni's traffic on a ring road: five flows each way round, and the five least times."""
+    model, outer = _RingRoad(), np.array([0, 0, 0.014118, 0.144185, 0.103657])
+    known = [*outer, *model.demands - outer, 37.626987, 38.131042, 43.023276, 46.741174, 46.080386]
+    return Example("bertsekas", NCP(model.F, model.jac), points(15, 0, 0.5, 100), MCPLIB, points(15, known))
+
+
 class _Billups:
     def F(self, x: Array) -> Array:
         return (x - 1) ** 2 - 1.01

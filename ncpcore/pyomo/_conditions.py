@@ -1,123 +1,125 @@
-"""A Pyomo model's conditions, each brought to the form: lower <= inner <= upper complements outer."""
+"""A Pyomo model's conditions and variables, as an algebraic model."""
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pyomo.core.expr as expr
 from pyomo.environ import Block, Constraint, value
 from pyomo.mpec import Complementarity
 
-
-@dataclass(frozen=True)
-class Side:
-    """body - offset >= 0 has sign 1, and offset - body >= 0 has sign -1."""
-
-    lower: float
-    body: Any
-    upper: float
-
-    @property
-    def bound_count(self) -> int:
-        return math.isfinite(self.lower) + math.isfinite(self.upper)
-
-    @property
-    def slack(self) -> Any:
-        return self.body - self.lower if math.isfinite(self.lower) else self.upper - self.body
-
-
-@dataclass(frozen=True)
-class Condition:
-    """`outer` is >= 0 where the inner body is at its lower bound, <= 0 at its upper, and 0 between.
-
-    An equation has no inner side, and `limits` is any inequality that it is paired with.
-    With one bound on each side, either may be the inner: see `swapped`.
-    """
-
-    component: Any
-    outer: Any
-    inner: Side | None = None
-    other: Side | None = None
-    limits: Side | None = None
-
-    def swapped(self) -> "Condition":
-        assert self.inner is not None and self.other is not None
-        return _pair(self.component, self.other, self.inner)
-
-
-def _pair(component: Any, inner: Side, other: Side) -> Condition:
-    return Condition(component, other.slack if math.isfinite(inner.lower) else -other.slack, inner, other)
+from ncpcore._algebra.model import Condition, Model, Side, pair
+from ncpcore.pyomo._components import require_understood
+from ncpcore.pyomo._expressions import Translator
 
 
 def _is_constant(node: Any) -> bool:
     return not hasattr(node, "is_potentially_variable") or not node.is_potentially_variable()
 
 
-def _limit(node: Any, default: float, name: str) -> float:
+class ModelReader(Translator):
+    def read(self, model: Any) -> Model:
+        require_understood(model)
+        pairs = model.component_data_objects(Complementarity, active=True, descend_into=Block)
+        components = [component for component in pairs if hasattr(component, "_args")]
+        pair_count = len(components)
+        components += model.component_data_objects(Constraint, active=True)
+        conditions = []
+        for label, component in enumerate(components):
+            try:
+                conditions.append(
+                    (self._complementarity if label < pair_count else self._equation)(label, component)
+                )
+            except ValueError as error:
+                raise ValueError(f"{component.name} {error}") from None
+        start, lower, upper = (
+            np.array([_limits(variable) for variable in self.variables]).reshape(-1, 3).T.copy()
+        )
+        variables = self.variables
+        return Model(
+            self.graph,
+            conditions,
+            start,
+            lower,
+            upper,
+            lambda k: variables[k].name,
+            lambda k: components[k].name,
+        )
+
+    def _difference(self, left: Any, right: Any) -> int:
+        return self.graph.linear(0, (self.node(left), self.node(right)), (1, -1))
+
+    def _equation(self, label: int, constraint: Any) -> Condition:
+        relation = constraint.expr
+        if isinstance(relation, expr.EqualityExpression):
+            return Condition(label, self._difference(*relation.args))
+        if constraint.lb is None or constraint.lb != constraint.ub:
+            raise ValueError(
+                "is an inequality that complements nothing, so the model is not square; "
+                "pair it with a multiplier in a Complementarity"
+            )
+        return Condition(label, self._difference(constraint.body, constraint.ub))
+
+    def _side(self, relation: Any) -> Side:
+        if isinstance(relation, bool):
+            raise ValueError(f"has a side that Python has already reduced to {relation}")
+        if isinstance(relation, expr.EqualityExpression):
+            return Side(0.0, self._difference(*relation.args), 0.0)
+        if isinstance(relation, expr.InequalityExpression):
+            return self._inequality(*relation.args)
+        if isinstance(relation, expr.RangedExpression) or (
+            isinstance(relation, tuple) and len(relation) == 3
+        ):
+            lower, body, upper = getattr(relation, "args", relation)
+            side = Side(_limit(lower, -math.inf), self.node(body), _limit(upper, math.inf))
+            if side.lower > side.upper:
+                raise ValueError(f"has a lower limit {side.lower} above its upper limit {side.upper}")
+            return side
+        return Side(-math.inf, self.node(relation), math.inf)
+
+    def _inequality(self, left: Any, right: Any) -> Side:
+        if _is_constant(right) or (not _is_constant(left) and _is_fixed_variable(right)):
+            return Side(-math.inf, self.node(left), float(value(right)))
+        if _is_constant(left) or _is_fixed_variable(left):
+            return Side(float(value(left)), self.node(right), math.inf)
+        return Side(0.0, self._difference(right, left), math.inf)
+
+    def _complementarity(self, label: int, component: Any) -> Condition:
+        first, second = map(self._side, component._args)
+        # As in Pyomo, an equation asks nothing of the other side.
+        if isinstance(component._args[0], expr.EqualityExpression):
+            return Condition(label, first.body, partner=second)
+        if isinstance(component._args[1], expr.EqualityExpression):
+            return Condition(label, second.body, partner=first)
+        if first.bound_count == second.bound_count == 1:
+            return pair(self.graph, label, first, second)
+        inner, free = (first, second) if second.bound_count == 0 else (second, first)
+        # A range's limit may be infinite; one inequality against a bare expression is an error in Pyomo.
+        has_range = any(isinstance(side, expr.RangedExpression | tuple) for side in component._args)
+        if free.bound_count or not (inner.bound_count == 2 or has_range):
+            raise ValueError("is a complementarity condition, so it must have exactly two finite bounds")
+        return Condition(label, free.body, inner)
+
+
+def _is_fixed_variable(node: Any) -> bool:
+    return node.is_variable_type() and node.fixed
+
+
+def _limit(node: Any, default: float) -> float:
     if node is None:
         return default
     if not expr.is_fixed(node):
-        raise ValueError(f"{name} has a range whose limit {node} is not fixed")
+        raise ValueError(f"has a range whose limit {node} is not fixed")
     return float(value(node))
 
 
-def _side(node: Any, name: str) -> Side:
-    if isinstance(node, bool):
-        raise ValueError(f"{name} has a side that Python has already reduced to {node}")
-    if isinstance(node, expr.InequalityExpression):
-        left, right = node.args
-        if _is_constant(right) or (not _is_constant(left) and right.is_fixed()):
-            return Side(-math.inf, left, float(value(right)))
-        return (
-            Side(float(value(left)), right, math.inf)
-            if expr.is_fixed(left)
-            else Side(0.0, right - left, math.inf)
-        )
-    if isinstance(node, expr.RangedExpression) or (isinstance(node, tuple) and len(node) == 3):
-        lower, body, upper = getattr(node, "args", node)
-        side = Side(_limit(lower, -math.inf, name), body, _limit(upper, math.inf, name))
-        if side.lower > side.upper:
-            raise ValueError(f"{name} has a lower limit {side.lower} above its upper limit {side.upper}")
-        return side
-    return Side(-math.inf, node, math.inf)
-
-
-def _complementarity(component: Any) -> Condition:
-    for node, partner in (component._args, component._args[::-1]):
-        if not isinstance(node, expr.EqualityExpression):
-            continue
-        # As in Pyomo, an equation asks nothing of the other side, which must still hold by itself.
-        if isinstance(partner, expr.EqualityExpression):
-            limits = Side(0.0, partner.args[0] - partner.args[1], 0.0)
-        else:
-            limits = _side(partner, component.name)
-        return Condition(
-            component, node.args[0] - node.args[1], limits=limits if limits.bound_count else None
-        )
-    first, second = (_side(node, component.name) for node in component._args)
-    if first.bound_count == second.bound_count == 1:
-        return _pair(component, first, second)
-    inner, free = (first, second) if second.bound_count == 0 else (second, first)
-    # A range may have an infinite limit; a single inequality against a bare expression is an error in Pyomo.
-    has_range = any(isinstance(node, expr.RangedExpression | tuple) for node in component._args)
-    if free.bound_count or not (inner.bound_count == 2 or has_range):
-        raise ValueError(
-            f"the complementarity condition {component.name} must have exactly two finite bounds"
-        )
-    return Condition(component, free.body, inner)
-
-
-def conditions_of(model: Any) -> list[Condition]:
-    found = [
-        _complementarity(c)
-        for c in model.component_data_objects(Complementarity, active=True, descend_into=Block)
-        if hasattr(c, "_args")
-    ]
-    for constraint in model.component_data_objects(Constraint, active=True):
-        if not (constraint.equality or (constraint.lb is not None and constraint.lb == constraint.ub)):
-            raise ValueError(
-                f"the model is not square: the inequality {constraint.name} complements nothing; "
-                "pair it with a multiplier in a Complementarity"
-            )
-        found.append(Condition(constraint, constraint.body - constraint.ub))
-    return found
+def _limits(variable: Any) -> tuple[float, float, float]:
+    """The start and the bounds."""
+    if variable.fixed:
+        if variable.value is None or not math.isfinite(variable.value):
+            raise ValueError(f"the variable {variable.name} is fixed, but its value is {variable.value}")
+        return (float(variable.value),) * 3
+    lower, upper = variable.bounds
+    if not variable.is_continuous() and (lower is None or lower != upper):
+        raise ValueError(f"the variable {variable.name} is not continuous; fix it or relax its domain")
+    return variable.value or 0.0, -math.inf if lower is None else lower, math.inf if upper is None else upper

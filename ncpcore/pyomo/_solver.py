@@ -1,11 +1,14 @@
 """The object that Pyomo's SolverFactory returns."""
 
-import dataclasses
+import contextlib
 import re
+import sys
 import time
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
-import numpy as np
 from pyomo.common.collections import Bunch
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import (
@@ -18,9 +21,14 @@ from pyomo.opt import (
 )
 
 from ncpcore import __version__
-from ncpcore._solve import solve
-from ncpcore.pyomo._system import System
+from ncpcore._algebra import options as path_options
+from ncpcore._algebra.solving import OUT_OF_TIME, solve_system
+from ncpcore._algebra.system import System
+from ncpcore._support.deadline import OutOfTime, limited
+from ncpcore.pyomo._conditions import ModelReader
 from ncpcore.result import Result, Status
+
+Values = list[tuple[Any, float]]
 
 _ENDINGS = {
     Status.SOLVED: (SolverStatus.ok, TerminationCondition.optimal),
@@ -31,17 +39,11 @@ _ENDINGS = {
     Status.EVALUATION_ERROR: (SolverStatus.error, TerminationCondition.error),
     Status.STOPPED: (SolverStatus.aborted, TerminationCondition.userInterrupt),
 }
-# The names that `solve` has, and PATH's for the same things.
-_OPTIONS = {name: name for name in ("tol", "max_iter", "time_limit", "solver", "callback")} | {
-    "convergence_tolerance": "tol",
-    "major_iteration_limit": "max_iter",
-    "timelimit": "time_limit",
-}
 
 
 @SolverFactory.register("ncpcore", doc="Solver for square complementarity models")
 class PyomoSolver:
-    """Options: tol, max_iter, time_limit, solver, callback. `result` is the latest `ncpcore.Result`."""
+    """Takes the options of `solve`, and PATH's. `result` is the latest `ncpcore.Result`."""
 
     name = "ncpcore"
 
@@ -73,74 +75,75 @@ class PyomoSolver:
         options: dict[str, Any] | None = None,
         keepfiles: bool = False,
         symbolic_solver_labels: bool = False,
+        logfile: str | None = None,
+        report_timing: bool = False,
+        options_string: str = "",
+        suffixes: Any = (),
         **more: Any,
     ) -> Any:
         """Solve, and load the values if that succeeded. The two flags about files have none to act on."""
-        given = {
-            name: value
-            for name, value in {**self.options, **(options or {}), **more}.items()
-            if value is not None
-        }
-        for name in given.keys() - _OPTIONS:
-            raise ValueError(f"ncpcore has no option {name!r}; it has {', '.join(_OPTIONS)}")
-        started = time.perf_counter()
-        with np.errstate(all="ignore"):
-            system = System(model)
-        result = self.result = _solve(
-            system, {"verbose": tee} | {_OPTIONS[name]: value for name, value in given.items()}
-        )
+        given = [
+            *self.options.items(),
+            *path_options.split(options_string or ""),
+            *(options or {}).items(),
+            *more.items(),
+        ]
+        settings = {"verbose": tee or logfile is not None} | path_options.understood(given)
+        if suffixes:
+            warnings.warn(
+                "ncpcore returns no suffixes: a square model's multipliers are its variables", stacklevel=2
+            )
+        started, self.result = time.perf_counter(), None
+        with _logging(logfile, tee), limited(settings.pop("time_limit", None)):
+            status, message, values = self._run(model, settings, report_timing)
         results = SolverResults()
-        results.problem.name, results.problem.number_of_variables = model.name, len(system.variables)
+        results.problem.name, results.problem.number_of_variables = model.name, len(values)
         results.solver.name, results.solver.time = self.name, time.perf_counter() - started
-        results.solver.status, results.solver.termination_condition = _ENDINGS[result.status]
-        results.solver.message = results.solver.termination_message = result.message
-        values = zip(system.variables, result.x.tolist(), strict=False)
-        if result.success and load_solutions:
+        results.solver.status, results.solver.termination_condition = _ENDINGS[status]
+        results.solver.message = results.solver.termination_message = message
+        if not load_solutions:
+            _attach(results, values, status is Status.SOLVED)
+        elif status is Status.SOLVED:
             for variable, value in values:
                 variable.set_value(value, skip_validation=True)
-        elif not load_solutions:
-            solution, symbols = Solution(), SymbolMap()
-            solution.status = SolutionStatus.optimal if result.success else SolutionStatus.other
-            for k, (variable, value) in enumerate(values):
-                symbols.addSymbol(variable, f"x{k}")
-                solution.variable[f"x{k}"] = {"Value": value}
-            solution._cuid, results._smap = False, symbols
-            results.solution.insert(solution)
         return results
 
-
-def _solve(system: System, options: dict[str, Any]) -> Result:
-    """A variable's own bounds keep F defined, but unlike a condition's they excuse no violation."""
-    stated, declared = (system.lower, system.upper), (system.declared_lower, system.declared_upper)
-    x0 = system.x0 if not np.array_equal(system.x0, np.clip(0, *declared)) else None
-    result = solve(system.problem(*declared), x0, **options)
-    x = result.x
-    pressed = ((x <= declared[0]) & (declared[0] > stated[0])) | (
-        (x >= declared[1]) & (declared[1] < stated[1])
-    )
-    is_tighter = not np.array_equal(stated, declared)
-    if (result.success and pressed.any()) or (
-        is_tighter and result.status in (Status.STALLED, Status.INFEASIBLE)
-    ):
-        result = solve(system.problem(*stated), x, **options)
-    if result.success:
-        return _audited(system, result, options.get("tol"))
-    message = re.sub(r"component (\d+)", lambda match: system.describe(int(match[1])), result.message)
-    if result.certificate is not None:
-        involved = map(system.describe, np.flatnonzero(result.certificate)[:10].tolist())
-        message += f" It involves {'; '.join(involved)}."
-    return dataclasses.replace(result, message=message)
+    def _run(self, model: Any, settings: dict[str, Any], report_timing: bool) -> tuple[Status, str, Values]:
+        started, reader = time.perf_counter(), ModelReader()
+        try:
+            system = System(reader.read(model))
+        except OutOfTime:
+            return Status.TIME_LIMIT, OUT_OF_TIME, []
+        set_up = time.perf_counter()
+        result = self.result = solve_system(system, settings)
+        if report_timing:
+            print(
+                f"{set_up - started:.2f} seconds to set up, and {time.perf_counter() - set_up:.2f} to solve"
+            )
+        values = zip(reader.variables, system.values(result.x).tolist(), strict=True)
+        return (
+            result.status,
+            result.message,
+            [(variable, value) for variable, value in values if not variable.fixed],
+        )
 
 
-def _audited(system: System, result: Result, tol: float | None) -> Result:
-    x = np.clip(result.x, system.declared_lower, system.declared_upper)
-    violation = system.violation(x, result.residual, tol)
-    if violation is None:
-        return dataclasses.replace(result, x=x)
-    condition, amount = violation
-    cause = f"the condition {condition.component.name} is off by {amount:.6g} where the others hold"
-    if (moved := np.abs(x - result.x)[: len(system.variables)]).any():
-        k = int(moved.argmax())
-        name = system.variables[k].name
-        cause = f"the conditions hold with {name} = {result.x[k]:.6g}, which is outside its bounds"
-    return dataclasses.replace(result, status=Status.STALLED, message=f"Not solved: {cause}.")
+@contextlib.contextmanager
+def _logging(logfile: str | None, tee: bool) -> Iterator[None]:
+    if logfile is None:
+        yield
+        return
+    with Path(logfile).open("w") as file, contextlib.redirect_stdout(file):
+        yield
+    if tee:
+        sys.stdout.write(Path(logfile).read_text())
+
+
+def _attach(results: Any, values: Values, is_solved: bool) -> None:
+    solution, symbols = Solution(), SymbolMap()
+    solution.status = SolutionStatus.optimal if is_solved else SolutionStatus.other
+    for k, (variable, value) in enumerate(values):
+        symbols.addSymbol(variable, f"x{k}")
+        solution.variable[f"x{k}"] = {"Value": value}
+    solution._cuid, results._smap = False, symbols
+    results.solution.insert(solution)

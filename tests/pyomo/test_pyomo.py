@@ -1,16 +1,21 @@
+import functools
 import io
+import sys
+from pathlib import Path
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 from pyomo import kernel
+from pyomo.core.expr import RangedExpression
 from pyomo.dae import ContinuousSet, DerivativeVar
 from pyomo.gdp import Disjunction
 from pyomo.mpec import Complementarity, ComplementarityList, complements
 
 import ncpcore as nc
 import ncpcore.pyomo
-from ncpcore.pyomo._system import System
+from ncpcore._algebra.system import System
+from ncpcore.pyomo._conditions import ModelReader
 
 
 def model_of(n, start=1.0, **options):
@@ -19,8 +24,23 @@ def model_of(n, start=1.0, **options):
     return model
 
 
-def solved(model, **options):
-    results = pyo.SolverFactory("ncpcore").solve(model, **options)
+def problem_of(model):
+    system = System(ModelReader().read(model))
+    return system.problem(system.stated), system.x0
+
+
+@functools.cache
+def as_path():
+    return pyo.SolverFactory("path", executable=str(Path(sys.executable).with_name("ncpcore")))
+
+
+def solved(model, door="ncpcore", **options):
+    if door == "path":
+        sides = (side for c in model.component_data_objects(Complementarity) for side in c._args)
+        if any(isinstance(side, RangedExpression) for side in sides):
+            pytest.skip("Pyomo's mpec.nl transformation refuses a range, or loses one of its limits")
+        model = model.clone()  # Pyomo adds its stand-in variables to the model that it writes
+    results = (as_path() if door == "path" else pyo.SolverFactory("ncpcore")).solve(model, **options)
     assert pyo.check_optimal_termination(results), results.solver.message
     return [variable.value for variable in model.x.values()]
 
@@ -42,13 +62,13 @@ def solved(model, **options):
         (lambda x: (3 * x == x - 4, x), -2),
     ],
 )
-def test_every_form_of_condition(condition, expected):
+def test_every_form_of_condition(condition, expected, door):
     model = model_of(1)
     model.c = Complementarity(expr=complements(*condition(model.x[0])))
-    assert solved(model) == pytest.approx([expected], abs=1e-9)
+    assert solved(model, door) == pytest.approx([expected], abs=1e-9)
 
 
-def test_equations_fixed_variables_parameters_and_blocks():
+def test_equations_fixed_variables_parameters_and_blocks(door):
     model = model_of(4)
     model.p = pyo.Param(initialize=4.0, mutable=True)
     model.x[3].fix(1)
@@ -63,19 +83,19 @@ def test_equations_fixed_variables_parameters_and_blocks():
     solver = pyo.SolverFactory("ncpcore")
     solver.solve(model)
     assert [model.x[i].value for i in range(4)] == pytest.approx([2, 0, 2, 1])
-    assert isinstance(System(model).problem(0, np.inf), nc.LCP)
+    assert isinstance(problem_of(model)[0], nc.LCP)
     model.p = 6
-    assert solved(model) == pytest.approx([3, 0, 3, 1])
+    assert solved(model, door) == pytest.approx([3, 0, 3, 1])
     assert [component.name for component in model.component_objects()] == structure
 
 
-def test_a_numeraire_drops_its_market():
+def test_a_numeraire_drops_its_market(door):
     model = model_of(4)
     y, p1, p2, p3 = model.x.values()
     p2.fix(1)
     F = [p2 + p3 - p1, y - 0.9 * (5 * p2 + 3 * p3) / p1, 5 - y - 0.1 * (5 * p2 + 3 * p3) / p2, 3 - y]
     model.c = Complementarity(range(4), rule=lambda m, i: complements(m.x[i] >= 0, F[i] >= 0))
-    assert solved(model) == pytest.approx([3, 6, 1, 5])
+    assert solved(model, door) == pytest.approx([3, 6, 1, 5])
 
 
 @np.errstate(all="ignore")
@@ -104,16 +124,15 @@ def test_derivatives_are_exact():
     )
     model.second = pyo.Constraint(expr=a**b / c - abs(-a * c) + pyo.acosh(1 + c) + 2**a == 1)
     model.third = pyo.Constraint(expr=pyo.Expr_if(a <= 0, pyo.sqrt(b - 0.4), b * c) + (a - 1) ** 3 == 0)
-    system = System(model)
-    problem = system.problem(system.lower, system.upper)
+    problem, x0 = problem_of(model)
     assert nc.check_jacobian(problem, [0.5, 0.3, 0.7], rtol=1e-7).ok
     expected = sorted(
         abs(pyo.value(row.body) - row.ub) for row in model.component_data_objects(pyo.Constraint)
     )
-    assert sorted(np.abs(problem.F(system.x0))) == pytest.approx(expected)
+    assert sorted(np.abs(problem.F(x0))) == pytest.approx(expected)
 
 
-def test_a_large_model():
+def test_a_large_model(door):
     n, model = 10_000, model_of(10_000, 0.0)
     q = np.sin(np.arange(n))
 
@@ -123,7 +142,7 @@ def test_a_large_model():
         )
 
     model.c = Complementarity(range(n), rule=rule)
-    x = np.array(solved(model, options={"tol": 1e-10}))
+    x = np.array(solved(model, door, options={"tol": 1e-10}))
     assert np.abs(np.minimum(x, 3 * x + x**3 - np.roll(x, 1) - np.roll(x, -1) + q)).max() < 2e-10
 
 

@@ -28,6 +28,14 @@ def test_chen_gao_pan_evaluation_counts(gamma, beta, name, instruction_set):
         )
 
 
+@pytest.mark.parametrize(("start", "printed"), [(0, (90679, 92986, 98657)), (1, (83681, 96880, 86855))])
+def test_chen_gao_pan_on_bertsekas(start, printed):
+    example = nc.gallery.bertsekas()
+    solvers = [nc.DerivativeFreeDescent(p, gamma=0.1, beta=0.2, stop="paper") for p in POWERS]
+    counts = [nc.solve(example.problem, example.starts[start], solver=solver).nfev for solver in solvers]
+    assert counts == pytest.approx(printed, rel=0.02)
+
+
 def test_the_monotone_rule_never_lets_the_merit_rise():
     problem = planted.planted_box("definite", 30, 0)[0]
     monotone, default = (
