@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 NATIVE := $(shell find ncpcore -name '*.pyx' -o -name '*.pxd' -o -name '*.[ch]pp')
 
-.PHONY: demo test test-lowest lint wheel bench install clean
+.PHONY: demo test test-lowest portability lint wheel bench install clean
 
 demo: .venv/with-plot
 	$(BIN)/ncpcore demo
@@ -17,6 +17,16 @@ test-lowest:
 		cd "$$scratch" && $(PYTHON) -m venv .venv && $(PYTHON) .ci/lowest.py > lowest.txt && \
 		$(BIN)/pip install --quiet --requirement lowest.txt && \
 		$(BIN)/pip install --quiet --no-build-isolation --no-deps --editable . && $(BIN)/pytest -n auto --maxprocesses 4
+
+# Needs Debian's clang, libomp-dev, g++-aarch64-linux-gnu and qemu-user.
+KERNEL_CHECKS := -std=gnu++17 -O3 -static -Wno-unknown-pragmas -Incpcore/_native tests/native/kernel_checks.cpp \
+	$(wildcard ncpcore/_native/kernels/isa_*.cpp)
+portability:
+	mkdir -p build
+	aarch64-linux-gnu-g++ $(KERNEL_CHECKS) -o build/checks-gcc && qemu-aarch64 build/checks-gcc
+	clang++ --target=aarch64-linux-gnu $(KERNEL_CHECKS) -o build/checks-clang && qemu-aarch64 build/checks-clang
+	scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && git ls-files | tar -cT - | tar -xC "$$scratch" && \
+		CC=clang CXX=clang++ $(MAKE) -C "$$scratch" test
 
 lint: .venv/with-lint
 	$(BIN)/ruff check .
@@ -35,7 +45,7 @@ wheel: .venv/with-lint
 # Every part runs, even after one has missed an aim.
 bench: .venv/with-bench
 	status=0; $(BIN)/pytest bench || status=1; \
-		for part in chain american large saddles sets cones models verdict; do $(BIN)/python bench/$$part.py || status=1; done; exit $$status
+		for part in chain american large saddles sets cones models files verdict; do $(BIN)/python bench/$$part.py || status=1; done; exit $$status
 
 install: .venv/built
 

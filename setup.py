@@ -1,8 +1,8 @@
 """Builds the compiled modules. NCPCORE_OPENMP=0 builds without threads."""
 
 import os
-import platform
 import re
+import sys
 import tempfile
 from pathlib import Path
 
@@ -10,7 +10,7 @@ import numpy as np
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
-from setuptools.errors import CompileError, LinkError
+from setuptools.errors import CompileError, LinkError, PlatformError
 
 NATIVE = Path("ncpcore/_native")
 # Neither math flag changes a result: they let the compiler vectorise sqrt and branches.
@@ -28,7 +28,23 @@ VECTOR_FLAGS = {
     "isa_avx2.cpp": ["-mavx2", "-mfma"],
     "isa_avx512.cpp": ["-mavx512f", "-mavx512dq", "-mavx512vl", "-mfma"],
 }
-IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
+# Compiler and linker flags. Apple's clang has OpenMP only with the libomp of Homebrew or MacPorts.
+OPENMP_FLAGS = [(["-fopenmp"], ["-fopenmp"]), (["-Xpreprocessor", "-fopenmp"], ["-lomp"])] + [
+    (["-Xpreprocessor", "-fopenmp", f"-I{include}"], [f"-L{library}", f"-Wl,-rpath,{library}", "-lomp"])
+    for include, library in [
+        ("/opt/homebrew/opt/libomp/include", "/opt/homebrew/opt/libomp/lib"),
+        ("/usr/local/opt/libomp/include", "/usr/local/opt/libomp/lib"),
+        ("/opt/local/include/libomp", "/opt/local/lib/libomp"),
+    ]
+    if Path(include).is_dir()
+]
+OPENMP_PROBE = (
+    "#include <omp.h>\n#ifndef _OPENMP\n#error\n#endif\nint main() { return omp_get_max_threads() < 1; }\n"
+)
+NO_MSVC = (
+    "ncpcore cannot be built with MSVC, since its kernels use the vector extensions of GCC and Clang. "
+    "It builds with either of those on Linux; on Windows, use WSL."
+)
 
 
 class BuildNative(build_ext):
@@ -36,28 +52,53 @@ class BuildNative(build_ext):
         super().finalize_options()
         self.parallel = self.parallel or os.cpu_count()
 
-    def has_openmp(self) -> bool:
-        if os.environ.get("NCPCORE_OPENMP") == "0":
-            return False
+    def builds(self, code: str, compile_flags: list[str], link_flags: list[str] | None = None) -> bool:
+        """The compiler is asked, since it may be building for another machine than this."""
         with tempfile.TemporaryDirectory() as folder:
             source = Path(folder, "probe.cpp")
-            source.write_text("#include <omp.h>\nint main() { return omp_get_max_threads() < 1; }\n")
+            source.write_text(code)
             try:
-                objects = self.compiler.compile([str(source)], folder, extra_postargs=["-fopenmp"])
-                self.compiler.link_executable(objects, "probe", folder, extra_postargs=["-fopenmp"])
+                objects = self.compiler.compile([str(source)], folder, extra_postargs=compile_flags)
+                if link_flags is not None:
+                    self.compiler.link_executable(
+                        objects, "probe", folder, extra_postargs=link_flags, target_lang="c++"
+                    )
             except (CompileError, LinkError):
                 return False
         return True
 
+    def openmp_flags(self) -> tuple[list[str], list[str]]:
+        if os.environ.get("NCPCORE_OPENMP") == "0":
+            return ["-Wno-unknown-pragmas"], []
+        for flags in OPENMP_FLAGS:
+            if self.builds(OPENMP_PROBE, *flags):
+                return flags
+        # pip hides this, so the package says it again when it is imported.
+        self.warn("no OpenMP was found, so ncpcore will run on one thread; install libomp and build again")
+        return ["-Wno-unknown-pragmas", "-DNCP_OPENMP_NOT_FOUND"], []
+
+    def vector_flags(self, source: str) -> list[str]:
+        flags = VECTOR_FLAGS.get(Path(source).name, [])
+        if not flags or self.builds("#ifndef __x86_64__\n#error\n#endif\n", []):
+            return flags
+        # A universal binary for macOS has an x86 part too.
+        command = [*self.compiler.compiler_so, *os.environ.get("ARCHFLAGS", "").split()]
+        return [word for flag in flags for word in ("-Xarch_x86_64", flag)] if "x86_64" in command else []
+
     def build_extensions(self) -> None:
-        openmp = ["-fopenmp"] if self.has_openmp() else []
+        if self.compiler.compiler_type == "msvc":
+            raise PlatformError(NO_MSVC)
+        compile_flags, link_flags = self.openmp_flags()
         for extension in self.extensions:
-            extension.extra_compile_args = FLAGS + (openmp or ["-Wno-unknown-pragmas"])
-            extension.extra_link_args = openmp
-        compile_file = self.compiler._compile
+            extension.extra_compile_args = FLAGS + compile_flags
+            extension.extra_link_args = link_flags
+        compile_file, by_file = (
+            self.compiler._compile,
+            {name: self.vector_flags(name) for name in VECTOR_FLAGS},
+        )
 
         def compile_with_own_flags(obj, source, suffix, arguments, flags, preprocessor):
-            own = VECTOR_FLAGS.get(Path(source).name, [])
+            own = by_file.get(Path(source).name, [])
             compile_file(obj, source, suffix, arguments, flags + own, preprocessor)
 
         self.compiler._compile = compile_with_own_flags
@@ -87,9 +128,10 @@ def extension(source: Path, *more: Path) -> Extension:
     )
 
 
-instruction_sets = [
-    NATIVE / "kernels" / name for name in ["isa_baseline.cpp", *(VECTOR_FLAGS if IS_X86 else [])]
-]
+# Before Cython's minute of work.
+if "MSC" in sys.version:
+    sys.exit(NO_MSVC)
+instruction_sets = [NATIVE / "kernels" / name for name in ["isa_baseline.cpp", *VECTOR_FLAGS]]
 modules = [extension(Path("ncpcore/_kernels.pyx"), *instruction_sets)]
 modules += [extension(source) for source in sorted(NATIVE.glob("*/__init__.pyx"))]
 directives = {"language_level": 3, "boundscheck": False, "wraparound": False, "cdivision": True}

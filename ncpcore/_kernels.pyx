@@ -6,6 +6,7 @@ from libc.math cimport NAN
 from ncpcore._native.common.buffers cimport doubles, new_doubles, size_of
 
 import os
+import warnings
 
 cnp.import_array()
 
@@ -15,6 +16,15 @@ cdef extern from "common/backtracking.hpp" namespace "ncp" nogil:
         double reference, linear, quadratic, shrink, smallest
 
     double backtrack_callback(const StepRule&, double (*)(void*, double) noexcept nogil, void*)
+
+
+cdef extern from *:
+    """
+    #ifndef NCP_OPENMP_NOT_FOUND
+    #define NCP_OPENMP_NOT_FOUND 0
+    #endif
+    """
+    bint NCP_OPENMP_NOT_FOUND
 
 
 cdef const Kernels* active = supported_kernels(0)
@@ -56,6 +66,11 @@ def use_instruction_set(name):
     raise ValueError(f"instruction set {name!r} is not among this processor's: {instruction_sets()}")
 
 
+if NCP_OPENMP_NOT_FOUND:
+    warnings.warn(
+        "ncpcore was built without OpenMP, so it runs on one thread. Install libomp and build it again; "
+        "or build with NCPCORE_OPENMP=0 to accept that."
+    )
 use_instruction_set(os.environ.get("NCPCORE_ISA") or instruction_sets().pop())
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_after_fork)

@@ -13,11 +13,13 @@ from ncpcore._run import map_and_start
 from ncpcore._run.endings import Finished, Stall
 from ncpcore._run.maps import Answer
 from ncpcore._run.memory import Memory
+from ncpcore._run.precision import SINGLE
 from ncpcore._run.state import Run
 from ncpcore._run.verdict.judge import Verdict
 from ncpcore._support import validate
 from ncpcore._support.blas import one_blas_thread
 from ncpcore._support.deadline import OutOfTime, deadline
+from ncpcore._support.labels import EQUATIONS, labels_of, warn_if_labels_disagree
 from ncpcore._support.types import Array
 from ncpcore.problems import Problem
 from ncpcore.result import History, Iterate, Result, Status
@@ -25,6 +27,10 @@ from ncpcore.solvers import Auto, Solver
 
 SMALLEST_ON_ONE_BLAS_THREAD = 10_000
 _AUTO = Auto()
+_IN_SINGLE = {
+    True: " F computes in float32, so the answer has only that accuracy.",
+    False: " F computes in float32, and is itself good to only about 1e-7 of its terms.",
+}
 _REMEDIES = {
     Status.INFEASIBLE: (
         "result.certificate proves it; check the signs and bounds of the rows where it is not zero."
@@ -80,6 +86,8 @@ def solve(
     >>> result.success, result.x.tolist()
     (True, [5.0])
     """
+    if x0 is not None and (labels := labels_of(x0=x0)):
+        warn_if_labels_disagree(getattr(problem, "_labels", {}) | labels, EQUATIONS)
     return solve_remembering(Memory(), problem, x0, solver, tol, max_iter, time_limit, callback, verbose)
 
 
@@ -198,6 +206,8 @@ def _conclude(run: Run, status: Status, cause: str) -> Result:
         elif status is not Status.INFEASIBLE and judge.has_diverged(verdict):
             cause = f"x diverged, which only hides F's error or makes F fade; then {cause}"
         message = _explain(run, status, cause, answer)
+    if view.precision is SINGLE:
+        message += _IN_SINGLE[status is Status.SOLVED and judge.is_unit_free]
     return Result(
         x=answer.x,
         fun=answer.fun,

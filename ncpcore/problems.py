@@ -13,6 +13,7 @@ from ncpcore import _sets
 from ncpcore._native import checks
 from ncpcore._native.matrix import CompiledMatrix
 from ncpcore._support import matrices, validate
+from ncpcore._support.labels import EQUATIONS, labels_of, warn_if_labels_disagree
 from ncpcore._support.types import Array, Matrix, Sparse
 from ncpcore.cones import Cone
 
@@ -63,6 +64,12 @@ class LCP:
         self._q = checks.freeze(validate.finite_vector("q", q, n))
         self._cone = None if cone is None else _sets.as_product(cone)
         self._region = self._make_region(lower, upper)
+        is_plain = (
+            type(M) is np.ndarray and type(q) is np.ndarray and type(lower) is float and type(upper) is float
+        )
+        if not is_plain and (labels := labels_of(M=M, q=q, lower=lower, upper=upper)):
+            self._labels = labels
+            warn_if_labels_disagree(labels, EQUATIONS)
 
     def _make_region(self, lower: ArrayLike, upper: ArrayLike) -> _sets.Region:
         low, high = _sets.bound("lower", lower, -math.inf), _sets.bound("upper", upper, math.inf)
@@ -166,6 +173,9 @@ class NCP:
         self._cone = None if cone is None else _sets.as_product(cone)
         self._sparsity = None if jac_sparsity is None else _pattern(jac_sparsity)
         self._set_bounds(lower, upper)
+        if labels := labels_of(lower=lower, upper=upper):
+            self._labels = labels
+            warn_if_labels_disagree(labels)
 
     def _set_bounds(self, lower: ArrayLike, upper: ArrayLike) -> None:
         self._lower, self._upper = (

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ncpcore._run.memory import Memory
 from ncpcore._solve import check_options, solve_remembering
+from ncpcore._support.labels import EQUATIONS, labels_of, warn_if_labels_disagree
 from ncpcore._support.types import Array
 from ncpcore.problems import GCP, LCP, NCP, Problem
 from ncpcore.result import Result
@@ -54,6 +55,11 @@ class Workspace:
         A new `M` with the old one's pattern keeps the orderings and the coarsening.
         `options` are `tol`, `max_iter`, `time_limit`, `callback` and `verbose`, as for `solve`.
         """
+        if labels := labels_of(M=M, q=q, lower=lower, upper=upper, x0=x0):
+            earlier = getattr(self._problem, "_labels", {})
+            warn_if_labels_disagree(
+                labels | {f"the problem's {name}": own for name, own in earlier.items()}, EQUATIONS
+            )
         with self._lock:
             problem = self._changed(q, lower, upper)
             if M is not None:

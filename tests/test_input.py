@@ -1,6 +1,8 @@
 import pickle
+import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse as sp
 from every_solver import SOLVERS
@@ -172,3 +174,41 @@ def test_f_may_reuse_its_result_and_spoil_its_argument(solver):
 def test_a_solver_that_does_not_apply_names_one_that_does(solver, problem):
     with pytest.raises(nc.UnsupportedProblem, match="use Auto"):
         nc.solve(problem, np.ones(3), solver=solver)
+
+
+def test_labels_that_disagree_draw_a_warning():
+    names = ["a", "b"]
+    M, q = pd.DataFrame(np.eye(2), names, names), pd.Series([-1.0, -2], names)
+    shuffled = [
+        lambda: nc.LCP(M, q[::-1]),
+        lambda: nc.LCP(M[names[::-1]], q.values),
+        lambda: nc.LCP(M.values, q, upper=pd.Series([1, 2], names[::-1])),
+        lambda: nc.LCP(M, q.set_axis(["a", "z"])),
+        lambda: nc.solve(nc.LCP(M, q), q[::-1]),
+        lambda: nc.Workspace(nc.LCP(M, q)).solve(q[::-1]),
+        lambda: nc.american.price("put", -q, -q[::-1], 1, rate=0, vol=0.2),
+    ]
+    for call in shuffled:
+        with pytest.warns(UserWarning, match="labels of .* taken by position"):
+            call()
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert nc.solve(nc.LCP(M.set_axis(["x", "y"], axis=1), q, upper=pd.Series([5, 5]))).x.tolist() == [
+            1,
+            2,
+        ]
+
+
+def test_kinds_as_numpy_strings():
+    kinds = np.array(["put", " C"], np.dtypes.StringDType())
+    given, plain = (
+        nc.american.price(own, 1, 1, 1, rate=0.1, vol=0.2).price for own in (kinds, ["put", "call"])
+    )
+    np.testing.assert_array_equal(given, plain)
+
+
+def test_the_global_random_state_is_left_alone():
+    problem, before = nc.gallery.obstacle(40).problem, np.random.get_state()[1:3]  # noqa: NPY002
+    solver = nc.SemismoothNewton(linear_solver=nc.linalg.Krylov(preconditioner="aggregation"))
+    assert nc.solve(problem, solver=solver, tol=1e-8).success
+    np.testing.assert_equal(np.random.get_state()[1:3], before)  # noqa: NPY002

@@ -1,5 +1,6 @@
 """Runs the programs in python/, and every Python example in the manual."""
 
+import importlib.util
 import re
 import subprocess
 import sys
@@ -55,6 +56,8 @@ def test_the_manuals_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
     for block in re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL):
+        if "import jax" in block and importlib.util.find_spec("jax") is None:
+            continue
         exec(compile(block, page.name, "exec"), names)
     for value in names.values():
         assert getattr(value, "success", True) or value.certificate is not None

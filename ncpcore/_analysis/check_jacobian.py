@@ -13,7 +13,8 @@ from ncpcore._support import validate
 from ncpcore._support.types import Array, Indices
 from ncpcore.problems import GCP, NCP
 
-STEP = 1e-6
+# Roundings that an evaluation of F may gather.
+ROUNDINGS = 44
 # Up to this many columns are checked one by one. More are checked together, and halved where they differ.
 LARGEST_BY_COLUMN = 300
 MOST_REPORTED = 50
@@ -77,8 +78,13 @@ def check_jacobian(problem: Any, x: Any = None, at: Any = None, *, rtol: float =
 
 def _wrong_entries(view: FunctionMap, x: Array, rtol: float) -> list[WrongEntry]:
     f, matrix = validate.require_finite(view.names[0], view.evaluate(x)), view.given_jacobian(x)
+    precision, doubt = view.precision, ROUNDINGS * view.precision.doubt
     above, below = view.region.upper - x, x - view.region.lower
-    steps = STEP * typical_sizes(x) * np.random.default_rng(0).uniform(0.5, 1, x.size)
+    steps = (
+        precision.checking_step
+        * typical_sizes(x, precision)
+        * np.random.default_rng(0).uniform(0.5, 1, x.size)
+    )
     steps = np.where(
         above >= np.minimum(below, 3 * steps), np.minimum(steps, above / 3), -np.minimum(steps, below / 3)
     )
@@ -87,7 +93,7 @@ def _wrong_entries(view: FunctionMap, x: Array, rtol: float) -> list[WrongEntry]
     stored = matrix if isinstance(matrix, np.ndarray) else getattr(matrix, "data", np.empty(0))
     stored[~np.isfinite(stored)] = 1e300
     terms = np.abs(matrix @ np.abs(x)) if stored.size == 0 else abs(matrix) @ np.abs(x)
-    rounding = 1e-14 * (np.abs(f) + np.where(terms < 1e200, terms, 0))
+    rounding = doubt * (np.abs(f) + np.where(terms < 1e200, terms, 0))
 
     found: list[WrongEntry] = []
     columns = np.flatnonzero(steps)
@@ -98,7 +104,10 @@ def _wrong_entries(view: FunctionMap, x: Array, rtol: float) -> list[WrongEntry]
         once, twice = view.evaluate(x + move) - f, view.evaluate(x + 2 * move) - f
         estimate, claimed = 2 * once - twice / 2, matrix @ move
         allowed = (
-            rtol * np.abs(estimate) + 2 * np.abs(estimate - once) + rounding + 1e-14 * STEP * np.abs(f).max()
+            rtol * np.abs(estimate)
+            + 2 * np.abs(estimate - once)
+            + rounding
+            + doubt * precision.checking_step * np.abs(f).max()
         )
         rows = np.flatnonzero(np.abs(claimed - estimate) > allowed)
         if group.size == 1:

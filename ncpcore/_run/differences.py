@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ncpcore._native.matrix import colour_columns
+from ncpcore._run.precision import Precision
 from ncpcore._sets import Region
 from ncpcore._support import matrices
 from ncpcore._support.deadline import check_time
@@ -12,10 +13,6 @@ from ncpcore._support.types import Array, Indices, Matrix, Sparse
 
 Evaluate = Callable[[Array], Array]
 
-RELATIVE_STEP = 1.5e-8
-# A change in F below this share of its size is mostly rounding, and the step is then widened.
-LOST_IN_ROUNDING = 1e-12
-WIDENING = 1e4
 # Past this size, and without a pattern, the Jacobian is an operator.
 LARGEST_DENSE = 3000
 
@@ -23,7 +20,10 @@ LARGEST_DENSE = 3000
 class Differences:
     """Forward differences; with a sparsity pattern, columns that share no row move together."""
 
-    def __init__(self, evaluate: Evaluate, region: Region, pattern: Sparse | None) -> None:
+    def __init__(
+        self, evaluate: Evaluate, region: Region, pattern: Sparse | None, precision: Precision
+    ) -> None:
+        self.precision = precision
         self.evaluate, self.region, self.pattern = evaluate, region, pattern
         self.lower = region.hull.lower
         if pattern is not None:
@@ -33,7 +33,7 @@ class Differences:
             self.rows = matrices.row_of_entries(pattern)
 
     def jacobian(self, x: Array, f: Array) -> Matrix:
-        steps = RELATIVE_STEP * typical_sizes(x)
+        steps = self.precision.step * typical_sizes(x, self.precision)
         if self.pattern is not None:
             values = np.zeros(self.pattern.nnz)
             for columns, entries in zip(self.groups, self.entry_groups, strict=True):
@@ -41,7 +41,7 @@ class Differences:
                 values[entries] = _ratio(change[self.rows[entries]], moved[self.pattern.indices[entries]])
             return matrices.with_entries(self.pattern, values)
         if x.size > LARGEST_DENSE:
-            return directional(self.evaluate, self.region, x, f)
+            return directional(self.evaluate, self.region, x, f, self.precision)
         transposed = np.zeros((x.size, x.size))
         for j in range(x.size):
             change, moved = self._difference(x, f, np.array([j]), steps)
@@ -63,9 +63,9 @@ class Differences:
             else:
                 break
             found = change, trial - x
-            if np.any(np.abs(change) > LOST_IN_ROUNDING * np.abs(f)):
+            if np.any(np.abs(change) > self.precision.lost_in_rounding * np.abs(f)):
                 break
-            step = step * WIDENING
+            step = step * self.precision.widening
         return found
 
     def _moved(self, x: Array, step: Array, columns: Indices) -> Array:
@@ -75,9 +75,9 @@ class Differences:
         return np.where(2 * np.abs(ahead - x) >= np.abs(behind - x), ahead, behind)
 
 
-def typical_sizes(x: Array) -> Array:
+def typical_sizes(x: Array, precision: Precision) -> Array:
     largest = float(np.abs(x).max(initial=0))
-    return np.maximum(np.abs(x), 1e-2 * min(largest, 1.0) if largest > 1e-100 else 1.0)
+    return np.maximum(np.abs(x), precision.least_size * min(largest, 1.0) if largest > 1e-100 else 1.0)
 
 
 def _ratio(change: Array, moved: Array) -> Array:
@@ -88,9 +88,9 @@ def _split_by(labels: Indices, count: int = 0) -> list[Indices]:
     return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels, minlength=count))[:-1])
 
 
-def directional(evaluate: Evaluate, region: Region, x: Array, f: Array) -> Matrix:
+def directional(evaluate: Evaluate, region: Region, x: Array, f: Array, precision: Precision) -> Matrix:
     """The Jacobian as an operator. Components that would leave the bounds are differenced backwards."""
-    sizes = RELATIVE_STEP * typical_sizes(x).max(initial=0)
+    sizes = precision.step * typical_sizes(x, precision).max(initial=0)
     low, high = np.minimum(region.lower, x), np.maximum(region.upper, x)
 
     def product(v: Array) -> Array:

@@ -43,6 +43,7 @@ class LiftedMap(Map):
         if not np.array_equal(x, self._latest[0]):
             self._latest = x.copy(), self.f.evaluate(x), self.g.evaluate(x)
             self.nfev = self.f.nfev
+            self.precision = max(self.f.precision, self.g.precision, key=lambda own: own.doubt)
         return self._latest[1:]
 
     def pair_jacobians(self, x: Array) -> tuple[Matrix, Matrix]:

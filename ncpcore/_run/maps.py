@@ -9,6 +9,7 @@ import numpy as np
 from ncpcore._native import checks
 from ncpcore._run.differences import Differences
 from ncpcore._run.dust import without_dust
+from ncpcore._run.precision import DOUBLE, Precision, precision_of
 from ncpcore._sets import Region
 from ncpcore._support import matrices, validate
 from ncpcore._support.lazy import lazy
@@ -36,6 +37,8 @@ class Map:
     njev = 0
     # Whether a Jacobian costs about as much as a few evaluations.
     has_cheap_jacobian = True
+    # Known after the first evaluation.
+    precision: Precision = DOUBLE
 
     def evaluate(self, x: Array) -> Array:
         raise NotImplementedError
@@ -95,13 +98,17 @@ class FunctionMap(Map):
 
     @lazy
     def differences(self) -> Differences:
-        return Differences(self.evaluate, self.region, self.pattern)
+        return Differences(self.evaluate, self.region, self.pattern, self.precision)
 
     def evaluate(self, x: Array) -> Array:
         if checks.first_not_finite(x) >= 0:
             return checks.filled(x.size, np.nan)
         self.nfev += 1
-        return validate.as_vector(self.names[0], self.function(x.copy()), x.size)
+        given = self.function(x.copy())
+        values = validate.as_vector(self.names[0], given, x.size)
+        if self.nfev == 1:
+            self.precision = precision_of(given)
+        return values
 
     def given_jacobian(self, x: Array) -> Matrix:
         assert self.jac is not None
@@ -116,4 +123,4 @@ class FunctionMap(Map):
             return matrix
         # An infinite slope, as of a root at zero, is replaced by a secant's.
         pattern = None if isinstance(matrix, np.ndarray) else matrix
-        return Differences(self.evaluate, self.region, pattern).jacobian(x, f)
+        return Differences(self.evaluate, self.region, pattern, self.precision).jacobian(x, f)

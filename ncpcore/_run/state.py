@@ -114,6 +114,7 @@ class Run:
         self.method_ends = math.inf
         self.best, self.polishing_ends = Verdict(x, f, math.inf, math.inf), math.inf
         self.judge.begin(x, f)
+        self.aim = self.judge.aim
         if self.verbose:
             print(f"{'iter':>7} {'residual':>11} {'merit':>11} {'step':>9} {'nfev':>8}")
         self.accept(x, f, steps=0)

@@ -55,12 +55,16 @@ def _checked_csr(name: str, value: Any) -> Sparse:
     if fault:
         raise ValueError(f"{name} has corrupt sparse index arrays: {fault}")
     if value.format == "coo":  # duplicates of a narrow type could overflow when summed
-        value = sp.coo_array((value.data.astype(np.float64), value.coords), value.shape)
+        value = sp.coo_array((value.data.astype(np.float64, copy=False), value.coords), value.shape)
     source = value.tocsr()
     used = int(source.indptr[-1])
     if used > LARGEST_INDEX:
         raise ValueError(f"{name} has {used} entries; the limit is {LARGEST_INDEX}")
-    arrays = source.data[:used].astype(np.float64), source.indices[:used].astype(np.int32)
+    is_callers = source is value
+    arrays = (
+        source.data[:used].astype(np.float64, copy=is_callers),
+        source.indices[:used].astype(np.int32, copy=is_callers),
+    )
     matrix = sp.csr_array((*arrays, source.indptr.astype(np.int32)), source.shape)
     matrix.sum_duplicates()
     return matrix

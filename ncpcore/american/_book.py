@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ncpcore._support import validate
+from ncpcore._support.labels import labels_of, warn_if_labels_disagree
 from ncpcore._support.types import Array, Indices, Mask
 from ncpcore.american._dates import Today, has_dates, years
 from ncpcore.american._models import Curve, Merton, Model
@@ -211,10 +212,21 @@ def make_book(
     model: Any = None,
     today: Any = None,
     exercise: Any = "american",
-    **more: Array,
+    **more: Any,
 ) -> tuple[Book, tuple[int, ...]]:
     """The book, and the shape to which its arguments and those in `more` broadcast."""
     today = Today.of(today)
+    given = labels_of(
+        kind=kind,
+        spot=spot,
+        strike=strike,
+        expiry=expiry,
+        rate=rate,
+        dividend_yield=dividend_yield,
+        vol=vol,
+        **more,
+    )
+    warn_if_labels_disagree({name: own for name, own in given.items() if not name.endswith("columns")})
     if model is not None and not isinstance(model, Model):
         raise TypeError(f"model must be Heston, Merton or LocalVol, not {model!r}")
     if (vol is None) == (model is None):
@@ -230,7 +242,9 @@ def make_book(
         "dividend_yield": _term("dividend_yield", dividend_yield, today),
         "vol": _term("vol", vol, today),
     }
-    shapes = {name: value.shape for name, value in (columns | more).items() if not isinstance(value, Curve)}
+    shapes = {
+        name: np.shape(value) for name, value in (columns | more).items() if not isinstance(value, Curve)
+    }
     try:
         shape = np.broadcast_shapes(*shapes.values())
     except ValueError:

@@ -95,7 +95,7 @@ def implied_vol(
     if quoted.ndim == 0 and is_plain_market(dividends, today, exercise) and is_one_plain_option(kind, *terms):
         table = one_option(kind == "call", *terms, tol or 0.0).invert(quoted.reshape(1))
         return _with_reasons(table[:1].reshape(()), REASONS[int(table[1])].format(table[2]))
-    book, shape = make_book(kind, *terms, dividends=dividends, today=today, exercise=exercise, price=quoted)
+    book, shape = make_book(kind, *terms, dividends=dividends, today=today, exercise=exercise, price=price)
     targets, table = np.broadcast_to(quoted, shape).flatten(), np.empty((3, len(book)))
     for start in range(0, len(book), CHUNK):
         rows = slice(start, start + CHUNK)

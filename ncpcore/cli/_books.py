@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import itertools
 import re
 import sys
 import warnings
@@ -17,17 +16,20 @@ from ncpcore._support.types import Array, Indices
 from ncpcore.american import Curve
 from ncpcore.cli._shared import add_text_arguments, check_writable
 from ncpcore.io._book import BookTable, output_header
+from ncpcore.io._book_output import as_workbook, csv_blocks
 from ncpcore.io._dates import DATE_ORDERS, DateReader
 from ncpcore.io._market import read_curve, read_dividends
 from ncpcore.io._sheet import Conventions
-from ncpcore.io._writing import csv_text, write_whole
+from ncpcore.io._sources import COMPRESSED_SUFFIXES
+from ncpcore.io._workbook import check_fits
+from ncpcore.io._writing import write_whole
 
 CHUNK, SMALLEST_WITH_PROGRESS = 20_000, 50_000
 
 
 def add_arguments(parser: argparse.ArgumentParser, columns: str) -> None:
     parser.add_argument("book", type=Path, metavar="BOOK", help=f"{columns} and optionally dividend_yield")
-    parser.add_argument("--output", type=Path, metavar="X", help="default: standard output")
+    parser.add_argument("--output", type=Path, metavar="X", help="CSV or .xlsx; default: standard output")
     parser.add_argument("--tol", type=float, metavar="T", help="the error to aim at in each price")
     parser.add_argument("--today", metavar="DATE", help="lets every time be a date")
     parser.add_argument(
@@ -94,8 +96,10 @@ def run(
 ) -> int:
     """`compute` takes the contracts, the market and the column `given`, and returns the columns `added`."""
     check_writable(options.output, options.book, options.dividends, options.curve)
-    conventions = _conventions(options)
+    conventions, is_for_workbook = _conventions(options), _is_for_workbook(options.output)
     book = BookTable(options.book, (given,) if options.curve else ("rate", given), conventions)
+    if is_for_workbook:
+        check_fits(book.sheet.lines.size, len(book.header) + len(added))
     common = {"tol": options.tol, "exercise": options.exercise}
     if options.curve is not None:
         times, rates, are_forward = read_curve(options.curve, conventions)
@@ -114,7 +118,7 @@ def run(
                 columns, compute(**arguments, dividends=dividends, **common), strict=True
             ):
                 column[rows] = values
-    _write(options.output, output_header(book.header, added), book.columns + columns)
+    _write(options.output, book, output_header(book.header, added), columns)
     return 0
 
 
@@ -132,12 +136,23 @@ def _rows_as_lines(lines: Indices, path: Path) -> Iterator[None]:
         warnings.warn(reworded(warning.message), stacklevel=1)
 
 
-def _write(output: Path | None, header: list[str], columns: list[np.ndarray]) -> None:
-    cells = [[None if cell != cell else cell for cell in column.tolist()] for column in columns]
-    text = csv_text(itertools.chain([header], zip(*cells, strict=True)))
+def _is_for_workbook(output: Path | None) -> bool:
+    suffix = "" if output is None else output.suffix.lower()
+    if suffix in (".xls", ".xlsm", ".xlsb", ".ods", *COMPRESSED_SUFFIXES):
+        raise ValueError(f"{output}: a book is written as CSV or as .xlsx, not as {suffix}")
+    return suffix == ".xlsx"
+
+
+def _write(output: Path | None, book: BookTable, header: list[str], added: list[np.ndarray]) -> None:
+    if output is not None and _is_for_workbook(output):
+        own = zip(book.sheet.names, book.columns, strict=True)
+        columns = [column if name else book.sheet.with_numbers(column) for name, column in own]
+        write_whole(output, as_workbook(header, columns + added))
+        return
+    blocks = csv_blocks(header, book.columns + added)
     if output is not None:
-        write_whole(output, text.encode())
+        write_whole(output, blocks)
     elif hasattr(sys.stdout, "buffer"):
-        sys.stdout.buffer.write(text.encode())  # UTF-8 whatever the locale, as in a file
+        sys.stdout.buffer.writelines(blocks)  # UTF-8 whatever the locale, as in a file
     else:
-        sys.stdout.write(text)
+        sys.stdout.writelines(block.decode() for block in blocks)

@@ -2,6 +2,7 @@
 
 import argparse
 import io
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,12 @@ def check_writable(path: Path | None, *inputs: Path | None) -> None:
         raise ValueError(f"{path}: {'this is a folder' if path.is_dir() else 'its folder does not exist'}")
     if path.is_file() and any(path.samefile(other) for other in inputs if other and other.exists()):
         raise ValueError(f"{path} is one of the inputs; choose another --output")
+    if path.exists() and not path.is_file():  # a pipe or a device
+        return
+    try:
+        tempfile.TemporaryFile(dir=path.resolve().parent).close()
+    except OSError as error:
+        raise ValueError(f"{path}: its folder cannot be written to ({error.strerror})") from None
 
 
 def new_figure(width: float, height: float) -> Any:

@@ -20,6 +20,7 @@ from ncpcore._support.deadline import OutOfTime, limited, time_left
 from ncpcore._support.types import Array
 from ncpcore.cli._shared import SOLVERS, add_text_arguments, check_writable
 from ncpcore.io import read_problem, write_result
+from ncpcore.io._csv import LABELS
 from ncpcore.io._problem import check_output
 from ncpcore.result import History
 
@@ -56,6 +57,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--output", type=Path, metavar="X", help="write the solution as .csv, .npy or .mat")
     parser.add_argument("--json", action="store_true", help="print the status, the residual and x as JSON")
     parser.add_argument("--verbose", action="store_true", help="show the iterations on standard error")
+    parser.add_argument(
+        "--labels", choices=LABELS, help="which numbers in a CSV file are labels, where that is unclear"
+    )
+    parser.add_argument("--by-position", action="store_true", help="do not match CSV files by their labels")
     add_text_arguments(parser)
 
 
@@ -92,6 +97,8 @@ def _solve_lcp(options: argparse.Namespace, settings: dict[str, Any]) -> nc.Resu
         upper=options.upper,
         encoding=options.encoding,
         decimal=options.decimal,
+        labels=options.labels,
+        by_position=options.by_position,
     )
     return nc.solve(problem, time_limit=time_left(), **settings)
 

@@ -13,8 +13,9 @@ import numpy as np
 
 from ncpcore._support import validate
 from ncpcore.io import _dates
+from ncpcore.io._limits import naming
 from ncpcore.io._market import UNDERLYING
-from ncpcore.io._sheet import Conventions, Layout, Sheet, naming, read_sheet
+from ncpcore.io._sheet import Conventions, Layout, Sheet, read_sheet
 from ncpcore.io._writing import csv_text
 
 CONTRACT = ("kind", "spot", "strike", "expiry")
@@ -110,5 +111,8 @@ def read_book(
     validate.choice("date_order", date_order, [None, *_dates.DATE_ORDERS])
     day = None if today is None else _dates.DateReader([], date_order).read(str(today))
     book = BookTable(path, ("rate", "vol"), Conventions(encoding, decimal, date_order, day))
-    columns = [(name, cells.tolist()) for name, cells in zip(book.header, book.columns, strict=True)]
+    columns = [
+        (name, [str(cell) if isinstance(cell, str) else cell for cell in cells.tolist()])
+        for name, cells in zip(book.header, book.columns, strict=True)
+    ]
     return BookFile(book.arguments, columns, book.sheet.lines.tolist())

@@ -6,8 +6,8 @@ from os import PathLike
 import numpy as np
 
 from ncpcore._support.types import Array
-from ncpcore.io._limits import FileError
-from ncpcore.io._sheet import Conventions, Layout, naming, read_sheet
+from ncpcore.io._limits import FileError, naming
+from ncpcore.io._sheet import Conventions, Layout, read_sheet
 
 UNDERLYING = dict.fromkeys(("underlying", "ticker", "symbol"), "underlying")
 _WHEN = ("date", "time", "t", "years", "days", "day")

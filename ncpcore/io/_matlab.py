@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ncpcore.io._limits import MOST_ENTRIES, FileError, check_size
+from ncpcore.io._limits import MOST_ENTRIES, FileError, Unreadable, check_size
 
 MATRIX, COMPRESSED = 14, 15
-CELL_CLASS, TEXT_CLASS, SPARSE_CLASS, NUMERIC_CLASSES, COMPLEX_FLAG = 1, 4, 5, range(6, 16), 0x800
+CELL_CLASS, STRUCT_CLASS, TEXT_CLASS, SPARSE_CLASS, NUMERIC_CLASSES = 1, 2, 4, 5, range(6, 16)
+LOGICAL_FLAG, COMPLEX_FLAG = 0x200, 0x800
 _TYPES = {
     1: "i1",
     2: "u1",
@@ -80,34 +81,43 @@ def _cell_of_text(members: Iterator[np.ndarray], order: str) -> np.ndarray | Non
     return np.array([b" ".join(rows)])
 
 
+def _fields(parts: Iterator[np.ndarray], order: str) -> dict[str, Any]:
+    length, names = int(next(parts)[0]), next(parts).tobytes()
+    starts = range(0, len(names), max(length, 1))
+    return {
+        names[start : start + length].partition(b"\0")[0].decode("latin-1"): (
+            _variable(member.data, order, is_member=True)[1] if member.size else None
+        )
+        for start, member in zip(starts, parts, strict=False)
+    }
+
+
 def _variable(body: memoryview, order: str, *, is_member: bool = False) -> tuple[str, Any]:
-    """The name and the value; None for a structure, or a cell that holds anything but text."""
-    parts = (np.frombuffer(data, order + _TYPES[kind]) for kind, data in _elements(body, order))
+    """The name and the value: a dictionary for one structure, and None for other containers but of text."""
+    parts = (np.frombuffer(data, order + _TYPES[code]) for code, data in _elements(body, order))
     flags = int(next(parts)[0])
-    if flags & 0xFF > max(NUMERIC_CLASSES):
+    kind = flags & 0xFF
+    if kind > max(NUMERIC_CLASSES):
         return "an object", None
     shape, name = tuple(next(parts).tolist()), next(parts).tobytes().decode("latin-1")
-    if flags & 0xFF == TEXT_CLASS:
+    if kind == TEXT_CLASS:
         return name, _text(shape, next(parts, None))
-    if is_member:
-        return name, None
-    if flags & 0xFF == CELL_CLASS:
+    if kind == CELL_CLASS and not is_member:
         return name, _cell_of_text(parts, order)
-    if flags & 0xFF != SPARSE_CLASS and flags & 0xFF not in NUMERIC_CLASSES:
+    if kind == STRUCT_CLASS and shape == (1, 1) and not is_member:
+        return name, _fields(parts, order)
+    if kind != SPARSE_CLASS and kind not in NUMERIC_CLASSES:
         return name, None
     if flags & COMPLEX_FLAG:
-        raise FileError(f"{name} must be real, but is complex")
-    if flags & 0xFF != SPARSE_CLASS:
+        return name, Unreadable("must be real, but is complex")
+    if kind != SPARSE_CLASS:
         check_size(name, shape)
         return name, next(parts).astype(np.float64).reshape(shape, order="F")
     check_size(name, shape, 0)
-    rows, starts, values = (
-        next(parts).astype(np.int64),
-        next(parts).astype(np.int64),
-        next(parts).astype(np.float64),
-    )
-    matrix = sp.csc_array((values[: starts[-1]], rows[: starts[-1]], starts), shape)
-    return name, matrix
+    rows, starts = next(parts).astype(np.int64), next(parts).astype(np.int64)
+    # MATLAB writes a logical array's values as bytes, under the type code of doubles.
+    values = np.ones(rows.size) if flags & LOGICAL_FLAG else next(parts).astype(np.float64)
+    return name, sp.csc_array((values[: starts[-1]], rows[: starts[-1]], starts), shape)
 
 
 def read_mat(content: bytes) -> dict[str, Any]:
@@ -121,4 +131,15 @@ def read_mat(content: bytes) -> dict[str, Any]:
             raise FileError("the file is damaged: it holds something other than variables")
         name, value = _variable(body, order)
         variables[name] = value
-    return variables
+    return _unpacked(variables)
+
+
+def _unpacked(variables: dict[str, Any]) -> dict[str, Any]:
+    """A lone structure's fields count as the variables. The SuiteSparse collection calls its matrix A."""
+    values = list(variables.values())
+    if len(values) != 1 or not isinstance(values[0], dict):
+        return {name: None if isinstance(value, dict) else value for name, value in variables.items()}
+    fields = values[0]
+    if "A" in fields and "M" not in fields:
+        return {"M": fields["A"]} | {name: fields[name] for name in ("q", "lower", "upper") if name in fields}
+    return fields

@@ -1,11 +1,12 @@
 """Numbers as people write them. The decimal mark is taken from the file's unambiguous cells."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Iterable
 from decimal import Decimal
 
-_PLAIN = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,4})?")
+_PLAIN = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _INFINITE = re.compile(r"[+-]?(inf|infinity)", re.IGNORECASE)
 _GROUPED = {
@@ -38,7 +39,13 @@ def _with_mark(text: str, mark: str) -> str | None:
     return text if _PLAIN.fullmatch(text) else None
 
 
+def is_plain(cell: str) -> bool:
+    return bool(_PLAIN.fullmatch(cell))
+
+
 def is_number(cell: str) -> bool:
+    if is_plain(cell):
+        return True
     text = _bare(cell)[0]
     return bool(_with_mark(text, ".") or _with_mark(text, ",") or _INFINITE.fullmatch(text))
 
@@ -75,4 +82,6 @@ class NumberReader:
             raise ValueError(f"{cell!r} is not a number" if cell else "the cell is empty")
         if is_percentage and not percent_allowed:
             raise ValueError(f"{cell!r} is a percentage, which makes no sense here")
-        return float(Decimal(spelled).scaleb(-2)) if is_percentage or in_percent else float(spelled)
+        value = float(spelled)
+        is_scaled = (is_percentage or in_percent) and 0 < abs(value) < math.inf
+        return float(Decimal(spelled).scaleb(-2)) if is_scaled else value

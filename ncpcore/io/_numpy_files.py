@@ -9,16 +9,15 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.lib import format as npy
 
-from ncpcore.io._limits import FileError, check_size
+from ncpcore.io._limits import FREE_BYTES, LARGEST_EXPANSION, FileError, Unreadable, check_size
 
 
-def read_npy(file: IO[bytes], length: int, label: str = "the header") -> np.ndarray:
+def read_npy(file: IO[bytes], length: int, label: str = "the header") -> np.ndarray | Unreadable:
     read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
     shape, _, dtype = read_header(file)
     if dtype.hasobject:
-        raise FileError(
-            f"{label} holds pickled objects, which are never loaded; "
-            "store a sparse M with scipy.sparse.save_npz"
+        return Unreadable(
+            "holds pickled objects, which are never loaded; store a sparse M with scipy.sparse.save_npz"
         )
     check_size(label, shape)
     if math.prod(shape) * dtype.itemsize > length:
@@ -32,8 +31,10 @@ def read_npz(content: bytes) -> dict[str, Any]:
     arrays: dict[str, Any] = {}
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         for member in archive.infolist():
+            name = member.filename.removesuffix(".npy")
+            if member.file_size > FREE_BYTES + LARGEST_EXPANSION * len(content):
+                raise FileError(f"{name} claims {member.file_size} bytes, which is more than the file holds")
             with archive.open(member) as file:
-                name = member.filename.removesuffix(".npy")
                 arrays[name] = read_npy(file, member.file_size, name)
     for prefix in ("M_", ""):
         if prefix + "data" in arrays and "M" not in arrays:
@@ -56,6 +57,9 @@ def read_npz(content: bytes) -> dict[str, Any]:
 
 
 def _sparse(parts: dict[str, Any]) -> Any:
+    for name, part in parts.items():
+        if isinstance(part, Unreadable):
+            raise FileError(f"the sparse matrix's {name} {part.cause}")
     layout = np.asarray(parts.get("format", "csr" if "indptr" in parts else "coo")).astype(str).item()
     if "coords" in parts:
         parts["row"], parts["col"] = parts["coords"]

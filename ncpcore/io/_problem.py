@@ -10,15 +10,21 @@ from typing import Any
 import numpy as np
 import scipy.io
 
+from ncpcore._native.text import joined_numbers
 from ncpcore._support import matrices, validate
+from ncpcore._support.deadline import OutOfTime
 from ncpcore.io import _text
+from ncpcore.io._clean import read_clean_csv, read_clean_market
 from ncpcore.io._cones import CONE_NAMES, read_cones
-from ncpcore.io._limits import FileError
+from ncpcore.io._csv import LABELS, Table, read_csv
+from ncpcore.io._labels import aligned
+from ncpcore.io._limits import FileError, Unreadable, check_backed, naming
 from ncpcore.io._matlab import read_mat
+from ncpcore.io._matrix_market import read_matrix_market
 from ncpcore.io._numpy_files import read_npy, read_npz
 from ncpcore.io._octave import is_octave, read_octave
-from ncpcore.io._tables import read_csv, read_matrix_market
-from ncpcore.io._writing import csv_text, write_whole
+from ncpcore.io._sources import Source
+from ncpcore.io._writing import write_whole
 from ncpcore.problems import LCP
 from ncpcore.result import Result
 
@@ -29,28 +35,55 @@ _NAMES = {name.lower(): name for name in (*ORDER, *CONE_NAMES)} | {"lb": "lower"
 OUTPUT_SUFFIXES = (".csv", ".npy", ".mat")
 
 
-def _contents(path: Path, encoding: str | None, decimal: str | None, length: int | None) -> Any:
-    """One array, or a dictionary of them. The format is told by the content, failing that by the suffix."""
-    content, suffix = path.read_bytes(), path.suffix.lower()
-    try:
-        if content.startswith(b"\x93NUMPY") or suffix == ".npy":
-            return read_npy(io.BytesIO(content), len(content))
-        if suffix == ".npz":
-            return read_npz(content)
-        if content.startswith(b"MATLAB ") or (suffix == ".mat" and not content.startswith((b"# ", b"% "))):
-            return read_mat(content)
-        text = _text.decode(content, encoding)
-        if is_octave(text):
-            return read_octave(text)
-        if suffix == ".mtx" or re.match(r"\s*%%?MatrixMarket", text, re.IGNORECASE):
-            return read_matrix_market(text)
-        return read_csv(text, decimal, length)
-    except FileError as error:
-        raise FileError(f"{path}: {error}") from None
-    except Exception as error:  # zip, zlib, struct and NumPy each have their own ways to fail on damage
-        raise FileError(
-            f"{path}: the file is damaged, or not a {suffix or 'text'} file ({type(error).__name__}: {error})"
-        ) from None
+def _contents(
+    path: Path, encoding: str | None, decimal: str | None, labels: str | None, length: int | None
+) -> Any:
+    """One array or table, or a dictionary of arrays."""
+    with naming(path):
+        source = Source(path)
+        try:
+            return _read(source, encoding, decimal, labels, length)
+        except (FileError, MemoryError, OutOfTime):
+            raise
+        except Exception as error:  # zip, zlib, struct and NumPy each have their own ways to fail on damage
+            kind = source.suffix or "text"
+            raise FileError(
+                f"the file is damaged, or not a {kind} file ({type(error).__name__}: {error})"
+            ) from None
+
+
+def _read(
+    source: Source, encoding: str | None, decimal: str | None, labels: str | None, length: int | None
+) -> Any:
+    """The format is told by the content, failing that by the suffix."""
+    head, suffix = source.head(16), source.suffix
+    if head.startswith(b"\x93NUMPY") or suffix == ".npy":
+        content = source.whole()
+        return read_npy(io.BytesIO(content), len(content))
+    if suffix == ".npz":
+        return read_npz(source.whole())
+    if head.startswith(b"MATLAB ") or (suffix == ".mat" and not head.startswith((b"# ", b"% "))):
+        return read_mat(source.whole())
+    if encoding is None and (matrix := read_clean_market(source)) is not None:
+        return matrix
+    may_be_clean = encoding is None and decimal != "," and suffix != ".mtx"
+    if may_be_clean and (table := read_clean_csv(source, length)) is not None:
+        return table
+    text = _text.decode(source.whole(), encoding)
+    if is_octave(text):
+        return read_octave(text)
+    if suffix == ".mtx" or re.match(r"\s*%%?MatrixMarket", text, re.IGNORECASE):
+        return read_matrix_market(text)
+    return read_csv(text, decimal, length, labels)
+
+
+def _usable(path: Path, name: str, value: Any) -> Any:
+    is_for_text = name.lower() == "cone_kinds"
+    if isinstance(value, Unreadable):
+        raise FileError(f"{path}: {name} {value.cause}")
+    if value is None or (_is_text(value) and not is_for_text):
+        raise FileError(f"{path}: {name} must be {'text' if is_for_text else 'a numeric array'}")
+    return value
 
 
 def _is_text(value: Any) -> bool:
@@ -64,10 +97,8 @@ def _named(path: Path, variables: dict[str, Any]) -> dict[str, Any]:
         name = _NAMES.get(key.lower())
         if name is None or name in found:
             warnings.warn(f"{path}: the variable {key!r} is not used", stacklevel=3)
-        elif variables[key] is None or (name != "cone_kinds" and _is_text(variables[key])):
-            raise FileError(f"{path}: {key} must be {'text' if name == 'cone_kinds' else 'a numeric array'}")
         else:
-            found[name] = variables[key]
+            found[name] = _usable(path, key, variables[key])
     return found
 
 
@@ -97,6 +128,8 @@ def read_problem(
     upper: FilePath | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    labels: str | None = None,
+    by_position: bool = False,
 ) -> LCP:
     """Read an LCP from one .mat or .npz file, or from files with M, q, lower and upper in that order.
 
@@ -104,21 +137,23 @@ def read_problem(
     the sizes of second-order cones.
     Single arrays come as Matrix Market, .npy, CSV, or .npz from `scipy.sparse.save_npz`. Octave's text
     format serves for either. A variable with one of those names is taken by its name, whatever its place.
+    Labelled CSV files are matched by their labels, unless `by_position`. Where it is unclear whether numbers
+    are labels, `labels` says so: "rows", "columns" or "both".
     """
+    validate.choice("labels", labels, [None, *LABELS])
     found: dict[str, Any] = {}
     files = [(Path(path), None) for path in paths] + [
         (Path(path), name) for path, name in ((lower, "lower"), (upper, "upper")) if path
     ]
     for path, role in files:
-        shape = np.shape(found["M"]) if "M" in found else ()
-        contents = _contents(path, encoding, decimal, shape[0] if shape else None)
+        matrix: Any = found.get("M")
+        shape = np.shape(matrix.values if isinstance(matrix, Table) else matrix)
+        contents = _contents(path, encoding, decimal, labels, shape[0] if shape else None)
         if not isinstance(contents, dict):
-            found[_role(path, None, role, found)] = contents
+            found[_role(path, None, role, found)] = _usable(path, "the array", contents)
         elif len(contents) == 1 and len(files) > 1:
             [(variable, value)] = contents.items()
-            if value is None or (variable.lower() != "cone_kinds" and _is_text(value)):
-                raise FileError(f"{path}: {variable} must be a numeric array")
-            found[_role(path, variable, role, found)] = value
+            found[_role(path, variable, role, found)] = _usable(path, variable, value)
         else:
             named = _named(path, contents)
             if role and role not in named:
@@ -133,7 +168,9 @@ def read_problem(
             "or a file for each"
         )
     try:
-        return _problem(found)
+        arrays = aligned(found, by_position)
+        check_backed(arrays)
+        return _problem(arrays)
     except (TypeError, ValueError) as error:
         raise FileError(f"{label}: {error}") from None
 
@@ -168,7 +205,7 @@ def write_result(path: FilePath, result: Result) -> None:
     """Write x as .csv, one number a line, or .npy; or x, fun, residual and status as .mat."""
     suffix, content = check_output(path), io.BytesIO()
     if suffix == ".csv":
-        content.write(csv_text(result.x[:, None].tolist()).encode())
+        content.write("\n".join([*joined_numbers(np.ascontiguousarray(result.x)[:, None]), ""]).encode())
     elif suffix == ".npy":
         np.save(content, result.x)
     else:

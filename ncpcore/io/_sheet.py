@@ -1,27 +1,29 @@
 """Tables with named columns: books, dividends and curves."""
 
-import contextlib
 import datetime
 import functools
 import itertools
 import math
 import re
 import warnings
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ncpcore._support.types import Array, Indices
 from ncpcore.io import _dates, _text
+from ncpcore.io._columns import Rows, gather, gather_clean
 from ncpcore.io._limits import FileError
 from ncpcore.io._numbers import NumberReader, is_number
+from ncpcore.io._sources import Source
+from ncpcore.io._workbook import TypedCell, is_workbook, read_sheets
 
 HEADER_SEARCH = 50
-Rows = Iterator[tuple[int, list[str]]]
+_AMOUNT = re.compile(r"-?(0|0[.,]\d+|[1-9][\d.,]*)")
+_EXACT = NumberReader((), ",", ".")
 
 
 @dataclass(frozen=True)
@@ -48,16 +50,8 @@ class Layout:
         return self.spellings.get(re.sub(r"[\W_]", "", re.sub(r"[(\[]\s*years\s*[)\]]", "", cell.lower())))
 
 
-@contextlib.contextmanager
-def naming(path: str | PathLike[str]) -> Iterator[None]:
-    try:
-        yield
-    except FileError as error:
-        raise FileError(f"{path}: {error}") from None
-
-
 class Sheet:
-    """`columns` are arrays of text, with an entry for each of `lines`."""
+    """`columns` hold text, or floats where all cells are plain, for each of `lines`."""
 
     def __init__(
         self,
@@ -69,9 +63,16 @@ class Sheet:
         conventions: Conventions,
     ) -> None:
         self.header, self.columns, self.lines, self.conventions = header, columns, lines, conventions
+        self.is_from_workbook = not delimiter
         self.names = [layout.name_of(cell) for cell in header]
         numeric = (column for name, column in zip(self.names, columns, strict=True) if name in layout.numeric)
-        cells = (cell for column in numeric for cell in dict.fromkeys(column.tolist()))
+        cells = (
+            cell
+            for column in numeric
+            if column.dtype == object
+            for cell in dict.fromkeys(column.tolist())
+            if type(cell) is str
+        )
         self._numbers = NumberReader(cells, delimiter, conventions.decimal)
 
     def __contains__(self, name: str) -> bool:
@@ -88,7 +89,8 @@ class Sheet:
 
     def convert(self, name: str, read: Callable[[str], Any]) -> list[Any]:
         """Each distinct cell is read once. `read` raises ValueError with the cause."""
-        cells = self.cells(name).tolist()
+        column = self.cells(name)
+        cells = column.tolist() if column.dtype == object else [f"{x:.17g}" for x in column.tolist()]
         known = dict.fromkeys(cells)
         for cell in known:
             try:
@@ -101,7 +103,8 @@ class Sheet:
         in_percent = "%" in self.title(name)
         if in_percent and not is_share:
             raise ValueError("the header says that this is a percentage, which makes no sense here")
-        value = self._numbers.read(cell, percent_allowed=is_share, in_percent=in_percent)
+        reader = _EXACT if isinstance(cell, TypedCell) else self._numbers
+        value = reader.read(cell, percent_allowed=is_share, in_percent=in_percent)
         if not math.isfinite(value):
             raise ValueError(f"{cell!r} must be finite")
         if value < 0 and not signed:
@@ -117,6 +120,9 @@ class Sheet:
         blanks: Mapping[str, float] | None = None,
     ) -> Array:
         """A share may be written as a percentage. `blanks` has the values of cells that hold no number."""
+        column = self.cells(name)
+        if column.dtype != object and (signed or not np.any(column < 0)):
+            return column
 
         def read(cell: str) -> float:
             if blanks and cell.lower() in blanks:
@@ -125,10 +131,26 @@ class Sheet:
 
         return np.array(self.convert(name, read), dtype=np.float64)
 
+    def with_numbers(self, column: np.ndarray) -> np.ndarray:
+        """A copied column of a text file, with numbers for the cells that are plainly such, and no codes."""
+
+        def typed(cell: Any) -> Any:
+            if type(cell) is not str or not _AMOUNT.fullmatch(cell) or sum(map(str.isdigit, cell)) > 15:
+                return cell
+            try:
+                return self._numbers.read(cell)
+            except ValueError:
+                return cell
+
+        return column if self.is_from_workbook else np.array(list(map(typed, column.tolist())), dtype=object)
+
     def times(self, name: str) -> tuple[Array, np.ndarray]:
         """In years from today, negative for past dates; and the column as it is to be written again."""
         today, unit = self.conventions.today, 365 if re.search(r"\bdays\b", self.title(name).lower()) else 1
-        reader = _dates.DateReader(dict.fromkeys(self.cells(name).tolist()), self.conventions.date_order)
+        column = self.cells(name)
+        if column.dtype != object and np.all((column >= 0) & (column < _dates.DAY_NUMBERS.start)):
+            return column / unit, column
+        reader = _dates.DateReader(map(str, dict.fromkeys(column.tolist())), self.conventions.date_order)
 
         def read(cell: str) -> tuple[float, float | str]:
             if (tenor := _dates.tenor_in_years(cell, today)) is not None:
@@ -143,14 +165,20 @@ class Sheet:
                     return number / unit, number
                 warnings.warn(f"the column {name} is read as a spreadsheet's day numbers", stacklevel=1)
                 date = numbered
-            return _dates.years_between(today, date), _dates.written(date)
+            return _dates.years_between(today, date), TypedCell.of(
+                _dates.written(date),
+                date,
+                "yyyy-mm-dd" if date.time() == datetime.time() else "yyyy-mm-dd hh:mm",
+            )
 
         pairs = np.array(self.convert(name, read), dtype=object).reshape(-1, 2)
         return pairs[:, 0].astype(np.float64), pairs[:, 1]
 
 
-def _find_header(layout: Layout, readings: Mapping[str, Callable[[], Rows]]) -> tuple[str, list[str], Rows]:
-    """The delimiter, the header and the rows after it. Rows above the header are titles."""
+def _find_header(
+    layout: Layout, readings: Mapping[str, Callable[[], Rows]]
+) -> tuple[str, int, list[str], Rows]:
+    """The delimiter, the header's line, the header and the rows after it. Rows above it are titles."""
     closest: tuple[int, list[str]] = 1, list(layout.required)
     for delimiter, read_rows in readings.items():
         rows = read_rows()
@@ -160,39 +188,41 @@ def _find_header(layout: Layout, readings: Mapping[str, Callable[[], Rows]]) -> 
             if not missing:
                 if twice := next((name for name in names if name and names.count(name) > 1), None):
                     raise FileError(f"line {line}: the column {twice} appears twice")
-                return delimiter, cells, rows
+                return delimiter, line, cells[: max(k for k, cell in enumerate(cells) if cell) + 1], rows
             closest = min(closest, (line, missing), key=lambda found: len(found[1]))
     for delimiter, read_rows in list(readings.items())[::-1] if layout.header_is_optional else ():
         _, cells = next(read_rows(), (1, []))
         if len(cells) == len(layout.required) and is_number(cells[-1]):
-            return delimiter, list(layout.required), read_rows()
+            return delimiter, 0, list(layout.required), read_rows()
     raise FileError(
         f"line {closest[0]}: the header lacks the column {', '.join(closest[1])}; "
         f"{layout.title} needs {', '.join(layout.required)}"
     )
 
 
-def _columns(
-    layout: Layout, header: list[str], rows: Rows, delimiter: str
-) -> tuple[list[np.ndarray], Indices]:
-    width, lines, table = len(header), [], []
-    needed = max(k for k, cell in enumerate(header) if layout.name_of(cell) in layout.numeric) + 1
-    for line, cells in rows:
-        if any(cells[width:]) or len(cells) < needed:
-            could_be_decimal = len(cells) > width and delimiter == ","
-            hint = (
-                "; a decimal comma needs quotes or semicolons between the cells" if could_be_decimal else ""
-            )
-            raise FileError(f"line {line} has {len(cells)} cells, but the header has {width}{hint}")
-        if cells[:width] != header:
-            lines.append(line)
-            table.append(cells[:width] + [""] * (width - len(cells)))
-    return list(np.array(table, dtype=object).reshape(-1, width).T), np.array(lines, dtype=np.intp)
+def _from_workbook(content: bytes, layout: Layout, conventions: Conventions) -> Sheet:
+    """From the first sheet that has the header."""
+    errors = []
+    for table in read_sheets(content):
+        try:
+            _, _, header, rows = _find_header(layout, {"": table.__iter__})
+        except FileError as error:
+            errors.append(error)
+            continue
+        return Sheet(layout, header, *gather(rows, header, 0, ""), "", conventions)
+    raise errors[0] if errors else FileError("the workbook has no visible sheet")
 
 
 def read_sheet(path: str | PathLike[str], layout: Layout, conventions: Conventions) -> Sheet:
-    text = _text.decode(Path(path).read_bytes(), conventions.encoding)
+    content = Source(path).whole()
+    if is_workbook(content):
+        return _from_workbook(content, layout, conventions)
+    text = _text.decode(content, conventions.encoding)
+    del content
     readings = {mark: functools.partial(_text.rows, text, mark) for mark in _text.DELIMITERS[::-1]}
-    delimiter, header, rows = _find_header(layout, readings)
-    header = header[: max(k for k, cell in enumerate(header) if cell) + 1]
-    return Sheet(layout, header, *_columns(layout, header, rows, delimiter), delimiter, conventions)
+    delimiter, line, header, rows = _find_header(layout, readings)
+    numeric = [layout.name_of(cell) in layout.numeric for cell in header]
+    may_be_clean = line and delimiter != ";" and conventions.decimal != ","
+    found = gather_clean(text, line, header, numeric, delimiter) if may_be_clean else None
+    needed = max(k for k, is_numeric in enumerate(numeric) if is_numeric) + 1
+    return Sheet(layout, header, *(found or gather(rows, header, needed, delimiter)), delimiter, conventions)

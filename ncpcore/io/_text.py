@@ -7,6 +7,7 @@ import re
 import warnings
 from collections.abc import Iterator
 
+from ncpcore._support.deadline import check_time
 from ncpcore.io._limits import FileError
 
 DELIMITERS = ";\t|,"
@@ -32,7 +33,7 @@ def _marked_encoding(content: bytes) -> str | None:
 def decode(content: bytes, encoding: str | None = None) -> str:
     """The text, with every line ending in a plain newline."""
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise FileError("this is a workbook or an archive, not text; save it as CSV")
+        raise FileError("this is a workbook or an archive, not text; save it as CSV, or a book as .xlsx")
     known = encoding or _marked_encoding(content)
     try:
         text = content.decode(known or "utf-8")
@@ -64,13 +65,27 @@ def decode(content: bytes, encoding: str | None = None) -> str:
     return re.sub(r'\A"?sep=."?[^\n\w]*', "", text, flags=re.IGNORECASE)
 
 
+def trimmed(cell: str) -> str:
+    return cell.strip().strip("\u200b")
+
+
+def _lines(text: str) -> Iterator[str]:
+    """In blocks, since StringIO takes four bytes for each character."""
+    start = 0
+    while start < len(text):
+        check_time()
+        stop = text.find("\n", start + (1 << 16)) + 1 or len(text)
+        yield from io.StringIO(text[start:stop])
+        start = stop
+
+
 def rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     """The line number and trimmed cells of each row that is neither empty nor a comment."""
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:
         for row in reader:
-            cells = [cell.strip().strip("\u200b") for cell in row]
+            cells = list(map(trimmed, row))
             # An unclosed quote takes the following rows for one cell's text.
             if reader.line_num > line and "\n" in row[-1] and text.count('"') % 2:
                 raise csv.Error("a quote is never closed")

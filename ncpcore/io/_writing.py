@@ -11,13 +11,16 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from ncpcore.io._numbers import is_number
+
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
-_SIGNED_NUMBER = re.compile(r"[+-](\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?%?")
 
 
 def csv_text(rows: Iterable[Iterable[Any]]) -> str:
     def defused(cell: Any) -> Any:
-        is_formula = isinstance(cell, str) and _FORMULA.match(cell) and not _SIGNED_NUMBER.fullmatch(cell)
+        is_formula = (
+            isinstance(cell, str) and _FORMULA.match(cell) and not (cell[0] in "+-" and is_number(cell))
+        )
         return "'" + cell if is_formula else cell
 
     text = io.StringIO()
@@ -25,15 +28,17 @@ def csv_text(rows: Iterable[Iterable[Any]]) -> str:
     return text.getvalue()
 
 
-def write_whole(path: str | PathLike[str], content: bytes) -> None:
+def write_whole(path: str | PathLike[str], content: bytes | Iterable[bytes]) -> None:
+    blocks = [content] if isinstance(content, bytes) else content
     if Path(path).exists() and not Path(path).is_file():  # a pipe or a device cannot be replaced
-        Path(path).write_bytes(content)
+        with Path(path).open("wb") as file:
+            file.writelines(blocks)
         return
     target = Path(path).resolve()
     temporary = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         with temporary.open("xb") as file:
-            file.write(content)
+            file.writelines(blocks)
             file.flush()
             os.fsync(file.fileno())
         if target.exists():

@@ -30,7 +30,13 @@ def _multigrid(matrix: Matrix) -> Action:
 def _aggregation(matrix: Matrix) -> Action:
     import pyamg
 
-    return pyamg.smoothed_aggregation_solver(superlu_input(matrix).tocsr()).aspreconditioner().matvec
+    # Local weights need no estimate of a spectral radius, which would draw on NumPy's global random state.
+    smooth = "jacobi", {"omega": 4 / 3, "weighting": "local"}
+    return (
+        pyamg.smoothed_aggregation_solver(superlu_input(matrix).tocsr(), smooth=smooth)
+        .aspreconditioner()
+        .matvec
+    )
 
 
 def _incomplete_lu(matrix: Matrix) -> Action:

@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "common/threaded.hpp"
+#include "extended.hpp"
 
 namespace ncp {
 
@@ -82,34 +83,8 @@ struct ConeProduct {
         return total;
     }
 
-    // r = small - P(small - big). The spectral values of small - big are those of -big plus a change
-    // that is computed on its own.
-    template <class Real>
-    static void second_order_residual(int n, const double* small, const double* big, double* r) {
-        Real big_square = 0, growth = 0, square = 0;
-#pragma omp simd reduction(+ : big_square, growth, square)
-        for (int i = 1; i < n; ++i) {
-            const Real s = small[i], b = big[i];
-            big_square += b * b;
-            growth += s * (s - 2 * b);
-            square += (s - b) * (s - b);
-        }
-        const Real big_norm = std::sqrt(big_square), norm = std::sqrt(square);
-        const Real change = norm + big_norm > 0 ? growth / (norm + big_norm) : 0;
-        const Real high = (big_norm - big[0]) + (small[0] + change), low = (Real)small[0] - big[0] - norm;
-        if (low >= 0) {
-            std::copy_n(big, n, r);
-        } else if (high <= 0) {
-            std::copy_n(small, n, r);
-        } else {
-            r[0] = small[0] - high / 2;
-            const Real weight = norm > 0 ? high / (2 * norm) : 0;
-            for (int i = 1; i < n; ++i) r[i] = small[i] - weight * ((Real)small[i] - big[i]);
-        }
-    }
-
     // The verdict uses extended precision; an iteration that only steers by the residual need not.
-    template <class Real = long double>
+    template <class Real = Extended>
     void residual(const Machine& machine, const double* x, const double* y, double* r) const {
         sum_cones(machine, [&](int kind, int at, int n) {
             const double *small = x + at, *big = y + at;
@@ -118,9 +93,10 @@ struct ConeProduct {
             } else if (kind == NONNEGATIVE) {
                 for (int i = 0; i < n; ++i) r[at + i] = std::min(small[i], big[i]);
             } else {
-                if (largest(n, small) > largest(n, big)) std::swap(small, big);
+                const double of_x = largest(n, small), of_y = largest(n, big);
+                if (of_x > of_y) std::swap(small, big);
                 if (kind == SECOND_ORDER) {
-                    second_order_residual<Real>(n, small, big, r + at);
+                    second_order_residual<Real>(n, small, big, std::max(of_x, of_y), r + at);
                     return 0.0;
                 }
                 std::copy_n(small, n, r + at);
@@ -141,9 +117,11 @@ struct ConeProduct {
                 Spectrum(dsyevd, n, [&](int k) { return z[k]; }).subtract_positive_part(*machine.kernels, p);
                 for (int i = 0; i < n; ++i) p[i] = 0 - p[i];
             } else if (kind == SECOND_ORDER) {
-                long double square = 0;
-                for (int i = 1; i < n; ++i) square += (long double)z[i] * z[i];
-                const double norm = std::sqrt(square), axis = std::max(0.5 * z[0] + 0.5 * norm, 0.0);
+                const double scale = safe_scale(largest(n - 1, z + 1));
+                Extended square;
+                for (int i = 1; i < n; ++i) square = square + Extended(scale * z[i]) * (scale * z[i]);
+                const double norm = double(sqrt(square)) / scale,
+                             axis = std::max(0.5 * z[0] + 0.5 * norm, 0.0);
                 const double weight = norm <= z[0] ? 1 : axis == 0 ? 0 : axis / norm;
                 p[0] = norm <= z[0] ? z[0] : axis;
                 for (int i = 1; i < n; ++i) p[i] = weight * z[i];

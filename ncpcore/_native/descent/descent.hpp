@@ -12,7 +12,7 @@ namespace ncp {
 // Writes F(x); a nonzero return stops the descent.
 using MapCallback = int (*)(void* context, ptrdiff_t n, const double* x, double* out);
 
-enum DescentEnd { PAUSED, TARGET_MET, PAPER_RULE_MET, STEP_TOO_SMALL, MAP_FAILED };
+enum DescentEnd { PAUSED, TARGET_MET, PAPER_RULE_MET, STEP_TOO_SMALL, MAP_RAISED };
 
 struct DescentSettings {
     double shrink, smallest_step, decrease;
@@ -145,7 +145,7 @@ private:
                 return -1.0;
             return trial.merit = std::abs(merit(machine, trial));
         });
-        if (length == 0) return failed ? MAP_FAILED : STEP_TOO_SMALL;
+        if (length == 0) return failed ? MAP_RAISED : STEP_TOO_SMALL;
         now = spare;
         settle(machine, trial);
         if (trial.residual < best().residual) lowest = now;

@@ -7,9 +7,10 @@ import numpy as np
 
 from ncpcore._native import checks
 from ncpcore._run.maps import LinearMap
+from ncpcore._run.precision import DOUBLE
 from ncpcore._run.verdict.judge import Verdict
 from ncpcore._run.verdict.slopes import Entries, Reach, Slopes, read_slopes
-from ncpcore._run.verdict.unit_free import AIM, DOUBT, Rows, UnitFree
+from ncpcore._run.verdict.unit_free import AIM, Rows, UnitFree
 from ncpcore._support.types import Array
 from ncpcore.problems import LCP
 
@@ -49,13 +50,13 @@ class LinearJudge(UnitFree):
         if by_terms > 1 or overall <= 1:
             return by_terms
         if self.compiled is None or not self.region.is_box:
-            return self._full_excess(rows, DOUBT)
+            return self._full_excess(rows, DOUBLE.doubt)
         # Where the terms dwarf the constants, plain rounding could hide an error or feign one. Only a row
         # that holds exactly is spared the doubt: the data's own rounding is as large as a near miss.
         rows.f = self.compiled.precise_affine(x, self.q)
         if checks.first_not_finite(rows.f) >= 0:
             return math.inf
-        return self._full_excess(rows, np.where(rows.f == 0, DOUBT**2, DOUBT))
+        return self._full_excess(rows, np.where(rows.f == 0, DOUBLE.doubt**2, DOUBLE.doubt))
 
     def _settled(self, rows: Rows, levels: Array) -> Array:
         """Where no constant is in reach, the start gives a size, so that running away gains nothing."""

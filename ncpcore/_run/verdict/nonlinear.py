@@ -10,7 +10,7 @@ from ncpcore._run.maps import Map
 from ncpcore._run.verdict import probes
 from ncpcore._run.verdict.judge import Verdict
 from ncpcore._run.verdict.slopes import LARGEST_WRITTEN_OUT, Entries, Reach, Slopes, read_slopes, wobble
-from ncpcore._run.verdict.unit_free import DOUBT, FAR, Rows, UnitFree
+from ncpcore._run.verdict.unit_free import FAR, OF_CONSTANT, Rows, UnitFree
 from ncpcore._support import matrices
 from ncpcore._support.lazy import lazy
 from ncpcore._support.types import Array, Mask, Matrix
@@ -22,6 +22,8 @@ STALE = 1e-3
 BEST_CONDITIONED = 1e5
 # A row whose terms are below this share of its value elsewhere has all but stopped depending on x.
 FLAT = 1e-14
+# A constant may be lost beside an unknown if it is within this many of that unknown's roundings.
+ROUNDINGS = 10
 
 
 class NonlinearJudge(UnitFree):
@@ -60,7 +62,11 @@ class NonlinearJudge(UnitFree):
             ):
                 return slopes
         is_explicit = view.has_cheap_jacobian or is_small or isinstance(slopes, Entries)
-        matrix = view.jacobian(x, f) if is_explicit else directional(view.evaluate, view.region, x, f)
+        matrix = (
+            view.jacobian(x, f)
+            if is_explicit
+            else directional(view.evaluate, view.region, x, f, view.precision)
+        )
         self.jacobian, self.slopes = (x, matrix), read_slopes(matrix, self.reach, may_write_out=True)
         return self.slopes
 
@@ -108,8 +114,8 @@ class NonlinearJudge(UnitFree):
         rows.terms = rows.terms * -self.region.block_maximum(-share)
         excess, overall = self._quick_excesses(rows)
         if overall > 1:
-            excess = self._full_excess(rows, DOUBT, noise)
-        if excess <= 1 and self._has_faded(x, f, change):
+            excess = self._full_excess(rows, self.map.precision.doubt, noise)
+        if excess <= 1 and (self._has_faded(x, f, change) or self._has_swallowed(rows)):
             self.saw_divergence = True
             return 1 / self.accuracy
         return excess
@@ -118,7 +124,7 @@ class NonlinearJudge(UnitFree):
         errors = self.region.violations(rows.x, rows.f, rows.terms)
         errors[errors <= self.accuracy * rows.terms] = 0
         scale = np.maximum(np.maximum(np.abs(rows.x), np.abs(self._modest_start)), 1)
-        if not checks.largest(errors) <= 1e-9 * max(
+        if not checks.largest(errors) <= self.map.precision.largest_noise * max(
             rows.slopes.norm * checks.largest(scale), self.start_residual
         ):
             return np.zeros(errors.size)
@@ -133,6 +139,24 @@ class NonlinearJudge(UnitFree):
                 return True
             zeros &= size == 0
         return False
+
+    def _has_swallowed(self, rows: Rows) -> bool:
+        """Whether a row holds only because huge terms, which cancel out of the Jacobian, round the rest away."""
+        x, constants = rows.x, rows.constants
+        rounding = ROUNDINGS * self.map.precision.doubt * np.abs(x)
+        suspects = (
+            (constants > 0) & (constants < rounding.max()) & (np.abs(rows.f) <= OF_CONSTANT * constants)
+        )
+        if not suspects.any():
+            return False
+        is_huge = rounding > constants[suspects].min()
+        suspects &= rows.slopes.terms(np.where(is_huge, x, 0)) == 0
+        if not suspects.any():
+            return False
+        modest = probes.value_if_defined(
+            self.map, self.region.project(np.where(is_huge, self._modest_start, x))
+        )
+        return bool(np.any(suspects & (np.abs(modest - rows.f) > OF_CONSTANT * constants)))
 
     def _settled(self, rows: Rows, levels: Array) -> Array:
         """F can be zero at the origin and still hold constants, as tanh does. The start then gives a size."""

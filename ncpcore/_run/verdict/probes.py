@@ -9,15 +9,11 @@ from ncpcore._run.maps import Map
 from ncpcore._run.verdict.slopes import wobble
 from ncpcore._support.types import Array, Mask, Matrix
 
-# The relative move of x that checks the Jacobian: far above the errors allowed, and above rounding.
-MOVE = 1e-7
-# Fractions of the way back from x. Over that range F grows GROWTH-fold from a true zero.
-NEAR, FURTHER, GROWTH = 1e-6, 3e-4, 100
+# On the way back from a true zero, F grows this much between two points that the precision sets.
+GROWTH = 100
 # An F that drops to zero from this share of its size has a step there, and did not fade.
 STEP = 1e-8
 MOST_EDGES = 8
-# An error counts as F's own rounding only if a move of x by this share of its scale would cover it.
-LARGEST_NOISY_MOVE = 1e-13
 NOISE_SAMPLES = 16
 
 
@@ -33,10 +29,10 @@ def confirmed_share(view: Map, jacobian: Matrix, x: Array, f: Array, terms: Arra
     """The share of each row's terms that F's values bear out, and the change in F that showed it."""
     share, change = np.zeros(x.size), np.zeros(x.size)
     for sign in (1, -1):  # at a kink, one side is enough
-        moved = view.region.hull.project(x + sign * MOVE * wobble(x.size) * x)
+        moved = view.region.hull.project(x + sign * view.precision.move * wobble(x.size) * x)
         seen = np.nan_to_num(np.abs(view.evaluate(moved) - f), posinf=0)
         # The margin covers a slightly stale Jacobian in a row whose changes happen to cancel.
-        expected = np.abs(jacobian @ (moved - x)) - 1e-2 * MOVE * terms
+        expected = np.abs(jacobian @ (moved - x)) - 1e-2 * view.precision.move * terms
         is_mute = (expected <= 0) & (sign < 0)
         share = np.maximum(share, np.where(10 * seen >= expected, ~is_mute, 10 * seen / expected))
         change = np.maximum(change, seen)
@@ -53,15 +49,15 @@ def has_faded(view: Map, x: Array, reference: tuple[Array, Array], zeros: Mask, 
         return np.nan_to_num(np.abs(value_if_defined(view, anchor + t * (x - anchor))), nan=np.inf)
 
     def grows(t: float, near: Array) -> Mask:
-        return (near > 0) & (sizes(t * (1 - FURTHER)) >= GROWTH * near)
+        return (near > 0) & (sizes(t * (1 - view.precision.further)) >= GROWTH * near)
 
-    zeros = zeros & ~grows(1.0, np.maximum(sizes(1 - NEAR), noise))
+    zeros = zeros & ~grows(1.0, np.maximum(sizes(1 - view.precision.near), noise))
     for _ in range(MOST_EDGES):
         if not zeros.any():
             break
         # Bisects for the edge of the flat stretch, in the logarithm since x may be far beyond it.
         low, high, at_edge = -1074.0, 0.0, np.abs(anchor_f)
-        while high - low > NEAR:
+        while high - low > view.precision.near:
             middle = (low + high) / 2
             values = sizes(2.0**middle)
             if np.any(values[zeros] > 4 * noise[zeros]):
@@ -83,11 +79,11 @@ def rounding_noise(view: Map, x: Array, f: Array, errors: Array, scale: Array) -
     """
     hull, none = view.region.hull, np.zeros(x.size)
     direction = wobble(x.size) * scale
-    is_blocked = hull.project(x + MOVE * direction) != x + MOVE * direction
+    is_blocked = hull.project(x + view.precision.move * direction) != x + view.precision.move * direction
     direction = np.where(is_blocked, -direction, direction)
-    trend = np.abs(view.evaluate(hull.project(x + MOVE * direction)) - f) / MOVE
+    trend = np.abs(view.evaluate(hull.project(x + view.precision.move * direction)) - f) / view.precision.move
     move = np.max(errors / trend, initial=0, where=errors > 0)
-    if not 0 < move <= LARGEST_NOISY_MOVE:
+    if not 0 < move <= view.precision.largest_noisy_move:
         return none
     steps = 0.3 * move * np.arange(NOISE_SAMPLES)
     values = np.array([view.evaluate(hull.project(x + step * direction)) for step in steps])

@@ -21,6 +21,7 @@ from ncpcore._native import checks
 from ncpcore._native.verdict import RowTest
 from ncpcore._run.dust import VIRTUAL_INFINITY
 from ncpcore._run.maps import Map
+from ncpcore._run.precision import SINGLE
 from ncpcore._run.verdict.judge import Judge, Verdict
 from ncpcore._run.verdict.slopes import Slopes
 from ncpcore._support.lazy import lazy
@@ -30,8 +31,8 @@ from ncpcore._support.types import Array, Indices, Mask
 AIM, LOOSEST = 1e-12, 1e-9
 # A row resolves its own constant to this share, unless that would take more digits than ROUNDING leaves.
 OF_CONSTANT, ROUNDING = 1e-3, 4e-15
-# The share of its terms by which a computed F may be off.
-DOUBT = 2.3e-16
+# For an F in single precision: the aim, and the test.
+SINGLE_AIM, SINGLE_TEST = 1e-7, RowTest(1e-6, OF_CONSTANT, OF_CONSTANT, 5e-7)
 # What an iterative method leaves in the far tail of a field, as a share of the field's peak.
 TAIL = 1e-13
 # A row that is off by this share of its terms is not on its way to passing by more digits alone.
@@ -89,6 +90,9 @@ class UnitFree(Judge):
 
     def begin(self, x: Array, f: Array) -> None:
         self.start, self.start_residual = (x, f), self.map.residual(x, f)
+        if self.map.precision is SINGLE:
+            self.test, self.accuracy = SINGLE_TEST, SINGLE_TEST.of_terms
+            self.aim = SINGLE_AIM / self.accuracy
 
     def assess(self, x: Array, f: Array, residual: float, *, insist: bool = False) -> Verdict:
         if (latest := self._latest) and latest[0] is x and latest[1] is f:
@@ -150,7 +154,9 @@ class UnitFree(Judge):
     def _excesses_with(self, rows: Rows, terms: Array) -> tuple[float, float]:
         region = self.region
         if region.is_box:
-            return self.test.on_box(rows.x, rows.f, region.lower, region.upper, terms, rows.constants, DOUBT)
+            return self.test.on_box(
+                rows.x, rows.f, region.lower, region.upper, terms, rows.constants, self.map.precision.doubt
+            )
         errors, zeros = region.violations(rows.x, rows.f, rows.terms), np.zeros(region.n)
         return checks.largest(self.test.excesses(errors, terms, zeros, zeros + 1, zeros)), math.inf
 
@@ -190,7 +196,7 @@ class UnitFree(Judge):
         cone's rows hardly depend on that unknown.
         """
         region, constants = self.region, np.abs(rows.constants)
-        is_equation = (errors == np.abs(rows.f)) & (constants > DOUBT * rows.terms)
+        is_equation = (errors == np.abs(rows.f)) & (constants > self.map.precision.doubt * rows.terms)
         own = rows.slopes.terms(rows.x) + constants
         unresolved = np.where(is_equation, errors / (OF_CONSTANT * own), 0)
         of_cone = region.block_maximum(own)
@@ -210,7 +216,7 @@ class UnitFree(Judge):
             excess = max(excess, within)
         if excess > 1:
             return excess
-        is_tight = (region.violations(rows.x, rows.f, rows.terms, DOUBT) > 0) & (terms > 0)
+        is_tight = (region.violations(rows.x, rows.f, rows.terms, self.map.precision.doubt) > 0) & (terms > 0)
         doubts = np.where(is_tight, doubt, 0.0)
         own = np.minimum(np.abs(rows.constants) / np.maximum(terms, sys.float_info.min), 1)
         if checks.largest(test.excesses(errors, terms, rows.constants, own, doubts)) <= 1:

@@ -4,7 +4,9 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from ncpcore._run.endings import OutOfDigits, Stall
+from ncpcore._run.precision import SINGLE
 from ncpcore._run.state import Run
+from ncpcore._run.verdict.nonlinear import NonlinearJudge
 from ncpcore.linalg import LinearSolveError
 from ncpcore.linalg._symmetric import Symmetric
 from ncpcore.problems import LCP
@@ -80,7 +82,9 @@ def follow(plan: Sequence[Row], run: Run) -> None:
             and run.region.n > thresholds.LARGEST_POLISHED
         ):
             raise cause
-        if run.region.n > thresholds.LARGEST_RETRIED and _is_at_rounding_level(run):
+        if _is_at_single_precision(run) or (
+            run.region.n > thresholds.LARGEST_RETRIED and _is_at_rounding_level(run)
+        ):
             raise Stall("the residual is at the level of rounding, so tol cannot be met")
     raise Stall(f"every method stalled (the last because {cause})")
 
@@ -92,3 +96,12 @@ def _is_at_rounding_level(run: Run) -> bool:
     return bool(
         run.best.residual <= thresholds.ROUNDING * problem._compiled.absolute_product(run.best.x).max()
     )
+
+
+def _is_at_single_precision(run: Run) -> bool:
+    """With a `tol` that is out of its reach."""
+    if run.map.precision is not SINGLE or run.judge.is_unit_free:
+        return False
+    judge, best = NonlinearJudge(run.map, spares_evaluations=False), run.best
+    judge.begin(run.x0, run.f0)
+    return judge.assess(best.x, best.f, best.residual, insist=True).excess <= 1

@@ -13,7 +13,7 @@ from ncpcore._support.types import Array
 from ncpcore.solvers._numba import c_function_address
 
 # These follow DescentEnd in descent.hpp.
-PAUSED, TARGET_MET, PAPER_RULE_MET, STEP_TOO_SMALL, MAP_FAILED = range(5)
+PAUSED, TARGET_MET, PAPER_RULE_MET, STEP_TOO_SMALL, MAP_RAISED = range(5)
 SECONDS_BETWEEN_CHECKS = 0.05
 
 
@@ -61,7 +61,7 @@ def descend(
             run.stop_by_paper(x, f)
         if len(rows):
             run.accept(x, f, rows[-1, 1], rows[-1, 2])
-        if end == MAP_FAILED:
+        if end == MAP_RAISED:
             view.evaluate(loop.last_trial())  # compiled code cannot raise F's exception, so this call does
             raise Stall("F failed in compiled code")
         if end == STEP_TOO_SMALL:
