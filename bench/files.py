@@ -80,15 +80,14 @@ def main() -> int:
             (seconds, size, *_), (peer_seconds, peer_size, *_) = (
                 measure(own, folder, 3) for own in statements
             )
-            text = f"{title}: {seconds:.2f} s and {size:.0f} MB; the peer {peer_seconds:.2f} s and {peer_size:.0f} MB"
+            text = f"{title}: {seconds:.2f} s, {size:.0f} MB; peer {peer_seconds:.2f} s, {peer_size:.0f} MB"
             aims[text] = seconds <= 2 * peer_seconds and size <= 2 * peer_size
         seconds, _, size, pricing = measure(
             "nc.cli.main(['price', 'book.csv', '--output', 'out.csv'])", folder, 1
         )
     share = 1 - pricing / seconds
-    aims[f"a book of 1e6: {seconds:.1f} s, {share:.0%} of it on files, {size:.0f} MB"] = (
-        share <= 1 / 3 and size < 500
-    )
+    text = f"a book of 1e6: {seconds:.1f} s, {share:.0%} of it on files, {size:.0f} MB"
+    aims[text] = share <= 1 / 3 and size < 500
     print(*(f"{'met' if met else 'MISSED'}: {aim}" for aim, met in aims.items()), sep="\n")
     return 0 if all(aims.values()) else 1
 

@@ -165,7 +165,9 @@ def run_case(case: str, peers: list[str], limit: float) -> list[Row]:
         def add(solver: str, threads: int) -> None:
             # A peer that is already slower than another cannot change the comparison.
             best = fastest_peer(rows)
-            allowed = limit if best is None or solver == "ncpcore" else min(limit, 1.3 * best.seconds + 8)
+            allowed = limit if best is None else min(limit, 1.3 * best.seconds + 8)
+            if not CASES[case].aim:  # there is no race
+                allowed = 5 * limit
             row = measure(case, solver, threads, path, problem, allowed)
             rows.append(row)
             figures = (

@@ -337,8 +337,10 @@ def test_a_triangle_is_mirrored_once(command, identity, symmetry):
 def test_output_that_is_cut_short_is_an_error(command, unbuffered, arguments):
     np.savez("p.npz", M=M, q=Q)
     write("book.csv", BOOK)
+    # LLVM's OpenMP writes a file of its own when it starts, so it starts before the limit.
     program = (
         "import resource, sys; from ncpcore.cli import main; "
+        "from ncpcore._kernels import thread_count; thread_count(); "
         "resource.setrlimit(resource.RLIMIT_FSIZE, (50, 50)); sys.exit(main())"
     )
     with open("out.txt", "wb") as file:

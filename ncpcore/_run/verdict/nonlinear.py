@@ -141,7 +141,7 @@ class NonlinearJudge(UnitFree):
         return False
 
     def _has_swallowed(self, rows: Rows) -> bool:
-        """Whether a row holds only because huge terms, which cancel out of the Jacobian, round the rest away."""
+        """Whether a row holds only because huge terms that cancel have rounded the rest away."""
         x, constants = rows.x, rows.constants
         rounding = ROUNDINGS * self.map.precision.doubt * np.abs(x)
         suspects = (
@@ -150,7 +150,11 @@ class NonlinearJudge(UnitFree):
         if not suspects.any():
             return False
         is_huge = rounding > constants[suspects].min()
-        suspects &= rows.slopes.terms(np.where(is_huge, x, 0)) == 0
+        # Differences across a rounding step give slopes that a longer move does not bear out.
+        moved = self.region.project(np.where(is_huge, x * (1 - 1e-2 * np.abs(wobble(x.size))), x))
+        expected = np.abs(rows.slopes.matrix @ (moved - x))
+        seen = np.abs(probes.value_if_defined(self.map, moved) - rows.f)
+        suspects &= (expected == 0) | (10 * seen < expected)
         if not suspects.any():
             return False
         modest = probes.value_if_defined(
