@@ -142,7 +142,7 @@ class NonlinearJudge(UnitFree):
 
     def _has_swallowed(self, rows: Rows) -> bool:
         """Whether a row holds only because huge terms that cancel have rounded the rest away."""
-        x, constants = rows.x, rows.constants
+        x, constants, hull = rows.x, rows.constants, self.region.hull
         rounding = ROUNDINGS * self.map.precision.doubt * np.abs(x)
         suspects = (
             (constants > 0) & (constants < rounding.max()) & (np.abs(rows.f) <= OF_CONSTANT * constants)
@@ -151,15 +151,13 @@ class NonlinearJudge(UnitFree):
             return False
         is_huge = rounding > constants[suspects].min()
         # Differences across a rounding step give slopes that a longer move does not bear out.
-        moved = self.region.project(np.where(is_huge, x * (1 - 1e-2 * np.abs(wobble(x.size))), x))
+        moved = hull.project(np.where(is_huge, x * (1 - 1e-2 * np.abs(wobble(x.size))), x))
         expected = np.abs(rows.slopes.matrix @ (moved - x))
         seen = np.abs(probes.value_if_defined(self.map, moved) - rows.f)
         suspects &= (expected == 0) | (10 * seen < expected)
         if not suspects.any():
             return False
-        modest = probes.value_if_defined(
-            self.map, self.region.project(np.where(is_huge, self._modest_start, x))
-        )
+        modest = probes.value_if_defined(self.map, hull.project(np.where(is_huge, self._modest_start, x)))
         return bool(np.any(suspects & (np.abs(modest - rows.f) > OF_CONSTANT * constants)))
 
     def _settled(self, rows: Rows, levels: Array) -> Array:
