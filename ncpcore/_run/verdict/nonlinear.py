@@ -174,6 +174,8 @@ class NonlinearJudge(UnitFree):
         sizes = np.where(x == 0, 1, x)[kept]
         if kept.size == 0 or not rows.terms[kept].all():
             return False
+        if np.any(suspects & (rows.terms < rows.slopes.terms(x) / 2)):
+            return False  # F did not bear the slopes out, as sin x does not at 1e11
         block = matrices.scaled(matrices.submatrix(rows.slopes.matrix, kept), 1 / rows.terms[kept], sizes)
         try:
             response = Automatic().factor(block)(wobble(kept.size), 1e-6)
