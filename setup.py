@@ -1,5 +1,9 @@
-"""Builds the compiled modules. NCPCORE_OPENMP=0 builds without threads."""
+"""Builds the compiled modules.
 
+NCPCORE_OPENMP=0 builds without threads. NCPCORE_OPTIMIZE=0 builds quickly, and gives slow code.
+"""
+
+import multiprocessing
 import os
 import re
 import sys
@@ -16,7 +20,7 @@ NATIVE = Path("ncpcore/_native")
 # Neither math flag changes a result: they let the compiler vectorise sqrt and branches.
 FLAGS = [
     "-std=gnu++17",
-    "-O3",
+    "-O0" if os.environ.get("NCPCORE_OPTIMIZE") == "0" else "-O3",
     "-g0",
     "-fno-wrapv",
     "-fno-math-errno",
@@ -135,7 +139,11 @@ instruction_sets = [NATIVE / "kernels" / name for name in ["isa_baseline.cpp", *
 modules = [extension(Path("ncpcore/_kernels.pyx"), *instruction_sets)]
 modules += [extension(source) for source in sorted(NATIVE.glob("*/__init__.pyx"))]
 directives = {"language_level": 3, "boundscheck": False, "wraparound": False, "cdivision": True}
+# A worker that is not forked would run this file again.
+workers = os.cpu_count() if multiprocessing.get_start_method() == "fork" else 0
 setup(
-    ext_modules=cythonize(modules, build_dir="build/cython", compiler_directives=directives),
+    ext_modules=cythonize(
+        modules, build_dir="build/cython", compiler_directives=directives, nthreads=workers
+    ),
     cmdclass={"build_ext": BuildNative},
 )
