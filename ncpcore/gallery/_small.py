@@ -102,14 +102,22 @@ class _RingRoad:
     """Each route's time is a weighted sum of the delays on the links that it meets."""
 
     demands = np.array([0.1, 0.2, 0.3, 0.4, 0.5])
-    ahead = (np.arange(5) + np.arange(5)[:, None]) % 5
 
     def F(self, unknowns: Array) -> Array:
-        def g(t: Array) -> Array:
+        # In plain floats, which at this size are several times faster than arrays.
+        flows = unknowns[:10].tolist()
+        x, z, y = flows[:5] * 2, flows[5:] * 2, unknowns[10:]
+        outer, inner = np.array([self.times(x[k : k + 5], z[k : k + 5]) for k in range(5)]).T
+        return np.concatenate([outer - y, inner - y, unknowns[:5] + unknowns[5:10] - self.demands])
+
+    @staticmethod
+    def times(x: list[float], z: list[float]) -> tuple[float, float]:
+        """Of an origin's two routes. Entry k is the flow of the origin k further on."""
+
+        def g(t: float) -> float:
             return 1 + t + t * t
 
-        # Row k holds the flows of the origins k further on.
-        x, z, y, c = unknowns[self.ahead], unknowns[5 + self.ahead], unknowns[10:], 0.5
+        c = 0.5
         outer = (
             (2 + 2 * c) * g(x[0])
             + c * g(x[3] + x[4])
@@ -119,7 +127,7 @@ class _RingRoad:
             + 10 * (g(x[0] + x[3] + x[4]) + g(x[0] + x[1] + x[4]) + g(x[0] + x[1] + x[2]))
         )
         inner = (3 + 2 * c) * g(z[0]) + 3 * c * g(z[1]) + 10 * (g(z[0] + z[1]) + g(z[0] + z[4]))
-        return np.concatenate([outer - y, inner - y, x[0] + z[0] - self.demands])
+        return outer, inner
 
     def jac(self, unknowns: Array) -> Array:
         """F is quadratic, so central differences of any size are exact."""

@@ -205,3 +205,18 @@ def test_each_method_at_scale(solver):
     tracemalloc.stop()
     assert planted.residual(problem, result.x) <= 1.01e-7
     assert peak < 300 * M.nnz
+
+
+@pytest.mark.parametrize("coefficients", ["constant", "varying"])
+def test_descent_takes_the_same_steps_on_a_mesh_as_through_a_function(coefficients):
+    rng = np.random.default_rng(0)
+    M = nc.gallery.obstacle(67).problem.M + sp.eye_array(67**2)
+    if coefficients == "varying":
+        M = M + sp.diags_array(rng.random(67**2))
+    q = rng.normal(size=67**2)
+    compiled, called = (
+        nc.solve(problem, np.zeros(q.size), solver=nc.DerivativeFreeDescent(stop="paper"), max_iter=20)
+        for problem in (nc.LCP(M, q), nc.NCP(lambda x: M @ x + q))
+    )
+    assert compiled.nit == 20
+    np.testing.assert_allclose(compiled.history.merit, called.history.merit, rtol=1e-10)

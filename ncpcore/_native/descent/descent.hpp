@@ -5,7 +5,7 @@
 
 #include "common/backtracking.hpp"
 #include "cones/cones.hpp"
-#include "matrix/matrix.hpp"
+#include "slices.hpp"
 
 namespace ncp {
 
@@ -47,6 +47,7 @@ public:
 
     void start(const Machine& machine, ptrdiff_t size, const double* x, const double* f) {
         n = size;
+        if (matrix && !cones) slices.load(*matrix);
         records.reserve(1024);
         merits.reserve(1024);
         for (Point& point : points) {
@@ -79,6 +80,14 @@ private:
     Point points[3];
     int now = 0, lowest = 0, spare = 1, window = 0;
     std::vector<double> dx, df, trial_dx, trial_df, merits;
+    SlicedMatrix slices;
+
+    void move_trial(ptrdiff_t begin, ptrdiff_t end, double t, double w) {
+        const double v = settings.convex ? 1 - w : 1, *x = current().x.data();
+        double* trial = points[spare].x.data();
+#pragma omp simd
+        for (ptrdiff_t i = begin; i < end; ++i) trial[i] = x[i] - t * (v * df[i] + w * dx[i]);
+    }
 
     double merit(const Machine& machine, const Point& point) {
         if (!cones) return machine.merit(function, n, point.x.data(), point.f.data());
@@ -86,18 +95,23 @@ private:
                                           trial_dx.data(), trial_df.data());
     }
 
-    // Takes the gradients and the residual of the point whose merit was computed last.
+    // Takes the gradients and the residual of the point whose merit was computed last, and while
+    // they are in the cache, the next step's first trial.
     void settle(const Machine& machine, Point& point) {
         const double *x = point.x.data(), *f = point.f.data();
         merits.push_back(point.merit);
+        spare = 0;
+        while (spare == now || spare == lowest) ++spare;
         if (cones) {
             dx.swap(trial_dx);
             df.swap(trial_df);
             cones->residual<double>(machine, x, f, trial_dx.data());
             point.residual = ConeProduct::largest(n, trial_dx.data());
+            move_trial(0, n, 1, settings.weight);
         } else {
             point.residual = max_blocks(n, machine.threads, [&](ptrdiff_t i, ptrdiff_t end) {
                 machine.kernels->evaluate(function, PSI, end - i, x + i, f + i, nullptr, &dx[i], &df[i]);
+                move_trial(i, end, 1, settings.weight);
                 return machine.kernels->box_residual(end - i, x + i, f + i, lower, upper);
             });
         }
@@ -121,22 +135,18 @@ private:
     }
 
     int step(const Machine& machine) {
-        spare = 0;
-        while (spare == now || spare == lowest) ++spare;
         Point& trial = points[spare];
         double weight = settings.weight;
         bool failed = false;
         const double length = backtrack(rule(machine), [&](double t) {
-            const double w = weight, v = settings.convex ? 1 - w : 1, *x = current().x.data();
+            if (t < 1)
+                for_blocks(n, machine.threads,
+                           [&](ptrdiff_t begin, ptrdiff_t end) { move_trial(begin, end, t, weight); });
             weight *= settings.weight_shrink;
-            for_blocks(n, machine.threads, [&](ptrdiff_t begin, ptrdiff_t end) {
-#pragma omp simd
-                for (ptrdiff_t i = begin; i < end; ++i) trial.x[i] = x[i] - t * (v * df[i] + w * dx[i]);
-            });
             ++evaluations;
             if (matrix && !cones)  // block by block, so that the merit finds F in the cache
                 return trial.merit = sum_blocks(n, machine.threads, [&](int i, int end) {
-                           matrix->affine_rows(machine, i, end, trial.x.data(), q, trial.f.data());
+                           slices.affine_rows(machine, i, end, trial.x.data(), q, trial.f.data());
                            return machine.kernels->merit(function, end - i, &trial.x[i], &trial.f[i]);
                        });
             if (matrix)
