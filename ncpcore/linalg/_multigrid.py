@@ -21,7 +21,9 @@ class Hierarchy:
         self.matrix, self.first_diagonal = matrix, diagonal[::SAMPLING].copy()
         self.rows, self.columns, self.symmetric = balance(matrix, diagonal, compiled.is_symmetric())
         self.compiled = CompiledMultigrid(diagonal.size, self.rows, self.columns)
+        check_time()
         self._load(compiled)
+        check_time()
         while self.compiled.coarsen():
             check_time()
 

@@ -21,7 +21,8 @@ public:
         for (int size : {3, 2})
             for (bool is_interleaved : {true, false})
                 if (!width && a.n % size == 0 && fits(size, is_interleaved)) number(size, is_interleaved);
-        if (!width && a.starts[a.n] >= LEAST_ROW * double(a.n) && group_by_reach()) label_components();
+        if (!width && a.starts[a.n] >= LEAST_ROW * double(a.n) && may_have_twins() && group_by_reach())
+            label_components();
         if (width && !is_elliptic()) width = 0;
     }
 
@@ -77,6 +78,34 @@ private:
         key = (key ^ key >> 30) * 0xbf58476d1ce4e5b9;
         key = (key ^ key >> 27) * 0x94d049bb133111eb;
         return key ^ key >> 31;
+    }
+
+    template <class Test>
+    bool all_in_reach(int i, Test test) const {
+        for (int k = a.starts[i]; k < a.starts[i + 1]; ++k)
+            for (int m = a.starts[a.columns[k]]; m < a.starts[a.columns[k] + 1]; ++m)
+                if (!test(a.columns[m])) return false;
+        return true;
+    }
+
+    // A sample spares a scalar problem the search below: few of its unknowns reach all that another does.
+    bool may_have_twins() const {
+        constexpr int TRIES = 32, ENOUGH = 6;
+        std::vector<char> seen_in(a.n, 0);
+        std::vector<int> reach;
+        int found = 0;
+        for (char turn = 1; turn <= TRIES && found < ENOUGH; ++turn) {
+            const int i = std::fmod(turn * 0.6180339887498949, 1.0) * a.n;
+            reach.clear();
+            all_in_reach(i, [&](int j) {
+                if (std::exchange(seen_in[j], turn) != turn) reach.push_back(j);
+                return true;
+            });
+            found += std::any_of(reach.begin(), reach.end(), [&](int j) {
+                return j != i && all_in_reach(j, [&](int k) { return seen_in[k] == turn; });
+            });
+        }
+        return found == ENOUGH;
     }
 
     // In any order, and with components removed: a node's unknowns reach the same ones in two steps, even

@@ -96,11 +96,7 @@ _BY_STRUCTURE = [
     Row(lambda p: p.suits_condensation and p.is_like_diffusion, m.CONDENSATION, lambda n: 3),
 ]
 _SHORT_CUTS = [
-    Row(
-        _needs_sweeps,
-        m.SWEEPS,
-        lambda n: 2000,
-    ),
+    Row(_needs_sweeps, m.SWEEPS, lambda n: 2000),
     Row(lambda p: p.n > LARGEST_RETRIED and p.is_dear_to_factor, m.EXTRAGRADIENT, lambda n: 1000),
     Row(lambda p: _is_large_saddle(p) or _is_monotone_on_cones(p), m.INTERIOR_POINT, lambda n: 300),
     Row(lambda p: p.is_warm and _is_explicit_lcp(p), m.ACTIVE_SETS, lambda n: 12),
