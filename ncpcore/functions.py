@@ -6,12 +6,14 @@ Each is compiled, works by component on arrays that broadcast, and gives NaN for
 [-2.0, 0.0]
 """
 
+import decimal
+import math
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
-from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
 from ncpcore import _sets
@@ -40,12 +42,17 @@ _ROOT_TERMS = 20
 @lru_cache(maxsize=64)
 def _root_polynomial(p: float) -> Array:
     """((1 + u)^(1/p) - 1) / u on [0, 1], in powers of 2u - 1, to rounding."""
-    nodes = np.cos(np.arccos(np.longdouble(-1)) * (np.arange(_ROOT_TERMS) + np.longdouble(0.5)) / _ROOT_TERMS)
-    u = (nodes + 1) / 2
-    series = (np.expm1(np.log1p(u) / p) / u) @ chebyshev.chebvander(nodes, _ROOT_TERMS - 1) * 2 / _ROOT_TERMS
-    series[0] /= 2
-    powers = chebyshev.cheb2poly(series).astype(np.float64)
-    return np.pad(powers, (0, _ROOT_TERMS - powers.size))
+    # Newton's interpolation at Chebyshev's nodes, in enough digits to outlast its cancellation.
+    with decimal.localcontext(decimal.Context(prec=45, traps=[])):
+        nodes = [Decimal(math.cos(math.pi * (k + 0.5) / _ROOT_TERMS)) for k in range(_ROOT_TERMS)]
+        terms = [(((1 + u).ln() / Decimal(float(p))).exp() - 1) / u for u in ((t + 1) / 2 for t in nodes)]
+        for order in range(1, _ROOT_TERMS):
+            for k in reversed(range(order, _ROOT_TERMS)):
+                terms[k] = (terms[k] - terms[k - 1]) / (nodes[k] - nodes[k - order])
+        for order in reversed(range(_ROOT_TERMS - 1)):
+            for k in range(order, _ROOT_TERMS - 1):
+                terms[k] -= nodes[order] * terms[k + 1]
+    return np.array(terms, dtype=np.float64)
 
 
 @lru_cache(maxsize=256)
