@@ -160,7 +160,7 @@ class _Layout:
         ):
             line, cells = self.above[-1]
             raise FileError(
-                f"line {line}: {cells[-1]!r} is not a number, and without it one value is missing"
+                f"line {line}: {' '.join(cells)!r} is not a number, and without it one value is missing"
             )
         if self._fits(height, width) or height == width == 1:
             return

@@ -85,6 +85,18 @@ def test_an_unclear_file_names_the_flag_that_settles_it(command, matrix, vector,
     assert command("solve", *files, *flag)[0] == 0
 
 
+@pytest.mark.parametrize(
+    ("matrix", "vector", "cause"),
+    [
+        ("n/a,1,0\n1,2,0.5\n0,0.5,3\n", "-4\n1\n-2\n", "M is read as 2 x 2, with its first row and column"),
+        ("1,0\n0,1\n", "about -4.5\n1\n", "'about -4.5' is not a number"),
+    ],
+)
+def test_a_bad_first_cell_is_traced(matrix, vector, cause):
+    with pytest.raises(nc.io.FileError, match=cause):
+        nc.io.read_problem(write("M.csv", matrix), write("q.csv", vector))
+
+
 @pytest.mark.parametrize(("suffix", "library"), [("gz", gzip), ("bz2", bz2), ("xz", lzma)])
 def test_compressed_files(suffix, library):
     scipy.io.mmwrite("M.mtx", sp.coo_array(M))
