@@ -1,3 +1,5 @@
+import timeit
+
 import numba
 import numpy as np
 import pytest
@@ -21,14 +23,20 @@ def with_numba(a, b, p):
 
 @pytest.mark.parametrize(("p", "aim"), [(2, 8), (3, 5), (1.7, 3)])
 @pytest.mark.parametrize("instruction_set", _kernels.instruction_sets()[1:] or _kernels.instruction_sets())
-def test_merit_sum(benchmark, seconds, report, use_instruction_set, instruction_set, p, aim):
+def test_merit_sum(report, use_instruction_set, instruction_set, p, aim):
     use_instruction_set(instruction_set)
     a, b = np.random.default_rng(0).normal(size=(2, 1_000_000))
-    assert benchmark(nc.functions.FischerBurmeister(p).merit, a, b) == pytest.approx(with_numpy(a, b, p))
-    ours = benchmark.stats["min"]
-    plain, loop, limit = (
-        seconds(f) for f in (lambda: with_numpy(a, b, p), lambda: with_numba(a, b, float(p)), lambda: a @ b)
+    merit = nc.functions.FischerBurmeister(p).merit
+    assert merit(a, b) == pytest.approx(with_numpy(a, b, p))
+    tasks = (
+        lambda: merit(a, b),
+        lambda: with_numpy(a, b, p),
+        lambda: with_numba(a, b, float(p)),
+        lambda: a @ b,
     )
+    # In turns, so that drift meets all alike.
+    rounds = [[min(timeit.repeat(task, number=1, repeat=4)) for task in tasks] for _ in range(8)]
+    ours, plain, loop, limit = np.min(rounds, axis=0)
     report(
         f"{ours * 1e3:.2f} ms; NumPy {plain * 1e3:.1f} ms ({plain / ours:.1f}x); "
         f"numba {loop * 1e3:.1f} ms; a @ b {limit * 1e3:.2f} ms"

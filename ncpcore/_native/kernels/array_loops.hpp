@@ -159,6 +159,13 @@ double box_residual(ptrdiff_t n, const double* x, const double* f, const double*
 }
 
 void add_multiple(ptrdiff_t n, double factor, const double* x, double* y) {
+    // A store across two cache lines costs two, and at this width every unaligned one is.
+    if (const int head = -(uintptr_t(y) / 8) % LANES; LANES == 8 && head > 0 && n >= 4 * LANES) {
+        store(y, head, load(y, head) + factor * load(x, head));
+        x += head;
+        y += head;
+        n -= head;
+    }
     for_vectors(n, [&](ptrdiff_t i, int count)
                        INLINED { store(y + i, count, load(y + i, count) + factor * load(x + i, count)); });
 }
