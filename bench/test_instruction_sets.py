@@ -21,7 +21,9 @@ A, B = _rng.normal(size=(2, N))
 LOWER, UPPER = np.full(N, -1.0), np.where(_rng.random(N) < 0.5, 1.0, np.inf)
 DENSE, SPOTS = CompiledMatrix(_rng.normal(size=(200, 200))), np.linspace(70, 130, 256)
 _MARKET = {"rate": 0.05, "vol": 0.3}
-_DEFINITE = CompiledMatrix(np.eye(200) + 0.01), A[:200], np.zeros(200), np.full(200, np.inf), np.ones(200)
+# With equal entries the tableau would turn sparse, and its row updates be skipped.
+_FULL = CompiledMatrix(np.eye(150) + 0.01 * _rng.random((150, 150)))
+_DEFINITE = _FULL, A[:150], np.zeros(150), np.full(150, np.inf), np.ones(150)
 FUNCTIONS = {
     "p=2": FischerBurmeister(),
     "p=3": FischerBurmeister(3),
