@@ -45,9 +45,10 @@ public:
 
     // Interpolates to the next finer level.
     void refine() {
-        const Transfer& up = hierarchy.levels[hierarchy.top - 1].interpolation;
-        trial_x.resize(up.rows);
-        for_rows(up.rows, [&](int i) { trial_x[i] = Hierarchy::apply_row(up, i, x.data()); });
+        const Level& finer = hierarchy.levels[hierarchy.top - 1];
+        trial_x.resize(finer.size());
+        finer.transfers.interpolate(machine.threads, x.data(),
+                                    [&](int i, double value) { trial_x[i] = value; });
         data[hierarchy.top] = {};
         enter(hierarchy.top - 1, false, true);
     }
@@ -154,15 +155,15 @@ private:
 
     // The Galerkin problem, with the bounds taken at the coarse points.
     void restrict_problem(size_t l) {
-        const Level& fine = hierarchy.levels[l - 1];
+        const Transfers& transfers = hierarchy.levels[l - 1].transfers;
         const Data& above = data[l - 1];
         Data& own = data[l];
-        for (auto& buffer : own.stored) buffer.resize(fine.restriction.rows);
+        for (auto& buffer : own.stored) buffer.resize(transfers.down.rows);
         own.use_stored();
-        for_rows(fine.restriction.rows, [&](int i) {
-            own.stored[0][i] = Hierarchy::apply_row(fine.restriction, i, above.q);
-            own.stored[1][i] = above.lower[fine.coarse_points[i]];
-            own.stored[2][i] = above.upper[fine.coarse_points[i]];
+        for_rows(transfers.down.rows, [&](int i) {
+            own.stored[0][i] = transfer_row(transfers.down, i, above.q);
+            own.stored[1][i] = above.lower[transfers.coarse_points[i]];
+            own.stored[2][i] = above.upper[transfers.coarse_points[i]];
         });
     }
 

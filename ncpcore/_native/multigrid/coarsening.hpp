@@ -39,15 +39,22 @@ public:
         }
     }
 
-    Transfer interpolation(int parts) const {
+    // Whether i has the role of the point before last, with the next coarse index if it has one.
+    bool repeats(int i) const { return role[i] == role[i - 2] + (role[i - 2] >= 0); }
+    // The distance up to which other points' roles decide a point's weights.
+    int reach() const { return 2; }
+
+    Transfer interpolation(int parts, const Repeats& repeated) const {
         std::vector<Buffer<int>> slots(parts);
-        return build_rows<float>(a.rows, parts, size_t(a.rows) * 4, SIZE_MAX,
-                                 [&](int part, int i, RowWriter<float>& out) {
-                                     out.make_room(a.start[i + 1] - a.start[i]);
-                                     if (role[i] >= 0) return out.put(role[i], 1);
-                                     if (slots[part].empty()) slots[part].assign(a.rows, -1);
-                                     if (role[i] == FINE) interpolate(i, slots[part].data(), out);
-                                 });
+        return build_rows<float>(
+            a.rows, parts, size_t(a.rows) * 4, SIZE_MAX,
+            [&](int part, int i, RowWriter<float>& out) {
+                out.make_room(a.start[i + 1] - a.start[i]);
+                if (role[i] >= 0) return out.put(role[i], 1);
+                if (slots[part].empty()) slots[part].assign(a.rows, -1);
+                if (role[i] == FINE) interpolate(i, slots[part].data(), out);
+            },
+            repeated);
     }
 
 private:

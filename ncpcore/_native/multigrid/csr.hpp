@@ -16,6 +16,7 @@ struct CsrOf {
     Buffer<Value> value;
 
     int entries() const { return rows ? start[rows] : 0; }
+    int row_size(int i) const { return start[i + 1] - start[i]; }
 
     // The processor's own prefetching falls behind on matrices that do not fit in its caches.
     void prefetch(int i, int direction = 1) const {
@@ -98,6 +99,37 @@ private:
     int count = 0;
 };
 
+using Flags = Buffer<unsigned char>;
+
+// The rows of a matrix that repeat the one `period` before them, further along its columns.
+struct Repeats {
+    static constexpr int SHORTEST = 6, LONGEST = 512;
+    int period = 1;
+    Flags flags;  // may be empty
+
+    bool has(int i) const { return !flags.empty() && flags[i]; }
+
+    // run(first row, count) or single(row) for all rows.
+    template <class Single, class Run>
+    void visit(int begin, int end, Single single, Run run) const {
+        for (int i = begin; i < end;) {
+            const int count = has(i) ? length(i, std::min(end - i, LONGEST)) : 0;
+            if (count < SHORTEST) {
+                single(i++);
+            } else {
+                run(i, count);
+                i += count;
+            }
+        }
+    }
+
+private:
+    int length(int i, int most) const {
+        const auto* other = static_cast<const unsigned char*>(std::memchr(&flags[i], 0, most));
+        return other ? other - &flags[i] : most;
+    }
+};
+
 // Collects the rows of one thread.
 template <class Value>
 struct RowWriter {
@@ -114,11 +146,18 @@ struct RowWriter {
         index[used] = j;
         value[used++] = v;
     }
+    // Earlier entries, one column further on.
+    void repeat(int begin, int end) {
+        make_room(end - begin);
+        for (int k = begin; k < end; ++k) put(index[k] + 1, value[k]);
+    }
 };
 
-// row(part, i, writer) appends row i. Returns an empty matrix if there would be more than `limit` entries.
+// row(part, i, writer) appends row i, unless that `repeats` another, one column further on. Returns an empty
+// matrix if there would be more than `limit` entries.
 template <class Value, class Row>
-CsrOf<Value> build_rows(int rows, int parts, size_t expected, size_t limit, Row row) {
+CsrOf<Value> build_rows(int rows, int parts, size_t expected, size_t limit, Row row,
+                        const Repeats& repeats = {}) {
     CsrOf<Value> matrix;
     matrix.start.resize(rows + 1);
     std::vector<RowWriter<Value>> writers(parts);
@@ -129,9 +168,14 @@ CsrOf<Value> build_rows(int rows, int parts, size_t expected, size_t limit, Row 
         try {
             RowWriter<Value> writer;
             writer.make_room(expected / (part ? parts : 1) / 2 + 1);
-            for (int i = first_row(part), end = first_row(part + 1); i < end && writer.used <= limit; ++i) {
+            const int begin = first_row(part), end = first_row(part + 1);
+            for (int i = begin; i < end && writer.used <= limit; ++i) {
                 matrix.start[i] = writer.used;
-                row(part, i, writer);
+                if (const int model = i - repeats.period; repeats.has(i) && model >= begin) {
+                    writer.repeat(matrix.start[model], matrix.start[model + 1]);
+                } else {
+                    row(part, i, writer);
+                }
             }
             writers[part] = std::move(writer);
         } catch (const std::bad_alloc&) {

@@ -5,7 +5,6 @@
 // rows near a change are recomputed.
 #pragma once
 #include <deque>
-#include <numeric>
 
 #include "coarsening.hpp"
 #include "lattice.hpp"
@@ -30,7 +29,7 @@ public:
             if (is_scattered(matrix))
                 can_coarsen = breadth_first_order(matrix, order, place) > 2 * std::log2(matrix.n);
         } else {
-            for (size_t l = 1; l < levels.size(); ++l) levels[l].is_whole = false;
+            for (size_t l = 1; l < levels.size(); ++l) levels[l].is_altered.assign(levels[l].size(), 1);
         }
         copy_finest(matrix);
         truncation_is_stale = true;
@@ -46,29 +45,26 @@ public:
         const int parts = fine.size() < SMALLEST_THREADED ? 1 : threads;
         Coarsening classical(fine.a, fine.diagonal.data(), threads);
         if (!classical.is_needed) return can_coarsen = false;
-        const auto take = [&](auto&& split) {
-            fine.interpolation = split.interpolation(parts);
-            fine.coarse_points = std::move(split.coarse_points);
-        };
+        Transfers& transfers = fine.transfers;
         if (const int dimensions = LatticeCoarsening::dimensions_of(fine.a, fine.diagonal.data(), threads)) {
-            take(LatticeCoarsening(fine.a, dimensions));
+            transfers.build(LatticeCoarsening(fine.a, dimensions), fine.a, fine.runs, threads);
         } else {
             classical.select(symmetric);
-            take(classical);
+            transfers.build(classical, fine.a, fine.runs, threads);
         }
-        const int n = fine.coarse_points.size();
-        if (n == 0 || n > SLOWEST_COARSENING * fine.size() || !fine.interpolation.rows)
-            return can_coarsen = false;
-        fine.restriction = transposed(fine.interpolation, n);
+        const int n = transfers.coarse_points.size();
+        if (n == 0 || n > SLOWEST_COARSENING * fine.size() || !transfers.up.rows) return can_coarsen = false;
         prepare_scratch(fine);
         Level coarse;
         const size_t entries = fine.a.entries();
-        coarse.a = build_rows<double>(n, parts, entries * 3 / 2, entries * MOST_FILL,
-                                      [&](int part, int i, auto& out) {
-                                          Accumulator& row = galerkin_row(fine, nullptr, i, scratch[part]);
-                                          out.make_room(row.size());
-                                          row.drain([&](int j, double value) { out.put(j, value); });
-                                      });
+        const auto write_row = [&](int part, int i, RowWriter<double>& out) {
+            Accumulator& row = galerkin_row(fine, nullptr, i, scratch[part]);
+            out.make_room(row.size());
+            row.drain([&](int j, double value) { out.put(j, value); });
+        };
+        coarse.a = build_rows<double>(n, parts, entries * 3 / 2, entries * MOST_FILL, write_row,
+                                      transfers.coarse_repeats);
+        coarse.is_altered.assign(n, 0);
         if (coarse.size() == 0 || !coarse.arrange(threads)) return can_coarsen = false;
         levels.push_back(std::move(coarse));
         return true;
@@ -77,9 +73,10 @@ public:
     // Undoes all truncation, and brings the coarse operators up to date with the last matrix loaded.
     void restore_coarse_levels() {
         for (size_t l = 1; l < levels.size(); ++l) {
-            if (levels[l].is_whole) continue;
-            recompute(l, nullptr, all_rows(l));
-            levels[l].is_whole = true;
+            const std::vector<int> rows = altered_rows(l);
+            if (rows.empty()) continue;
+            recompute(l, nullptr, rows);
+            levels[l].is_altered.assign(levels[l].size(), 0);
             if (!levels[l].invert_diagonal(threads)) levels.resize(l);
         }
     }
@@ -99,8 +96,9 @@ public:
                 for (auto* buffer : {&coarse.b, &coarse.e, &coarse.r}) buffer->resize(coarse.size());
                 coarse.relaxation = coarse.inverse_diagonal;
             }
-            rows = truncation_is_stale && !coarse.is_whole ? all_rows(l) : affected_rows(l, rows);
-            coarse.is_whole &= rows.empty();
+            rows = affected_rows(l, rows);
+            for (int i : rows) coarse.is_altered[i] = 1;
+            if (truncation_is_stale) rows = altered_rows(l);
             recompute(l, levels[l - 1].relaxation.data(), rows);
             for (int i : rows) {
                 const double pivot = coarse.a.value[coarse.diagonal[i]];
@@ -118,23 +116,13 @@ public:
         if (l + 1 < levels.size()) {
             Level& coarse = levels[l + 1];
             fine.presmoothed_residual(threads, x, residual);
-            const Transfer &down = fine.restriction, &up = fine.interpolation;
-            for_blocks(coarse.size(), threads, [&](int begin, int end) {
-                for (int i = begin; i < end; ++i)
-                    coarse.b[i] = coarse.relaxation[i] == 0 ? 0 : apply_row(down, i, residual);
-            });
+            fine.transfers.restrict(threads, residual, coarse.relaxation.data(), coarse.b.data());
             cycle(l + 1, coarse.b.data(), coarse.e.data(), coarse.r.data());
-            for_blocks(fine.size(), threads, [&](int begin, int end) {
-                for (int i = begin; i < end; ++i)
-                    if (fine.relaxation[i] != 0) x[i] += apply_row(up, i, coarse.e.data());
-            });
+            const double* kept = fine.relaxation.data();
+            fine.transfers.interpolate(threads, coarse.e.data(),
+                                       [=](int i, double value) { x[i] += kept[i] == 0 ? 0 : value; });
         }
         fine.postsmooth(threads, rhs, x);
-    }
-
-    static double apply_row(const Transfer& m, int i, const double* x) {
-        m.prefetch(i);
-        return sparse_dot(m.index.data(), m.value.data(), m.start[i], m.start[i + 1], x);
     }
 
 private:
@@ -146,7 +134,7 @@ private:
     };
     std::vector<Scratch> scratch;
     Buffer<int> place;
-    Buffer<char> marked;
+    Flags marked;
     bool can_coarsen = true, truncation_is_stale = true;
 
     void copy_finest(const MatrixView& matrix) {
@@ -171,14 +159,14 @@ private:
         if (int(scratch.size()) < threads) scratch.resize(threads);
         for (int k = 0; k < (fine.size() < SMALLEST_THREADED ? 1 : threads); ++k) {
             scratch[k].fine.prepare(fine.size());
-            scratch[k].coarse.prepare(fine.restriction.rows);
+            scratch[k].coarse.prepare(fine.transfers.down.rows);
         }
     }
 
     // Row i of R A P, without the rows and columns of A whose `kept` is zero.
     static Accumulator& galerkin_row(const Level& fine, const double* kept, int i, Scratch& own) {
         const Csr& a = fine.a;
-        const Transfer &r = fine.restriction, &p = fine.interpolation;
+        const Transfer &r = fine.transfers.down, &p = fine.transfers.up;
         for (int k = r.start[i]; k < r.start[i + 1]; ++k) {
             const int j = r.index[k];
             if (!kept || kept[j] != 0)
@@ -211,9 +199,9 @@ private:
         levels[l].runs.update(coarse, levels[l].diagonal.data(), rows);
     }
 
-    std::vector<int> all_rows(size_t l) const {
-        std::vector<int> rows(levels[l].size());
-        std::iota(rows.begin(), rows.end(), 0);
+    std::vector<int> altered_rows(size_t l) const {
+        std::vector<int> rows;
+        for_marked(levels[l].is_altered.data(), levels[l].size(), [&](int i) { rows.push_back(i); });
         return rows;
     }
 
@@ -221,21 +209,21 @@ private:
     std::vector<int> affected_rows(size_t l, const std::vector<int>& changed) {
         const Level& fine = levels[l - 1];
         const Csr& a = fine.a;
-        const Transfer& p = fine.interpolation;
+        const Transfer& p = fine.transfers.up;
         std::vector<int> rows;
         if (changed.empty()) return rows;
         marked.assign(fine.size() + levels[l].size(), 0);
-        char *near = marked.data(), *affected = near + fine.size();
+        unsigned char *near = marked.data(), *affected = near + fine.size();
         for (int i : changed) near[i] = 1;
         // On the top level a change also removes or restores a column.
         if (int(l) == top + 1 && symmetric) {
             for (int i : changed)
                 for (int k = a.start[i]; k < a.start[i + 1]; ++k) near[a.index[k]] = 1;
         } else if (int(l) == top + 1) {
-            const Buffer<char> own(near, affected);
+            const Flags own(near, affected);
             for_blocks(fine.size(), threads, [&](int begin, int end) {
                 for (int i = begin; i < end; ++i) {
-                    char any = 0;
+                    unsigned char any = 0;
                     for (int k = a.start[i]; k < a.start[i + 1]; ++k) any |= own[a.index[k]];
                     near[i] = any;
                 }
@@ -249,8 +237,8 @@ private:
     }
 
     template <class Visit>
-    static void for_marked(const char* marks, int n, Visit visit) {
-        for (const char* at = marks; (at = (const char*)std::memchr(at, 1, marks + n - at)); ++at)
+    static void for_marked(const unsigned char* marks, int n, Visit visit) {
+        for (auto* at = marks; (at = (const unsigned char*)std::memchr(at, 1, marks + n - at)); ++at)
             visit(at - marks);
     }
 };

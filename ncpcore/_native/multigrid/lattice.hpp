@@ -22,7 +22,7 @@ public:
     // A coarse point claims its neighbours, then the points that two of those reach, then those that
     // three of these reach: the edges, faces and centres of the cubes around it.
     LatticeCoarsening(const Csr& matrix, int dimensions)
-        : a(matrix), pass(a.rows, UNCLAIMED), paths(a.rows, 0), place(a.rows) {
+        : a(matrix), dimensions(dimensions), pass(a.rows, UNCLAIMED), paths(a.rows, 0), place(a.rows) {
         constexpr int ROOM = 256;  // a ring's points have at most seven entries each
         int rings[2][ROOM];
         coarse_points.reserve(a.rows / 3);
@@ -50,22 +50,32 @@ public:
         }
     }
 
-    Transfer interpolation(int parts) const {
+    // Whether i has the role of the point before last, with the next coarse index if it has one.
+    bool repeats(int i) const {
+        return pass[i] == pass[i - 2] && (pass[i] > 0 || place[i] == place[i - 2] + 1);
+    }
+    // The distance up to which other points' roles decide a point's weights.
+    int reach() const { return dimensions; }
+
+    Transfer interpolation(int parts, const Repeats& repeated) const {
         std::vector<Accumulator> rows(parts);
-        return build_rows<float>(a.rows, parts, size_t(a.rows) * 4, SIZE_MAX,
-                                 [&](int part, int i, RowWriter<float>& out) {
-                                     out.make_room(1);
-                                     if (pass[i] == 0) return out.put(place[i], 1);
-                                     rows[part].prepare(coarse_points.size());
-                                     add_weights(i, 1, rows[part]);
-                                     out.make_room(rows[part].size());
-                                     rows[part].drain([&](int j, double weight) { out.put(j, weight); });
-                                 });
+        return build_rows<float>(
+            a.rows, parts, size_t(a.rows) * 4, SIZE_MAX,
+            [&](int part, int i, RowWriter<float>& out) {
+                out.make_room(1);
+                if (pass[i] == 0) return out.put(place[i], 1);
+                rows[part].prepare(coarse_points.size());
+                add_weights(i, 1, rows[part]);
+                out.make_room(rows[part].size());
+                rows[part].drain([&](int j, double weight) { out.put(j, weight); });
+            },
+            repeated);
     }
 
 private:
     static constexpr short UNCLAIMED = 4;
     const Csr& a;
+    int dimensions;
     Buffer<short> pass;
     Buffer<int> paths, place;
     int counted = 0;

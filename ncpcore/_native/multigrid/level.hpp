@@ -1,7 +1,7 @@
 // One level of a multigrid hierarchy, and the sweeps on it.
 #pragma once
 #include "ordering.hpp"
-#include "runs.hpp"
+#include "transfers.hpp"
 
 namespace ncp {
 
@@ -13,14 +13,13 @@ struct Level {
     Schedule schedule;
     Runs runs;
 
-    // To and from the next coarser level.
-    Transfer interpolation, restriction;
-    Buffer<int> coarse_points;
+    Transfers transfers;  // to and from the next coarser level
 
     // In the present Newton system: the inverse diagonal, or zero for a row and column that are out.
     Buffer<double> relaxation;
-    // Whether `a` is the Galerkin operator of the whole matrix. Below the top level it is truncated in place.
-    bool is_whole = true;
+    // Rows that may differ from the whole matrix's Galerkin operator: below the top, `a` is truncated in
+    // place.
+    Flags is_altered;
 
     // The cycle's right side, correction and residual.
     Buffer<double> b, e, r;
@@ -82,7 +81,8 @@ struct Level {
             a.prefetch(i);
             x[i] = factors[i] == 0 ? 0 : (rhs[i] - before(i, x)) * factors[i];
         };
-        sweep<1>(threads, true, single, [=](int i) { return rhs[i]; }, factors, unlimited, x);
+        sweep<1>(
+            threads, true, single, [=](int i) { return rhs[i]; }, factors, unlimited, x);
     }
 
     void presmoothed_residual(int threads, const double* x, double* residual) const {
@@ -102,7 +102,8 @@ struct Level {
             a.prefetch(i, -1);
             if (factors[i] != 0) x[i] = (rhs[i] - before(i, x) - after(i, x)) * factors[i];
         };
-        sweep<-1>(threads, false, single, [=](int i) { return rhs[i]; }, factors, unlimited, x);
+        sweep<-1>(
+            threads, false, single, [=](int i) { return rhs[i]; }, factors, unlimited, x);
     }
 
     // Projected Gauss-Seidel for A x + q, over all rows.

@@ -10,7 +10,9 @@ namespace ncp {
 
 class Runs {
 public:
-    static constexpr int SHORTEST = 6, LONGEST = 512;
+    static constexpr int SHORTEST = Repeats::SHORTEST, LONGEST = Repeats::LONGEST;
+
+    bool exist() const { return !repeats.empty(); }
 
     void find(const Csr& a, const int* diagonal, int threads) {
         constexpr int SAMPLES = 200;
@@ -48,8 +50,28 @@ public:
         }
     }
 
+    // The rows that repeat the one before last, and have only flagged columns.
+    Flags surrounded(const Csr& a, const Flags& flags, int threads) const {
+        Flags result(a.rows, 0);
+        const auto run = [&](int first, int count) {
+            unsigned char* out = &result[first];
+            out[0] = first > 0 && repeats[first] && repeats[first - 1];
+            out[1] = repeats[first];
+            std::fill(out + 2, out + count, 1);
+            for (int k = a.start[first]; k < a.start[first + 1]; ++k) {
+                const unsigned char* column = &flags[a.index[k]];
+                for (int m = 0; m < count; ++m) out[m] &= column[m];
+            }
+        };
+        for_blocks(a.rows, threads, [&](int begin, int end) {
+            visit<1>(
+                begin, end, [](int) {}, run);
+        });
+        return result;
+    }
+
 private:
-    Buffer<unsigned char> repeats;  // empty where too few rows do
+    Flags repeats;  // empty where too few rows do
 
     static bool repeats_previous(const Csr& a, const int* diagonal, int i) {
         if (i == 0) return false;
@@ -75,11 +97,12 @@ private:
 };
 
 // A run's terms, gathered a few at a time so that each sum is stored seldom.
+template <int STRIDE = 1>
 class StencilSum {
 public:
     StencilSum(int count, double* out) : count(count), out(out) {}
 
-    // Row m of the run gets weight * source[m].
+    // Row m of the run gets weight * source[STRIDE * m].
     void add(double weight, const double* source) {
         weights[terms] = weight;
         sources[terms] = source;
@@ -115,8 +138,9 @@ private:
         std::copy_n(weights, size, own);
 #pragma omp simd
         for (int m = 0; m < count; ++m) {
-            double sum = overwrites ? own[0] * sources[0][m] : out[m] + own[0] * sources[0][m];
-            for (int k = 1; k < size; ++k) sum += own[k] * sources[k][m];
+            double sum = own[0] * sources[0][STRIDE * m];
+            if (!overwrites) sum += out[m];
+            for (int k = 1; k < size; ++k) sum += own[k] * sources[k][STRIDE * m];
             out[m] = sum;
         }
     }
