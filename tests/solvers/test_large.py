@@ -125,3 +125,40 @@ def test_a_repeated_stencil_is_swept_as_its_rows_would_be(offsets, tilt):
         assert planted.residual(problem, result.x) <= 1e-12
         residuals.append(result.history.residual[1])
     assert residuals[0] == pytest.approx(residuals[1], rel=1e-4)
+
+
+def patchy_mesh(shape, stretch):
+    """Constant coefficients, but for a denser stripe and a few stiff points."""
+    lines = [sp.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(m, m)) for m in shape]
+    M = stretch * lines[0]
+    for line in lines[1:]:
+        M = sp.kronsum(M, line)
+    mass = np.zeros(M.shape[0])
+    mass[M.shape[0] // 3 : M.shape[0] // 2] = 0.01
+    mass[::4999] = 0.5
+    return M + sp.diags_array(mass), 1e-3 * np.sin(np.arange(M.shape[0]) / 3000)
+
+
+@pytest.mark.parametrize(
+    ("shape", "stretch"),
+    [((151, 140), 1), ((140, 151), 1), ((160, 130), 50), ((64, 18, 17), 1)],
+)
+def test_a_repeated_stencil_is_coarsened_as_its_rows_would_be(shape, stretch):
+    M, q = patchy_mesh(shape, stretch)
+    noise = sp.diags_array(1e-13 * np.random.default_rng(0).random(q.size))
+    regular, irregular = (
+        nc.solve(nc.LCP(matrix, q, lower=-0.02, upper=0.03), solver=nc.Multilevel(), tol=1e-11)
+        for matrix in (M, M + noise)
+    )
+    assert regular.methods == ("multilevel Newton",)
+    assert planted.residual(nc.LCP(M, q, lower=-0.02, upper=0.03), regular.x) <= 1e-11
+    assert regular.history.residual[1] == pytest.approx(irregular.history.residual[1], rel=1e-3)
+
+
+def test_an_earlier_active_set_leaves_no_trace_in_the_coarse_levels():
+    M, q = patchy_mesh((151, 140), 1)
+    workspace = nc.Workspace(nc.LCP(M, q), nc.Multilevel())
+    assert workspace.solve(tol=1e-11).success
+    again = workspace.solve(q=-q, x0=0 * q, tol=1e-11)
+    fresh = nc.solve(nc.LCP(M, -q), solver=nc.Multilevel(), tol=1e-11)
+    np.testing.assert_allclose(again.history.residual[:3], fresh.history.residual[:3], rtol=1e-6)

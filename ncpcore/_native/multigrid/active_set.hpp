@@ -116,7 +116,7 @@ public:
     }
 
 private:
-    static constexpr int BAND_SHARE = 10, BAND_LAYERS = 16;
+    static constexpr int BAND_SHARE = 10, BAND_LAYERS = 16, PIECE = 256;
     static constexpr double SHORTEST_STEP = 0.01, OVER_RELAXATION = 1.5;
 
     struct Data {
@@ -243,11 +243,14 @@ private:
         std::sort(band.begin(), band.begin() + inner);
         const auto value = [&](int i) { return level.row_times(i, x.data()) + own.q[i]; };
         const double omega = hierarchy.symmetric ? OVER_RELAXATION : 1;
-        for (int sweep = 0; sweep < layers; ++sweep)
-            for (size_t k = 0; k < inner; ++k) {
-                const int i = band[k];
-                x[i] = own.clip(i, x[i] - omega * value(i) * level.inverse_diagonal[i]);
-            }
+        // Each sweep follows the one before by a piece, while that is still in the cache.
+        const int rows = inner, pieces = (rows + PIECE - 1) / PIECE;
+        for (int front = 0; front < pieces + layers; ++front)
+            for (int piece = std::min(front, pieces - 1); piece >= 0 && piece > front - layers; --piece)
+                for (int k = piece * PIECE; k < std::min(rows, (piece + 1) * PIECE); ++k) {
+                    const int i = band[k];
+                    x[i] = own.clip(i, x[i] - omega * value(i) * level.inverse_diagonal[i]);
+                }
         if (hierarchy.symmetric)
             for (int i : band) f[i] = value(i);
         else  // rows outside the band may depend on it

@@ -135,14 +135,20 @@ class _Josephy(Linearized):
         sizes = matrices.row_sizes(jacobian)
         super().__init__(run, 1 / np.where(sizes > 0, sizes, 1))
         self.run, self.jacobian, self.excess = run, jacobian, math.inf
-        self.start = self.point(run.x0, run.f0)
+        self.start, self.residual = self.point(run.x0, run.f0), math.inf
+
+    def _forcing(self, residual: float) -> float:
+        """Somewhat more than F's curvature will let the step gain, which the last gain foretells."""
+        last_gain = min(residual / self.residual, 1.0) if self.residual else 1.0
+        return min(max(0.3 * self.run.aim / self.excess, 0.1 * last_gain**2, 1e-4), ROUGH)
 
     def directions(self, point: Point, reference: float) -> Iterator[Direction]:
         run, is_first = self.run, point is self.start
         jacobian = self.jacobian if is_first else run.jacobian(point.x, point.f)
         steps, q = _Steps(run, jacobian), point.f - jacobian @ point.x
         residual = run.region.residual(point.x, self.weights * point.f)
-        goal = residual * min(max(0.3 * run.aim / self.excess, 1e-4), ROUGH)
+        goal = residual * self._forcing(residual)
+        self.residual = residual
         steps.start(q, None if is_first else point.x)
         for count in range(1, 40):
             steps.take(steps.forcing(goal / residual if residual else 1.0))
