@@ -77,6 +77,16 @@ def test_vega_and_rho_at_small_volatilities_and_rates():
     assert american.price("put", 70, 100, 2, rate=0.0005, vol=0.2).rho == pytest.approx(-126.95, rel=2e-3)
 
 
+def test_rho_of_puts_that_wait_only_for_a_dividend():
+    """Coarse grids agree on these by chance."""
+    contracts = "put", 100, np.linspace(123.5, 124.25, 4), 49 / 365
+    terms = {"vol": 0.235, "dividends": [(40 / 365, 0.6)]}
+    low, high = (american.price(*contracts, rate=r, tol=1e-6, **terms).price for r in (0.04495, 0.04505))
+    np.testing.assert_allclose(
+        american.price(*contracts, rate=0.045, **terms).rho, (high - low) / 1e-4, rtol=0.01
+    )
+
+
 def test_prices_are_smooth_enough_for_small_bumps():
     spots = np.linspace(85, 95, 101) + np.array([[-0.1], [0], [0.1]])
     quote = american.price("put", spots, 100, 1, rate=0.05, vol=0.25)

@@ -74,12 +74,19 @@ private:
     // As a share of the default.
     static double tightening(const Option& o) { return std::min(o.tol / (1e-5 * o.strike), 1.0); }
 
-    // The extrapolation's error is about a fifth of this difference. But the two coarsest grids may agree by
-    // chance.
-    bool agree(const Option& o, const Pair& coarse, const Pair& fine, bool are_coarsest) const {
-        constexpr double SHARE = 0.01, FLOOR = 1e-4, LATER = 3.5;
-        const double allowance = std::sqrt(tightening(o)) * (are_coarsest ? 1 : LATER),
-                     unit = std::min(o.spot, o.strike);
+    // How far two grids may differ, in units of the accuracy wanted. The extrapolation's error is about a
+    // fifth of that, but the two coarsest grids may agree by chance. So may any two next to a put's
+    // exercise boundary, where errors are large and fall late.
+    double allowed_difference(double delta, bool are_coarsest) const {
+        constexpr double COARSEST = 0.5, LATER = 3.5, NEARLY_EXERCISED = -0.97;
+        if (greek == VANNA_AND_VOLGA) return are_coarsest ? 1 : LATER;
+        if (delta < NEARLY_EXERCISED) return are_coarsest ? 0 : 1;
+        return are_coarsest ? COARSEST : LATER;
+    }
+
+    bool agree(const Option& o, const Pair& coarse, const Pair& fine, double allowed) const {
+        constexpr double SHARE = 0.01, FLOOR = 1e-4;
+        const double allowance = std::sqrt(tightening(o)) * allowed, unit = std::min(o.spot, o.strike);
         const auto is_near = [&](int k, double floor) {
             return std::abs(fine[k] - coarse[k]) <= allowance * std::max(SHARE * std::abs(fine[k]), floor);
         };
@@ -127,9 +134,10 @@ private:
                 const Pair fine = differences(active[k].frozen, own);
                 for (int m : {0, 1}) results[active[k].index][m] = fine[m] + (fine[m] - coarse[k][m]) / 3;
                 // The caller leaves out what is exercised, so a grid that says otherwise is too coarse.
-                const bool is_done = level > first && !is_exercised &&
-                                     agree(active[k].frozen, coarse[k], fine, level == first + 1);
-                if (is_done || level == FINEST + (tightening(active[k].frozen) < 0.1)) continue;
+                const Option& o = active[k].frozen;
+                const double allowed = allowed_difference(own[0].delta, level == first + 1);
+                const bool is_done = level > first && !is_exercised && agree(o, coarse[k], fine, allowed);
+                if (is_done || level == FINEST + (tightening(o) < 0.1)) continue;
                 active[kept] = active[k];
                 coarse[kept++] = fine;
             }
