@@ -154,7 +154,7 @@ def solve_remembering(
 
 
 def _attempt(run: Run, solver: Solver, start: Array) -> Result:
-    status, cause = Status.STALLED, "the method ended short of the tolerance"
+    status, cause, remedy = Status.STALLED, "the method ended short of the tolerance", None
     try:
         run.begin(*solver._start(run, start))
         if run.history[-1][0] == math.inf:
@@ -165,14 +165,14 @@ def _attempt(run: Run, solver: Solver, start: Array) -> Result:
         elif start.size:
             solver._solve(run)
     except Stall as stall:
-        cause = str(stall)
+        cause, remedy = str(stall), stall.remedy
     except OutOfTime:
         status, cause = Status.TIME_LIMIT, "the time limit was reached"
     except Finished as end:
         if end.status is not Status.SOLVED:
             status, cause = end.status, end.cause
     token = deadline.set(math.inf)  # the verdict is never cut short
-    result = _conclude(run, status, cause)
+    result = _conclude(run, status, cause, remedy)
     deadline.reset(token)
     return result
 
@@ -192,7 +192,7 @@ def _final_verdict(run: Run) -> Verdict:
     return run.judge.assess(best.x, f, view.residual(best.x, f), insist=True)
 
 
-def _conclude(run: Run, status: Status, cause: str) -> Result:
+def _conclude(run: Run, status: Status, cause: str, remedy: str | None) -> Result:
     view, judge, verdict = run.map, run.judge, _final_verdict(run)
     answer, excess = view.answer(verdict.x, verdict.f, verdict.residual, solve), verdict.excess
     if answer.residual != verdict.residual and (answer.residual == math.inf or not judge.is_unit_free):
@@ -205,7 +205,8 @@ def _conclude(run: Run, status: Status, cause: str) -> Result:
             status, cause = Status.EVALUATION_ERROR, "F is NaN or infinite at the starting point"
         elif status is not Status.INFEASIBLE and judge.has_diverged(verdict):
             cause = f"x diverged, which only hides F's error or makes F fade; then {cause}"
-        message = _explain(run, status, cause, answer)
+            remedy = None
+        message = f"{_explain(run, cause, answer)} {remedy or _usual_remedy(run, status)}"
     if view.precision is SINGLE:
         message += _IN_SINGLE[status is Status.SOLVED and judge.is_unit_free]
     return Result(
@@ -226,7 +227,7 @@ def _conclude(run: Run, status: Status, cause: str) -> Result:
     )
 
 
-def _explain(run: Run, status: Status, cause: str, answer: Answer) -> str:
+def _explain(run: Run, cause: str, answer: Answer) -> str:
     x, f = answer.x, answer.fun
     errors = run.region.residual_vector(x, f) if answer.errors is None else answer.errors
     worst = checks.worst_components(errors, f, 3)
@@ -234,7 +235,10 @@ def _explain(run: Run, status: Status, cause: str, answer: Answer) -> str:
         worst = [int(np.argmax(np.abs(x)))]
     components = "; ".join(f"component {i} (x = {x.item(i):.6g}, F = {f.item(i):.6g})" for i in worst)
     tried = f" Tried {', '.join(run.methods)}." if run.methods else ""
-    hint = ""
+    return f"Not solved: {cause}.{tried} Worst: {components}."
+
+
+def _usual_remedy(run: Run, status: Status) -> str:
     if status is Status.STALLED and getattr(run.map, "jac", None) is not None:
-        hint = " ncpcore.check_jacobian finds wrong entries of jac."
-    return f"Not solved: {cause}.{tried} Worst: {components}. {_REMEDIES[status]}{hint}"
+        return f"{_REMEDIES[status]} ncpcore.check_jacobian finds wrong entries of jac."
+    return _REMEDIES[status]
