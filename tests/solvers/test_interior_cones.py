@@ -225,3 +225,25 @@ def test_the_smaller_public_problems(sets_folder):
         assert planted.residual(problem, result.x) <= 1.01 * tol, path.name
         objective = problem.q[: data["variables"]] @ result.x[: data["variables"]] + data["constant"]
         assert objective == pytest.approx(data["objective"], rel=1e-4, abs=1e-4), path.name
+
+
+def viscoplastic_flow(m, yield_stress, seed):
+    """Minimises |Du|²/2 + yield_stress |Du| - f.u on a square. Next to the rigid zones, Du fades gradually."""
+    cells, edge = (m + 1) ** 2, sp.eye_array(m + 1, m)
+    along = edge - sp.eye_array(m + 1, m, k=-1)
+    Dx, Dy = sp.kron(along, edge), sp.kron(edge, along)
+    A = sp.block_array([[None, sp.eye_array(cells)], [Dx, None], [Dy, None]], format="csr")
+    A = A[np.arange(3 * cells).reshape(3, cells).T.ravel()]
+    H = sp.block_diag([Dx.T @ Dx + Dy.T @ Dy, sp.csr_array((cells, cells))])
+    load = (1 + 0.3 * np.random.default_rng(seed).random(m * m)) / m
+    q = np.concatenate([-load, np.full(cells, yield_stress), np.zeros(3 * cells)])
+    cones = [nc.Free(m * m + cells)] + [nc.SecondOrder(3)] * cells
+    return nc.LCP(sp.block_array([[H, -A.T], [A, None]]), q, cone=cones)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_cones_that_fade_gradually_get_all_their_digits(seed):
+    problem = viscoplastic_flow(30, 0.22, seed)
+    result = nc.solve(problem, solver=INTERIOR, tol=1e-11)
+    assert result.success
+    assert planted.residual(problem, result.x) <= 1e-11

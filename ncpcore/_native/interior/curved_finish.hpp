@@ -97,24 +97,31 @@ private:
     // Lowers the root of mu for as long as the residual can be kept in step with it.
     void follow_path(const Machine& machine, double tol) {
         // The root must halve within PATIENCE steps.
-        constexpr int MOST_STEPS = 40, PATIENCE = 8;
+        constexpr int MOST_STEPS = 80, PATIENCE = 12;
         // From further away than this, in scaled units, the path is not found.
         constexpr double NEAR = 1e-2;
-        double root = std::sqrt(method.pairs.gap), mark = root;
+        // The residual may always be this multiple of the root.
+        constexpr double LEAST_WIDTH = 10;
+        // Where cones fade gradually to zero, the path bends along nearly free directions. Damping keeps the
+        // steps off those, and rises for as long as the root cannot be cut.
+        constexpr double LEAST_DAMPING = 1e-9, MOST_DAMPING = 1e-4;
+        double root = std::sqrt(method.pairs.gap), mark = root, damping = LEAST_DAMPING;
         map.mu = root * root;
         tangent.resize(n);
         Errors now = map.evaluate(machine);
-        const double width = std::max(now.size / root, 1.0);
+        const double width = std::max(now.size / root, LEAST_WIDTH);
         // Roughly what a scaled 1 is in the caller's units.
         const double unit = largest_entry(problem.columns.data(), n) + now.natural / now.size;
         for (int count = 0, idle = 0; count < MOST_STEPS && idle < PATIENCE && now.size < NEAR; ++count) {
             if (width * root < std::max(0.01 * map.noise, 0.01 * tol / unit)) break;
             const double before = now.size;
             base = map.z;
-            map.factor(machine, 0, REGULARISATION);
+            map.factor(machine, damping, REGULARISATION);
             map.find_correction(machine, FORCING * before, correction);
             map.find_tangent(machine, FORCING * before, tangent);
-            if (!advance(machine, width, root, now) && !recentre(machine, now)) break;
+            const bool has_advanced = advance(machine, width, root, now);
+            if (!has_advanced && !recentre(machine, now) && damping == MOST_DAMPING) break;
+            damping = std::clamp(has_advanced ? damping / 10 : damping * 10, LEAST_DAMPING, MOST_DAMPING);
             idle = root < mark / 2 ? 0 : idle + 1;
             if (idle == 0) mark = root;
         }
