@@ -2,6 +2,7 @@
 
 cimport numpy as cnp
 from libc.math cimport fabs
+from libcpp.memory cimport unique_ptr
 
 from ncpcore._native.common.buffers cimport doubles, ints, new_doubles, size_of
 from ncpcore._native.matrix cimport CompiledMatrix, MatrixView
@@ -26,6 +27,12 @@ cdef extern from "verdict/verdict.hpp" namespace "ncp" nogil:
     double violation(double, double, double, double, double)
     Excess row_excess(const Accuracies&, double, double, double, double, double)
     void label_fields(const MatrixView&, const double*, int*)
+
+
+cdef extern from "verdict/fading.hpp" namespace "ncp" nogil:
+    cdef cppclass Fading:
+        Fading(const MatrixView&, const double*, const double*, double) except +
+        void find_peaks(const double*, double*) except +
 
 
 cdef class RowTest:
@@ -115,6 +122,21 @@ def anchor_levels(CompiledMatrix matrix not None, x, terms, constants, given_lev
         search = new Anchoring(matrix.view, point, size, constant, enough, of_rows, of_unknowns)
         del search
     return rows, unknowns
+
+
+def fading_peaks(CompiledMatrix matrix not None, sizes, constants, levels, double noise):
+    """For each unknown, the size of the peak whose tail it is in; see fading.hpp."""
+    cdef int n = matrix.view.n
+    result = new_doubles(n)
+    cdef double* size = doubles(sizes, n)
+    cdef double* constant = doubles(constants, n)
+    cdef double* level = doubles(levels, n)
+    cdef double* out = doubles(result, n)
+    cdef unique_ptr[Fading] search
+    with nogil:
+        search.reset(new Fading(matrix.view, size, constant, noise))
+        search.get().find_peaks(level, out)
+    return result
 
 
 def fields(CompiledMatrix matrix not None, diagonal):

@@ -44,8 +44,9 @@ class LinearJudge(UnitFree):
     def _slopes(self, x: Array, f: Array, insist: bool) -> Slopes:
         return self.slopes
 
-    def _excess(self, x: Array, f: Array, insist: bool) -> float:
+    def _excess(self, x: Array, f: Array, insist: bool, faded: Array | None = None) -> float:
         rows = self._rows(self.slopes, x, f, self.q)
+        rows.faded = faded
         by_terms, overall = self._quick_excesses(rows)
         if by_terms > 1 or overall <= 1:
             return by_terms
@@ -66,7 +67,7 @@ class LinearJudge(UnitFree):
         by_start = np.where((at_start > 0) & (at_start < rows.terms), at_start / rows.terms, 1.0)
         return np.where(levels > 0, levels, by_start)
 
-    def _tidying_constants(self, rows: Rows) -> Array:
+    def _row_constants(self, rows: Rows) -> Array:
         return self.q
 
     def _least_tol(self) -> float:

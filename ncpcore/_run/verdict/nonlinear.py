@@ -99,10 +99,11 @@ class NonlinearJudge(UnitFree):
             np.isfinite(constants), constants, np.where(np.isfinite(stand_in), stand_in, rows.terms)
         )
 
-    def _excess(self, x: Array, f: Array, insist: bool) -> float:
+    def _excess(self, x: Array, f: Array, insist: bool, faded: Array | None = None) -> float:
         slopes, none = self._slopes(x, f, insist), np.zeros(x.size)
         assert slopes is not None
         rows = self._rows(slopes, x, f, none)
+        rows.faded = faded
         rough = self._quick_excesses(rows)[0]
         noise = self._noise(rows) if rough > 1 and insist else none
         if rough > 1 and not noise.any():
@@ -111,7 +112,8 @@ class NonlinearJudge(UnitFree):
             rows = self._rows(fresh, x, f, none)
         rows.constants = self._constants(rows)
         share, change = probes.confirmed_share(self.map, fresh.matrix, x, f, rows.terms)
-        rows.terms = rows.terms * -self.region.block_maximum(-share)
+        share = -self.region.block_maximum(-share)
+        rows.terms, rows.faded = rows.terms * share, None if faded is None else faded * share
         excess, overall = self._quick_excesses(rows)
         if overall > 1:
             excess = self._full_excess(rows, self.map.precision.doubt, noise)
@@ -185,7 +187,7 @@ class NonlinearJudge(UnitFree):
         covered = rows.slopes.terms(np.where(np.isin(np.arange(x.size), kept), x, 0))[others]
         return bool(np.abs(response).max() <= BEST_CONDITIONED and np.all(covered >= rows.terms[others] / 2))
 
-    def _tidying_constants(self, rows: Rows) -> Array:
+    def _row_constants(self, rows: Rows) -> Array:
         """A row that holds at a root of its own keeps its unknowns, even with no constant."""
         intercepts = np.abs(rows.f - rows.slopes.matrix @ rows.x)
         has_root = (np.abs(rows.f) <= 1e-6 * rows.terms) & (intercepts > 1e-4 * rows.terms)

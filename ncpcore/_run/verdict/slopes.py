@@ -71,6 +71,11 @@ class Entries:
         peaks = verdict.peaks(labels, sizes)
         return weights * sizes[peaks], peaks
 
+    def terms_at_peaks(self, sizes: Array, constants: Array, levels: Array, noise: float) -> Array:
+        """The terms of the rows without a constant, were each unknown as large as the peak it fades from."""
+        peaks = verdict.fading_peaks(self.compiled, sizes, constants, levels, noise)
+        return np.where(constants == 0, self.terms(peaks), 0)
+
 
 class Reach:
     """The rows of an operator that depend on one unknown, through any chain of others."""

@@ -23,7 +23,7 @@ from ncpcore._run.dust import VIRTUAL_INFINITY
 from ncpcore._run.maps import Map
 from ncpcore._run.precision import SINGLE
 from ncpcore._run.verdict.judge import Judge, Verdict
-from ncpcore._run.verdict.slopes import Slopes
+from ncpcore._run.verdict.slopes import Entries, Slopes
 from ncpcore._support.lazy import lazy
 from ncpcore._support.types import Array, Indices, Mask
 
@@ -62,6 +62,7 @@ class Rows:
     sizes: Array  # of the unknowns; a curved cone's all count as its largest
     terms: Array
     constants: Array
+    faded: Array | None = None  # terms that rows are allowed because they lie in a tail
 
 
 class UnitFree(Judge):
@@ -75,10 +76,10 @@ class UnitFree(Judge):
         """The Jacobian, or a recent one."""
         raise NotImplementedError
 
-    def _excess(self, x: Array, f: Array, insist: bool) -> float:
+    def _excess(self, x: Array, f: Array, insist: bool, faded: Array | None = None) -> float:
         raise NotImplementedError
 
-    def _tidying_constants(self, rows: Rows) -> Array:
+    def _row_constants(self, rows: Rows) -> Array:
         raise NotImplementedError
 
     def _least_tol(self) -> float:
@@ -112,14 +113,28 @@ class UnitFree(Judge):
             if in_norm > FAR:
                 return Verdict(x, f, residual, in_norm)
         verdict = Verdict(x, f, residual, self._excess(x, f, insist))
-        if verdict.excess > 1 and (insist or self._is_worth_tidying(slopes, verdict)):
-            for point in self._tidier_points(slopes, x, f):
-                value = self.map.evaluate(point)
-                if (tidy_residual := self.map.residual(point, value)) == math.inf:
-                    continue
-                if (excess := self._excess(point, value, insist=False)) <= 1:
-                    return Verdict(point, value, tidy_residual, excess)
-        return verdict
+        if verdict.excess <= 1 or not (insist or self._is_worth_tidying(slopes, verdict)):
+            return verdict
+        refused = [verdict]
+        for point in self._tidier_points(slopes, x, f):
+            value = self.map.evaluate(point)
+            if (tidy_residual := self.map.residual(point, value)) == math.inf:
+                continue
+            tidy = Verdict(point, value, tidy_residual, self._excess(point, value, insist=False))
+            if tidy.excess <= 1:
+                return tidy
+            refused.append(tidy)
+        return (insist and self._first_with_a_tail(slopes, refused)) or verdict
+
+    def _first_with_a_tail(self, slopes: Slopes, refused: list[Verdict]) -> Verdict | None:
+        """A last resort, since tails outside a field are dear to find."""
+        if not (slopes.has_tails and isinstance(slopes, Entries)):
+            return None
+        for own in refused:
+            faded = self._faded_terms(slopes, own.x, own.f)
+            if faded is not None and (excess := self._excess(own.x, own.f, False, faded)) <= 1:
+                return Verdict(own.x, own.f, own.residual, excess)
+        return None
 
     def _has_fallen(self, residual: float) -> bool:
         return residual <= self.accuracy * self.start_residual
@@ -187,7 +202,25 @@ class UnitFree(Judge):
 
         sizes, peaks = rows.slopes.field_sizes(rows.x, rows.terms, needy)
         sizes *= TAIL / self.accuracy
+        if rows.faded is not None:
+            np.maximum(sizes, rows.faded, out=sizes)
         return np.maximum(rows.terms, sizes, out=sizes), peaks
+
+    def _faded_terms(self, slopes: Entries, x: Array, f: Array) -> Array | None:
+        """The terms that tails are allowed; None unless they could let the point pass."""
+        region, rows = self.region, self._rows(slopes, x, f, f)
+        errors = region.violations(x, f, rows.terms)
+        fails = errors > self.accuracy * self._with_tails(rows)[0]
+        if not (fails.any() and errors[fails].max() <= self.accuracy * rows.terms.max()):
+            return None
+        rows.constants = self._row_constants(rows)
+        constants = region.block_maximum(np.abs(rows.constants))
+        if constants[fails].any():
+            return None
+        # The rows that are to be excused cannot vouch for the peak that excuses them.
+        rows.terms = np.where(fails, sys.float_info.max, rows.terms)
+        at_peaks = slopes.terms_at_peaks(rows.sizes, constants, self._levels(rows, 1.0)[1], TAIL)
+        return region.block_maximum(at_peaks) * (TAIL / self.accuracy)
 
     def _within_cones(self, rows: Rows, errors: Array) -> float:
         """What a cone's largest unknown does not excuse.
@@ -224,6 +257,8 @@ class UnitFree(Judge):
         levels = self._row_levels(rows)
         if peaks is not None:
             levels = np.where(terms > rows.terms, np.maximum(levels, levels[peaks]), levels)
+        if rows.faded is not None:
+            levels = np.maximum(levels, rows.faded / np.maximum(terms, sys.float_info.min))
         excesses = test.excesses(errors, terms, rows.constants, self._settled(rows, levels), doubts)
         if checks.largest(excesses) <= 1 or self._is_pinned(rows, excesses > 1):
             return excess
@@ -242,7 +277,7 @@ class UnitFree(Judge):
         """x with what F pushes against a bound put on it; then also with what no constant needs at zero."""
         region, hull = self.region, self.region.hull
         rows = self._rows(slopes, x, f, f)
-        rows.constants = self._tidying_constants(rows)
+        rows.constants = self._row_constants(rows)
         of_rows, levels = self._levels(rows, 1.0)
         # A row of mere noise pushes nothing anywhere.
         error = np.abs(f) / (rows.terms + np.abs(f)) * np.where(of_rows > 0, of_rows, 1)
