@@ -39,7 +39,7 @@ def test_the_oracle_finds_no_false_success(first):
     assert sum(outcome.is_planted and not outcome.success for outcome in outcomes) <= 1
 
 
-@pytest.mark.parametrize("seed", [10517, 36111, 46820, 83071, 200443])
+@pytest.mark.parametrize("seed", [10517, 36111, 46820, 83071, 200443, 352699])
 def test_far_points_on_rays_of_solutions_do_not_pass_by_luck(seed):
     assert not oracle.try_case(seed).is_false
 

@@ -43,7 +43,11 @@ inline Excess row_excess(const Accuracies& accuracy, double error, double terms,
     const double wanted = accuracy.of_constant * constant / terms;
     if (wanted > 0.025 * accuracy.rounding)
         by_terms = std::max(by_terms, share / std::max(wanted, accuracy.rounding));
-    const double by_data = (share + doubt) / (accuracy.of_data * std::max(level, FAINTEST));
+    // All but a tenth of what the data allow is kept for rounding. A larger error could be mended, and one
+    // that stays is the sign of a near miss far out.
+    const double allowed = accuracy.of_data * std::max(level, FAINTEST);
+    const double by_data =
+        std::max((share + doubt) / allowed, share / std::max(allowed / 10, accuracy.rounding));
     return {by_terms, by_data <= 1 ? by_terms : std::max(by_terms, by_data)};
 }
 
@@ -166,8 +170,9 @@ private:
         for_links([&](int, int j, double) { ++link_starts[j + 2]; });
         std::partial_sum(link_starts.begin(), link_starts.end(), link_starts.begin());
         links.resize(link_starts.back());
-        for_links(
-            [&](int i, int j, double value) { links[link_starts[j + 1]++] = {i, share_of(i, j, value)}; });
+        for_links([&](int i, int j, double value) {
+            links[link_starts[j + 1]++] = {i, share_of(i, j, value)};
+        });
     }
 };
 
