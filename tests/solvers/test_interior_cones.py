@@ -228,7 +228,7 @@ def test_the_smaller_public_problems(sets_folder):
 
 
 def viscoplastic_flow(m, yield_stress, seed):
-    """Minimises |Du|²/2 + yield_stress |Du| - f.u on a square. Next to the rigid zones, Du fades gradually."""
+    """Minimises |Du|²/2 + yield_stress |Du| - f.u on a square. Du fades towards the rigid zones."""
     cells, edge = (m + 1) ** 2, sp.eye_array(m + 1, m)
     along = edge - sp.eye_array(m + 1, m, k=-1)
     Dx, Dy = sp.kron(along, edge), sp.kron(edge, along)
