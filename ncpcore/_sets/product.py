@@ -85,9 +85,18 @@ class Cones:
         errors = np.abs(np.where(is_inside & (size > 0), f, residual))
         is_outside = (size == 0) & (self.block_maximum(errors) > PROJECTION_ROUNDING)
         errors = np.where(size > 0, errors, np.where(is_outside, np.inf, 0))
-        is_slack = (size_x == 0) & (size_f > 1e6 * doubt * size)
-        errors += np.where(is_slack, 0, doubt * terms)
+        if doubt:
+            is_slack = (size_x == 0) & self._is_deep_inside(f, 1e6 * doubt * size)
+            errors += np.where(is_slack, 0, doubt * terms)
         return np.where(self.groups.flat, self.hull.violations(x, f, terms, doubt), errors)
+
+    def _is_deep_inside(self, f: Array, margins: Array) -> Mask:
+        """Whether a cone's least spectral value exceeds its margin. A large F can still be on the edge."""
+        return self.block_maximum(np.abs(self.project(margins * self._identity - f))) == 0
+
+    @lazy
+    def _identity(self) -> Array:
+        return Spectrum(self.groups, np.zeros(self.n)).function(np.ones_like)
 
     def block_maximum(self, values: Array) -> Array:
         """The same value across each curved cone, as a scaling needs in order to keep the cone."""

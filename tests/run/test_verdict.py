@@ -39,7 +39,7 @@ def test_the_oracle_finds_no_false_success(first):
     assert sum(outcome.is_planted and not outcome.success for outcome in outcomes) <= 1
 
 
-@pytest.mark.parametrize("seed", [10517, 36111, 46820, 83071, 200443, 352699])
+@pytest.mark.parametrize("seed", [10517, 36111, 46820, 83071, 200443, 352699, 406980])
 def test_far_points_on_rays_of_solutions_do_not_pass_by_luck(seed):
     assert not oracle.try_case(seed).is_false
 
@@ -79,6 +79,19 @@ def test_nor_does_it_on_cones(cone):
     for problem in affine_forms(np.eye(4), q, cone=cone):
         assert not passes(problem, [1e15, 0, 2, 0])
         assert passes(problem, -q)
+
+
+@pytest.mark.parametrize(("cone", "edge"), [(nc.SecondOrder(3), [1, 0, 1]), (nc.PSD(2), [1, -(2**0.5), 1])])
+@pytest.mark.parametrize("size", [1e15, 1e17, 1e22])
+def test_a_huge_f_along_the_edge_of_its_cone_is_not_inside(cone, edge, size):
+    M, x = np.zeros((4, 4)), [0, 0, 0, size]
+    M[:3, 3] = edge
+    outwards = np.array([0, 0, 1, 0] if isinstance(cone, nc.SecondOrder) else [0, -1, 0, 0])
+    for problem in affine_forms(M, outwards, cone=[cone, nc.Nonnegative(1)]):
+        assert not passes(problem, x)
+    M[:3, 3] = [2, 0, 1]
+    for problem in affine_forms(M, outwards, cone=[cone, nc.Nonnegative(1)]):
+        assert passes(problem, x)
 
 
 @pytest.mark.parametrize("size", [1e10, 4e14, 1e17, 1e40, 1e200])
