@@ -44,6 +44,22 @@ def test_far_points_on_rays_of_solutions_do_not_pass_by_luck(seed):
     assert not oracle.try_case(seed).is_false
 
 
+@pytest.mark.parametrize(
+    ("seed", "start"),
+    [
+        (2000112, [3.246242066004187e16, 1.5335993839900275e17]),
+        (2015664, [0, 6.169602022811861e21, 2.1967734108234003e21]),
+        (2042288, [9307750069026.559, 9307750069026.559]),
+        (2007824, [2, 6.726243234959181e18, 3.3631216174795904e18, 6.726243234959181e18]),
+        (2015739, [8.452341806147376e21, 0, 0, 3]),
+    ],
+)
+def test_slopes_that_hold_over_no_distance_excuse_no_far_start(seed, start):
+    case = oracle.draw_case(seed)
+    result = nc.solve(case.problem, start, max_iter=0)
+    assert not result.success or case.residual(result.x) <= oracle.LARGEST_RESIDUAL
+
+
 def test_the_oracle_tells_solutions_from_others():
     case = next(c for c in map(oracle.draw_case, range(100)) if c.is_planted and c.form == "dense LCP")
     x = nc.solve(case.problem).x

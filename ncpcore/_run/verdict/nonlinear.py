@@ -1,8 +1,10 @@
 """The default test of a nonlinear problem: steered by the solver's Jacobians, and confirmed by F itself."""
 
+import dataclasses
 import math
 
 import numpy as np
+import scipy.sparse as sp
 
 from ncpcore._native import checks
 from ncpcore._run.differences import directional
@@ -24,6 +26,8 @@ BEST_CONDITIONED = 1e5
 FLAT = 1e-14
 # A constant may be lost beside an unknown if it is within this many of that unknown's roundings.
 ROUNDINGS = 10
+# F may miss the change that its slopes foretell by this share.
+SURPRISE = 0.01
 
 
 class NonlinearJudge(UnitFree):
@@ -162,6 +166,18 @@ class NonlinearJudge(UnitFree):
         modest = probes.value_if_defined(self.map, hull.project(np.where(is_huge, self._modest_start, x)))
         return bool(np.any(suspects & (np.abs(modest - rows.f) > OF_CONSTANT * constants)))
 
+    def _levels(self, rows: Rows, enough: float) -> tuple[Array, Array]:
+        """Where rounding hides a constant, a slope too slight for differences vouches for nothing."""
+        precision = self.map.precision
+        is_hidden = (rows.constants > 0) & (OF_CONSTANT * rows.constants < precision.doubt * rows.terms)
+        if getattr(self.map, "jac", None) is None and isinstance(rows.slopes, Entries) and is_hidden.any():
+            links = sp.coo_array(rows.slopes.matrix, copy=True)
+            links.data[
+                np.abs(links.data * rows.sizes[links.col]) < precision.step * rows.terms[links.row]
+            ] = 0
+            rows = dataclasses.replace(rows, slopes=Entries(matrices.canonical(links)))
+        return super()._levels(rows, enough)
+
     def _settled(self, rows: Rows, levels: Array) -> Array:
         """F can be zero at the origin and still hold constants, as tanh does. The start then gives a size."""
         by_start = np.clip(np.nan_to_num(rows.slopes.terms(self._modest_start) / rows.terms, nan=1), 0, 1)
@@ -185,7 +201,14 @@ class NonlinearJudge(UnitFree):
             return False
         others = np.setdiff1d(np.flatnonzero(suspects), kept)
         covered = rows.slopes.terms(np.where(np.isin(np.arange(x.size), kept), x, 0))[others]
-        return bool(np.abs(response).max() <= BEST_CONDITIONED and np.all(covered >= rows.terms[others] / 2))
+        condition = np.abs(response).max()
+        if not (condition <= BEST_CONDITIONED and np.all(covered >= rows.terms[others] / 2)):
+            return False
+        # The slopes may be well conditioned only over too short a range, as those of x - y + sin x at 1e13.
+        length, moved = self.map.precision.move / condition, x.copy()
+        moved[kept] += length * sizes * response
+        change = probes.value_if_defined(self.map, self.region.project(moved)) - rows.f
+        return bool(np.abs(change[kept] / (length * rows.terms[kept]) - wobble(kept.size)).max() <= SURPRISE)
 
     def _row_constants(self, rows: Rows) -> Array:
         """A row that holds at a root of its own keeps its unknowns, even with no constant."""

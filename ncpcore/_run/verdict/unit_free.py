@@ -225,8 +225,8 @@ class UnitFree(Judge):
     def _within_cones(self, rows: Rows, errors: Array) -> float:
         """What a cone's largest unknown does not excuse.
 
-        That is an equation that leaves its own constant unresolved; or F outside the dual cone, where the
-        cone's rows hardly depend on that unknown.
+        That is an equation that leaves its own constant unresolved. Where the cone's rows hardly depend on
+        that unknown, it is also an F outside the dual cone, or plainly not complementary to x.
         """
         region, constants = self.region, np.abs(rows.constants)
         is_equation = (errors == np.abs(rows.f)) & (constants > self.map.precision.doubt * rows.terms)
@@ -237,7 +237,10 @@ class UnitFree(Judge):
         if not is_inflated.any():
             return checks.largest(unresolved)
         outside = np.abs(region.project(-rows.f)) / (self.accuracy * of_cone)
-        return max(checks.largest(unresolved), checks.largest(np.where(is_inflated, outside, 0)))
+        askew = region.violations(rows.x, rows.f, of_cone) / (OF_CONSTANT * of_cone)
+        return max(
+            checks.largest(unresolved), checks.largest(np.where(is_inflated, np.maximum(outside, askew), 0))
+        )
 
     def _full_excess(self, rows: Rows, doubt: Array | float, noise: Array | float = 0.0) -> float:
         region, test, n = self.region, self.test, self.region.n
