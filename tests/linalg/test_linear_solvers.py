@@ -87,6 +87,14 @@ def test_each_pattern_gets_an_order_that_suits_it():
     assert Plan(nc.gallery.portfolio(20_000).problem.M).operations < 100 * 20_000
 
 
+def test_a_networks_hubs_are_set_aside_before_their_scans_outweigh_its_edges():
+    M = nc.gallery.market(30_000).problem.M
+    graph = CompiledGraph.of(CompiledMatrix(M))
+    degrees = np.delete(np.diff(graph.arrays()[0]), graph.hubs()).astype(float)
+    assert graph.hubs().size <= 50
+    assert np.sum(degrees[degrees > 200] ** 2) <= 2 * M.nnz
+
+
 @given(st.integers(2, 300), st.integers(0, 10**6), st.sampled_from(["definite", "saddle", "asymmetric"]))
 def test_factors_agree_with_lapack_in_any_order_and_scaling(n, seed, kind):
     rng = np.random.default_rng(seed)

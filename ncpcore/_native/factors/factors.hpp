@@ -158,7 +158,8 @@ private:
 
     template <bool symmetric>
     void eliminate_leaves() {
-        const unsigned* target = plan.leaf_targets.data();
+        constexpr int AHEAD = 48;  // the targets lie anywhere in the panels
+        const unsigned *target = plan.leaf_targets.data(), *end = target + plan.leaf_targets.size();
         double *first = lower.data(), *second = diagonal_panels();
         for (int s = 0; s < plan.leaves; ++s) {
             const Supernode& node = plan.supernodes[s];
@@ -167,6 +168,10 @@ private:
             for (int j = 0; j < node.border; ++j) {
                 const double of_row = row[j] * inverse, of_column = column[j] * inverse;
                 for (int i = j; i < node.border; ++i, ++target) {
+                    if (end - target > AHEAD) {
+                        __builtin_prefetch(first + target[AHEAD]);
+                        if (!symmetric) __builtin_prefetch(second + target[AHEAD]);
+                    }
                     first[*target] -= column[i] * of_row;
                     if (!symmetric) second[*target] -= row[i] * of_column;
                 }

@@ -78,7 +78,7 @@ struct Graph {
         size_t count = 0;
         for (; count < found.size(); ++count) {
             const double own = degree(found[count]);
-            if (own <= certain && (count >= most || scans <= 30 * edges)) break;
+            if (own <= certain && (count >= most || scans <= 2 * edges)) break;
             scans -= own * own;
         }
         return {found.rend() - count, found.rend()};
