@@ -86,7 +86,10 @@ public:
     // On curved cones, an iterate that meets `tol` is only projected: Newton's steps there often fail.
     void finish_iterate(const Machine& machine, int most_rounds, double tol) {
         const bool is_enough = !cones.list.empty() && latest_residual <= tol;
+        // This, and the verdict that follows, would otherwise be the peak of a solve's memory.
+        method.release_scratch();
         finish->from_iterate(machine, is_enough ? 0 : most_rounds, tol, is_stuck && !is_enough);
+        method.release_scratch();
     }
 
     void restart(const Machine& machine) {

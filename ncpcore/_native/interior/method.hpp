@@ -41,9 +41,7 @@ public:
           f(problem.n),
           n(problem.n),
           residual(n),
-          right(n),
-          direction(pairs.new_direction()),
-          other(pairs.new_direction()) {}
+          right(n) {}
 
     // Mehrotra's start: the point that balances F against its distance from the bounds, moved well inside.
     void start(const Machine& machine) {
@@ -99,11 +97,19 @@ public:
         least_centring = is_linear ? 1e-6 : std::clamp(0.1 * lag(), 1e-6, 0.9);
         if (largest_entry(x.data(), n) > 30 * reach) reach *= 10;  // the data insist
         if (!set_shifts()) return false;
+        claim_directions();
         do {
             system.factor(machine, system.regularisation);
             if (find_direction(machine)) return choose_steps();
         } while (system.strengthen());
         return false;
+    }
+
+    // Between steps: frees what the next one overwrites anyway.
+    void release_scratch() {
+        direction = {};
+        other = {};
+        system.release_scratch();
     }
 
     // Where the share `t` of the steps leads.
@@ -202,6 +208,11 @@ private:
     bool may_split = false;    // whether the sides may take steps of their own
     bool is_refining = false;  // whether the latest direction needed refinement, so that the next will too
 
+    void claim_directions() {
+        for (Direction* d : {&direction, &other})
+            if (d->x.empty()) *d = pairs.new_direction();
+    }
+
     bool set_shifts() {
         system.clear_shifts(pairs.gap / (reach * reach));
         return pairs.add_to_diagonal(x.data(), system.shifts.data());
@@ -209,6 +220,7 @@ private:
 
     // One Newton step for F, with the shifts that are set.
     void balance(const Machine& machine, double regularisation) {
+        claim_directions();
         for (int i = 0; i < n; ++i) right[i] = -f[i];
         frames.enter(right.data());
         system.factor(machine, regularisation);

@@ -73,6 +73,8 @@ public:
             improve(machine, x, target, most_steps);
     }
 
+    void release_scratch() { refinement = {}; }
+
     enum Quality { ACCURATE, REFINED, USELESS };
 
     // Refines too, and adapts the regularisation of the factors to come.
