@@ -36,6 +36,8 @@ CASES: dict[str, tuple[str, tuple[Any, ...], int, float]] = {
 }
 MOST_MEMORY_RATIO, MOST_ASYMMETRIC_RATIO = 2, 3
 MOST_ROADS_SECONDS, MOST_ROADS_FACTORISATIONS = 20, 80
+# A case is repeated if ncpcore takes fewer seconds than this.
+QUICK = 12
 
 
 class Row(NamedTuple):
@@ -121,6 +123,16 @@ def run_case(case: str, options: argparse.Namespace) -> list[Row]:
     return rows
 
 
+def best_of_rounds(options: argparse.Namespace) -> dict[str, list[Row]]:
+    """The quick cases run again after the others, so that a machine's drift meets all alike."""
+    results = {case: run_case(case, options) for case in options.cases}
+    quick = [case for case, rows in results.items() if rows[0].seconds < QUICK]
+    for case in quick * (options.rounds - 1):
+        pairs = zip(results[case], run_case(case, options), strict=True)
+        results[case] = [min(pair, key=lambda row: row.seconds) for pair in pairs]
+    return results
+
+
 def misses(case: str, results: dict[str, list[Row]]) -> list[str]:
     def parts(name: str) -> tuple[Row, Row | None]:
         peers = [row for row in results[name] if row.solver != "ncpcore"]
@@ -158,12 +170,13 @@ def main() -> int:
     parser.add_argument("--peers", nargs="*", default=["PIQP", "Clarabel"])
     parser.add_argument("--threads", nargs="+", type=int, default=[1, 2])
     parser.add_argument("--limit", type=float, default=30, help="the least seconds that a peer is given")
+    parser.add_argument("--rounds", type=int, default=3, help="how often the quick cases run")
     parser.add_argument("--work", nargs=2, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.work:
         work(*options.work)
         return 0
-    results = {case: run_case(case, options) for case in options.cases}
+    results = best_of_rounds(options)
     missed = [miss for case in results for miss in misses(case, results)]
     print("Missed:", "; ".join(missed) or "nothing")
     return 1 if missed else 0
