@@ -1,6 +1,9 @@
 """What one solve leaves for the next solve of the same matrix."""
 
+from typing import Any
+
 from ncpcore._run.verdict.slopes import Slopes
+from ncpcore._support.types import Matrix
 from ncpcore.linalg._choice import SolverShelf
 from ncpcore.linalg._condensed import Condensed
 from ncpcore.linalg._multigrid import Hierarchy
@@ -14,6 +17,13 @@ class Memory:
     condensed: Condensed | None = None
     symmetric: Symmetric | None = None
     _shelf: SolverShelf | None = None
+    _facts: tuple[Matrix, dict[str, Any]] | None = None
+
+    def facts_of(self, matrix: Matrix) -> dict[str, Any]:
+        """What diagnoses have found out about an LCP's matrix, which never changes."""
+        if self._facts is None or self._facts[0] is not matrix:
+            self._facts = matrix, {}
+        return self._facts[1]
 
     @property
     def linear_solvers(self) -> SolverShelf:
@@ -28,4 +38,4 @@ class Memory:
 
     def forget_values(self) -> None:
         """The matrix has new entries. Orderings and the coarsening check for themselves whether they hold."""
-        self.slopes = self.condensed = self.symmetric = None
+        self.slopes = self.condensed = self.symmetric = self._facts = None

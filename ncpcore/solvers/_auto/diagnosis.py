@@ -1,6 +1,8 @@
 """What a problem is. Each fact is found when first asked for, so that a small solve pays for few."""
 
 import enum
+import functools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -9,7 +11,7 @@ from ncpcore._run.state import Run
 from ncpcore._sets import Cones
 from ncpcore._sets.cone import Cone
 from ncpcore._support import matrices
-from ncpcore._support.lazy import lazy
+from ncpcore._support.lazy import Value, lazy
 from ncpcore._support.types import Array, Indices, Matrix
 from ncpcore.linalg._choice import is_cheap_to_factor
 from ncpcore.linalg._symmetric import Symmetric, acts_symmetrically
@@ -35,6 +37,19 @@ class Diagonal(enum.Enum):
     NONNEGATIVE = "zeros on the diagonal"
     NEGATIVE = "negative entries on the diagonal"
     UNKNOWN = "diagonal unknown"
+
+
+def _remembered(compute: Callable[["Diagnosis"], Value]) -> lazy[Value]:
+    """A fact of the matrix alone, which a `Workspace` need not find twice."""
+
+    @functools.wraps(compute)
+    def recall(self: "Diagnosis") -> Value:
+        known = self._run.memory.facts_of(self.matrix) if self.is_linear else {}
+        if compute.__name__ not in known:
+            known[compute.__name__] = compute(self)
+        return known[compute.__name__]
+
+    return lazy(recall)
 
 
 class Diagnosis:
@@ -67,27 +82,27 @@ class Diagnosis:
         """What the rows must be multiplied by to make the matrix symmetric."""
         return None if self.form is Form.OPERATOR else CompiledMatrix(self.matrix).symmetrizer()
 
-    @lazy
+    @_remembered
     def symmetry(self) -> Symmetry:
         if self.row_factors is None:
             return Symmetry.NONE
         return Symmetry.SYMMETRIC if self.row_factors.min() > 0 else Symmetry.SIGNED
 
-    @lazy
+    @_remembered
     def diagonal(self) -> Diagonal:
         if self.form is Form.OPERATOR:
             return Diagonal.UNKNOWN
         least = CompiledMatrix(self.matrix).least_diagonal()
         return Diagonal.POSITIVE if least > 0 else Diagonal.NONNEGATIVE if least == 0 else Diagonal.NEGATIVE
 
-    @lazy
+    @_remembered
     def is_saddle(self) -> bool:
         """Like a market's or a program's conditions: the diagonal is missing in places, or slight."""
         if self.diagonal is Diagonal.POSITIVE:
             return CompiledMatrix(self.matrix).skew_share() > thresholds.SKEW_SHARE
         return self.diagonal is Diagonal.NONNEGATIVE
 
-    @lazy
+    @_remembered
     def positive_share(self) -> float:
         """A sparse matrix's positive entries off the diagonal, over its negative ones."""
         return CompiledMatrix(self.matrix).positive_share()

@@ -72,6 +72,10 @@ def _suits_linearizing(p: Diagnosis) -> bool:
     return p.n <= (LARGEST_FOR_LEMKE if p.form is Form.DENSE else LARGEST_MADE_DENSE)
 
 
+def _condenses_first(p: Diagnosis) -> bool:
+    return p.suits_multigrid and not p.is_like_diffusion and p.suits_condensation
+
+
 def _is_sparse_ncp(p: Diagnosis) -> bool:
     return p.is_box and not p.is_linear and p.form is Form.SPARSE and p.n > LARGEST_MADE_DENSE
 
@@ -90,7 +94,7 @@ _BY_STRUCTURE = [
     # A plane's factors are cheap, so there condensation goes first.
     Row(lambda p: p.node_width == 3, m.CYCLES, lambda n: 100),
     Row(lambda p: p.node_width == 0 and p.has_mixed_signs, m.SWEEPS, lambda n: 2000),
-    Row(lambda p: p.suits_condensation and not p.is_like_diffusion, m.CONDENSATION, lambda n: 3),
+    Row(_condenses_first, m.CONDENSATION, lambda n: 3),
     Row(lambda p: p.node_width == 2, m.CYCLES, lambda n: 100),
     Row(lambda p: p.suits_multigrid, m.MULTILEVEL, lambda n: 300),
     Row(lambda p: p.suits_condensation and p.is_like_diffusion, m.CONDENSATION, lambda n: 3),
