@@ -55,7 +55,6 @@ public:
 
     void begin_step() {
         Level& level = top();
-        krylov.residual.resize(level.size());
         for (auto& block : switched) {
             for (int i : block)
                 level.relaxation[i] = level.relaxation[i] == 0 ? level.inverse_diagonal[i] : 0;
@@ -63,8 +62,7 @@ public:
             block.clear();
         }
         hierarchy.truncate(rows);
-        for_rows(level.size(), [&](int i) { krylov.residual[i] = level.relaxation[i] == 0 ? 0 : -f[i]; });
-        krylov.start(hierarchy);
+        krylov.start(hierarchy, f.data());
     }
 
     bool improve_step() { return krylov.advance(hierarchy, machine.kernels); }
@@ -209,7 +207,7 @@ private:
         f.swap(trial_f);
         count_changes();
         if (changes == 0 || hierarchy.levels.size() == 1 || !settle_locally()) return;
-        std::vector<char> is_touched(switched.size(), !hierarchy.symmetric);
+        std::vector<char> is_touched(switched.size(), !hierarchy.has_mirrors);
         for (int i : band) is_touched[i / BLOCK] = true;
         for_blocks(x.size(), machine.threads, [&](int begin, int) {
             if (is_touched[begin / BLOCK]) classify(begin / BLOCK, x.data(), f.data());
@@ -251,7 +249,7 @@ private:
                     const int i = band[k];
                     x[i] = own.clip(i, x[i] - omega * value(i) * level.inverse_diagonal[i]);
                 }
-        if (hierarchy.symmetric)
+        if (hierarchy.has_mirrors)
             for (int i : band) f[i] = value(i);
         else  // rows outside the band may depend on it
             for_rows(level.size(), [&](int i) { f[i] = value(i); });

@@ -18,6 +18,7 @@ public:
     Buffer<int> order;  // the caller's index of each unknown; empty where the order is kept
     Buffer<double> row_scale, column_scale;  // in the caller's order; empty where they are 1
     bool symmetric = false;
+    bool has_mirrors = false;  // whether each row depends only on rows that depend on it
     int threads = 1, top = 0;
 
     // Takes a matrix with the pattern of the last one, if there was one. False if it has a diagonal
@@ -32,6 +33,7 @@ public:
             for (size_t l = 1; l < levels.size(); ++l) levels[l].is_altered.assign(levels[l].size(), 1);
         }
         copy_finest(matrix);
+        has_mirrors = symmetric || count_unmirrored(matrix) == 0;
         truncation_is_stale = true;
         return levels[0].arrange(threads);
     }
@@ -84,6 +86,7 @@ public:
     // Makes level l, which must be whole, the one that is solved, with no row taken out.
     void set_top(int l) {
         top = l;
+        twice_solved = first_cheap_level();
         levels[l].relaxation = levels[l].inverse_diagonal;
         truncation_is_stale = true;
     }
@@ -109,7 +112,7 @@ public:
         rows.clear();
     }
 
-    // One V(1, 1) cycle from zero; symmetric where the matrix is.
+    // One cycle from zero, with a sweep each way; symmetric where the matrix is.
     void cycle(size_t l, const double* rhs, double* x, double* residual) {
         Level& fine = levels[l];
         fine.presmooth(threads, rhs, x);
@@ -118,6 +121,7 @@ public:
             fine.presmoothed_residual(threads, x, residual);
             fine.transfers.restrict(threads, residual, coarse.relaxation.data(), coarse.b.data());
             cycle(l + 1, coarse.b.data(), coarse.e.data(), coarse.r.data());
+            if (int(l + 1) == twice_solved) solve_again(l + 1);
             const double* kept = fine.relaxation.data();
             fine.transfers.interpolate(threads, coarse.e.data(),
                                        [=](int i, double value) { x[i] += kept[i] == 0 ? 0 : value; });
@@ -134,7 +138,10 @@ private:
     };
     std::vector<Scratch> scratch;
     Buffer<int> place;
+    Buffer<double> second_correction;
     Flags marked;
+    // Truncation makes each level a poorer guide to the one above, so one that costs little gets two cycles.
+    int twice_solved = 0;
     bool can_coarsen = true, truncation_is_stale = true;
 
     void copy_finest(const MatrixView& matrix) {
@@ -153,6 +160,34 @@ private:
                     a.value[k++] = row_scale.empty() ? value : row_scale[source(i)] * value * column_scale[j];
                 });
         });
+    }
+
+    int count_unmirrored(const MatrixView& matrix) const {
+        return sum_blocks(matrix.n, threads, [&](int begin, int end) {
+            int count = 0;
+            for (int i = begin; i < end && count == 0; ++i)
+                matrix.for_row(
+                    i, [&](int j, double value) { count += j != i && value != 0 && matrix.entry(j, i) == 0; });
+            return count;
+        });
+    }
+
+    int first_cheap_level() const {
+        constexpr int SHARE = 24;
+        size_t l = top + 1;
+        while (l < levels.size() && levels[l].a.entries() > levels[top].a.entries() / SHARE) ++l;
+        return l;
+    }
+
+    void solve_again(size_t l) {
+        Level& level = levels[l];
+        second_correction.resize(level.size());
+        for_blocks(level.size(), threads, [&](int begin, int end) {
+            level.multiply(begin, end, level.e.data(), level.relaxation.data(), level.r.data());
+            for (int i = begin; i < end; ++i) level.b[i] -= level.r[i];
+        });
+        cycle(l, level.b.data(), second_correction.data(), level.r.data());
+        for (int i = 0; i < level.size(); ++i) level.e[i] += second_correction[i];
     }
 
     void prepare_scratch(const Level& fine) {
@@ -216,7 +251,7 @@ private:
         unsigned char *near = marked.data(), *affected = near + fine.size();
         for (int i : changed) near[i] = 1;
         // On the top level a change also removes or restores a column.
-        if (int(l) == top + 1 && symmetric) {
+        if (int(l) == top + 1 && has_mirrors) {
             for (int i : changed)
                 for (int k = a.start[i]; k < a.start[i + 1]; ++k) near[a.index[k]] = 1;
         } else if (int(l) == top + 1) {

@@ -13,16 +13,19 @@ public:
     int cycles = 0;
     double first_norm = 0, norm = 0;  // of the residual over the diagonal
 
-    // The caller has filled `residual`, with zeros in the rows that are out.
-    void start(const Hierarchy& hierarchy) {
+    // For the step that takes `f` to zero in the rows that are in.
+    void start(const Hierarchy& hierarchy, const double* f) {
         const Level& level = hierarchy.levels[hierarchy.top];
         solution.resize(level.size());
+        residual.resize(level.size());
         cycles = 0;
         norm = first_norm = std::sqrt(sum_blocks(level.size(), hierarchy.threads, [&](int begin, int end) {
             double square = 0;
 #pragma omp simd reduction(+ : square)
             for (int i = begin; i < end; ++i) {
+                const double right = -f[i];
                 solution[i] = 0;
+                residual[i] = level.relaxation[i] == 0 ? 0 : right;
                 square += std::pow(residual[i] * level.relaxation[i], 2);
             }
             return square;

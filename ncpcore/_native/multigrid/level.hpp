@@ -163,7 +163,18 @@ private:
                 sum.finish();
                 int i = direction > 0 ? low : low + size - 1;
                 double latest = chained == 0 ? 0 : x[i - direction];
-                for (int left = size; left > 0; --left, i += direction)
+                int left = size;
+                if constexpr (std::is_same_v<const Limit, decltype(unlimited)>) {
+                    // Two rows at a time, so that only the second waits for the rows before.
+                    for (; left > 1; left -= 2, i += 2 * direction) {
+                        const int j = i + direction;
+                        const double own = (right(i) - sums[i - low]) * factors[i], link = chained * factors[i];
+                        const double next = (right(j) - sums[j - low] - chained * own) * factors[j];
+                        x[i] = own - link * latest;
+                        x[j] = latest = next + chained * factors[j] * link * latest;
+                    }
+                }
+                for (; left > 0; --left, i += direction)
                     x[i] = latest =
                         limit(i, (right(i) - sums[i - low]) * factors[i] - chained * factors[i] * latest);
             }

@@ -23,8 +23,9 @@ from ncpcore.line_search import Nonmonotone
 from ncpcore.solvers._parts.iteration import Direction, Point, Progress, iterates
 from ncpcore.solvers._parts.linearized import Linearized
 
-# How far a step cuts the linear residual while the active set still moves.
-ROUGH = 0.3
+# How far a step cuts the linear residual: while the active set moves; after a warm start, whose error is
+# smooth and so larger than its residual shows; and once only a few unknowns move.
+ROUGH, FIRST_WARM, NEARLY_SETTLED = 0.3, 0.1, 0.003
 # A coarse level is done when a step moves at most this many unknowns for each sqrt(n) of them.
 SETTLED = 0.1
 # A coarse level only gives a start, so it need not settle.
@@ -101,10 +102,11 @@ class _Steps:
 
     def forcing(self, needed: float) -> float:
         """Solve to the end only once the active set has stopped moving."""
-        wanted = max(0.3 * needed, 1e-8)
-        if self.is_fresh or not self.is_settled():
+        if not self.is_settled() or (self.is_fresh and not self.is_warm):
             return ROUGH
-        return min(wanted if self.compiled.changes == 0 else max(wanted, ROUGH**3), ROUGH)
+        least = FIRST_WARM if self.is_fresh else NEARLY_SETTLED if self.compiled.changes else 1e-8
+        # The sweeps that end a step are the margin.
+        return min(max(needed, least), ROUGH)
 
     def take(self, forcing: float) -> float:
         first = norm = earlier = self.compiled.begin_step()
