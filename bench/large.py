@@ -83,6 +83,7 @@ class Row(NamedTuple):
     products: float = math.nan
     megabytes: float = math.nan
     residual: float = math.nan
+    first_seconds: float = math.nan
 
 
 def store(case: Case, path: Path) -> None:
@@ -109,6 +110,8 @@ def store(case: Case, path: Path) -> None:
         lower=np.broadcast_to(problem.lower, q.size),
         upper=np.broadcast_to(problem.upper, q.size),
         tol=1e-10 if case.share is None else case.share * np.abs(q).max(),
+        # A first run pays for memory that is new to the process, so growth must compare repeated runs.
+        least_runs=1 if case.growth is None else 3,
         symmetric=sp.linalg.norm(M - M.T) <= 1e-12 * sp.linalg.norm(M),
     )
 
@@ -147,11 +150,12 @@ def measure(case: str, solver: str, threads: int, path: Path, p: Problem, limit:
             f"not run: {INSTALL[solver.split('-')[0]]}" if missing else f"failed: {cause}",
         )
     with np.load(answer) as data:
-        x, seconds, megabytes = data["x"], float(data["seconds"]), float(data["megabytes"])
+        x = data["x"]
+        seconds, first, megabytes = (float(data[name]) for name in ("seconds", "first_seconds", "megabytes"))
     residual = p.residual(x)
     product = min(timeit.repeat(lambda: p.M @ x, number=1, repeat=15))
     outcome = "solved" if residual <= p.tol else "inaccurate"
-    return Row(case, p.n, solver, threads, outcome, seconds, seconds / product, megabytes, residual)
+    return Row(case, p.n, solver, threads, outcome, seconds, seconds / product, megabytes, residual, first)
 
 
 def run_case(case: str, peers: list[str], limit: float) -> list[Row]:
@@ -207,8 +211,12 @@ def summarise(results: dict[str, list[Row]]) -> bool:
         )
         met &= one.products <= aims.most_products and one.megabytes <= aims.most_megabytes
         if aims.growth is not None and aims.growth[0] in results:
-            growth = one.seconds / results[aims.growth[0]][0].seconds
-            notes.append(f"{case}: time grows {growth:.1f} times from {aims.growth[0]}; aim {aims.growth[1]}")
+            smaller = results[aims.growth[0]][0]
+            growth = one.seconds / smaller.seconds
+            notes.append(
+                f"{case}: time grows {growth:.1f} times from {smaller.case}; aim {aims.growth[1]}. "
+                f"The first runs took {smaller.first_seconds:.3g} and {one.first_seconds:.3g} s."
+            )
             met &= growth <= aims.growth[1]
         all_met &= met
         peer = (

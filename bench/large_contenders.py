@@ -27,7 +27,7 @@ class Problem:
         self.M = sp.csr_matrix((data["data"], data["indices"], data["indptr"]), (self.n, self.n))
         self.exponential, self.cubic = float(data["exponential"]), float(data["cubic"])
         self.symmetric = bool(data["symmetric"])
-        self.tol = float(data["tol"])
+        self.tol, self.least_runs = float(data["tol"]), int(data["least_runs"])
         self.linear = not (self.exponential or self.cubic)
         self.x0 = np.clip(0.0, self.lower, self.upper)
 
@@ -249,9 +249,9 @@ def main(name: str, problem_path: str, answer_path: str) -> None:
         times, peak = [time.perf_counter() - start], peak_megabytes()
         if problem.residual(x) <= problem.tol:
             break
-    while len(times) < 5 and sum(times) < 3:
+    while len(times) < problem.least_runs or (len(times) < 5 and sum(times) < 3):
         times.append(timeit.timeit(run, number=1))
-    np.savez(answer_path, x=x, seconds=min(times), megabytes=peak)
+    np.savez(answer_path, x=x, seconds=min(times), first_seconds=times[0], megabytes=peak)
 
 
 if __name__ == "__main__":
