@@ -1,5 +1,6 @@
 """Tries the default verdict against the oracle of tests/oracle.py, on many small random problems.
 
+Each is solved, and then offered to the verdict at hostile far points, which shows holes far sooner.
 Fails on any false success, or if under 99% of the planted problems are solved.
 """
 
@@ -33,6 +34,11 @@ def main() -> int:
             outcomes.append(outcome)
             if outcome.is_false:
                 print(f"FALSE: {outcome}", flush=True)
+        far = tqdm(pool.map(oracle.try_far_starts, seeds, chunksize=50), total=len(seeds), mininterval=10)
+        passed = [(seed, x.tolist()) for seed, points in zip(seeds, far, strict=True) for x in points]
+    for seed, x in passed:
+        print(f"FALSE: seed {seed} at {x}")
+    print(f"{len(passed)} of {oracle.FAR_STARTS * len(seeds)} far starts passed falsely")
     print(f"{'form':14} {'problems':>9} {'successes':>10} {'false':>6} {'planted':>8} {'solved':>8}")
     for form in (*oracle.FORMS, "all"):
         own = [outcome for outcome in outcomes if form in (outcome.form, "all")]
@@ -40,7 +46,7 @@ def main() -> int:
         successes, false = sum(o.success for o in own), sum(o.is_false for o in own)
         solved = sum(planted) / max(len(planted), 1)
         print(f"{form:14} {len(own):9} {successes:10} {false:6} {len(planted):8} {solved:8.2%}")
-    return 0 if false == 0 and solved >= LEAST_SOLVED else 1
+    return 0 if false == 0 and not passed and solved >= LEAST_SOLVED else 1
 
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ import ncpcore as nc
 FORMS = ["dense LCP", "sparse LCP", "NCP", "NCP with jac", "GCP", "cone LCP", "cone NCP"]
 SHARES = [0.27, 0.2, 0.17, 0.27, 0.03, 0.03, 0.03]
 LARGEST_RESIDUAL = 1e-6
+FAR_STARTS, HUGE = 10, 1e3
 # Each bend as a function of a module of elementary functions, with its slope.
 BENDS = [
     (lambda m, y: y * y / 4, lambda y: y / 2),
@@ -90,6 +91,15 @@ class Case:
             if self.cone_size:
                 nearest[: self.cone_size] = _second_order_projection(z[: self.cone_size])
             return float(max(abs(a - b) for a, b in zip(first, nearest, strict=True)))
+
+    def allowed_residual(self, x):
+        """Where the huge unknowns meet no constant, no size of theirs is wrong, and errors are relative."""
+        y = np.abs(x * self.columns)
+        for own in filter(None, (self.F, self.f)):
+            has_huge = (np.abs(own.A) + np.abs(own.B)) @ (y > HUGE) > 0
+            if own(0 * y)[has_huge].any():
+                return LARGEST_RESIDUAL
+        return max(LARGEST_RESIDUAL, 1e-9 * y.max())
 
 
 def _bounds(n, rng, is_boxed):
@@ -168,3 +178,21 @@ def try_case(seed):
     is_false = result.success and not case.residual(result.x) <= LARGEST_RESIDUAL
     is_false |= case.is_planted and result.status is nc.Status.INFEASIBLE
     return Outcome(seed, case.form, case.is_planted, result.success, is_false)
+
+
+def far_starts(case, rng):
+    """A small point, plus a huge multiple of an integer ray along which the terms may cancel."""
+    n = case.columns.size
+    for _ in range(FAR_STARTS):
+        ray = rng.integers(-1 if np.isinf(case.lower).any() or case.cone_size or case.f else 0, 3, n)
+        offset = rng.integers(-2, 3, n) * rng.choice([0, 0.5, 1, rng.random()])
+        yield (
+            offset + ray * rng.choice([1, rng.uniform(1, 10)]) * 10.0 ** rng.integers(4, 26)
+        ) / case.columns
+
+
+def try_far_starts(seed):
+    """Offers the verdict hostile points, with no step allowed. Returns those that it passes falsely."""
+    case = draw_case(seed)
+    results = (nc.solve(case.problem, x0, max_iter=0) for x0 in far_starts(case, np.random.default_rng(seed)))
+    return [r.x for r in results if r.success and not case.residual(r.x) <= case.allowed_residual(r.x)]

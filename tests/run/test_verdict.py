@@ -39,6 +39,10 @@ def test_the_oracle_finds_no_false_success(first):
     assert sum(outcome.is_planted and not outcome.success for outcome in outcomes) <= 1
 
 
+def test_nor_does_it_among_hostile_far_starts():
+    assert [seed for seed in range(200) if oracle.try_far_starts(seed)] == []
+
+
 @pytest.mark.parametrize("seed", [10517, 36111, 46820, 83071, 200443, 352699, 406980])
 def test_far_points_on_rays_of_solutions_do_not_pass_by_luck(seed):
     assert not oracle.try_case(seed).is_false
