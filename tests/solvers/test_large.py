@@ -162,3 +162,21 @@ def test_an_earlier_active_set_leaves_no_trace_in_the_coarse_levels():
     again = workspace.solve(q=-q, x0=0 * q, tol=1e-11)
     fresh = nc.solve(nc.LCP(M, -q), solver=nc.Multilevel(), tol=1e-11)
     np.testing.assert_allclose(again.history.residual[:3], fresh.history.residual[:3], rtol=1e-6)
+
+
+@pytest.mark.parametrize("offset", [-2, 2 * 120])
+def test_rows_that_depend_on_others_one_way_only_keep_a_true_f(offset):
+    base, seen = nc.gallery.obstacle(120).problem, []
+    M = base.M + 0.05 * (sp.eye_array(base.n) - sp.eye_array(base.n, k=offset))
+    result = nc.solve(nc.LCP(M, base.q, lower=base.lower), tol=1e-11, callback=seen.append)
+    assert result.success and result.methods == ("multilevel Newton",)
+    for state in seen:
+        np.testing.assert_allclose(state.fun, M @ state.x + base.q, rtol=0, atol=1e-13)
+
+
+def test_a_workspace_diagnoses_a_new_matrix_afresh():
+    mesh, market = nc.gallery.obstacle(110).problem, nc.gallery.market(1200).problem
+    size = market.n - mesh.n
+    workspace = nc.Workspace(nc.LCP(sp.block_diag([mesh.M, sp.eye_array(size)]), market.q))
+    assert workspace.solve().methods == workspace.solve(q=1.01 * market.q).methods == ("multilevel Newton",)
+    assert workspace.solve(M=market.M, q=market.q).methods == nc.solve(market).methods == ("interior point",)
