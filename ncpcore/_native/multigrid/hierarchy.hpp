@@ -166,8 +166,9 @@ private:
         return sum_blocks(matrix.n, threads, [&](int begin, int end) {
             int count = 0;
             for (int i = begin; i < end && count == 0; ++i)
-                matrix.for_row(
-                    i, [&](int j, double value) { count += j != i && value != 0 && matrix.entry(j, i) == 0; });
+                matrix.for_row(i, [&](int j, double value) {
+                    count += j != i && value != 0 && matrix.entry(j, i) == 0;
+                });
             return count;
         });
     }

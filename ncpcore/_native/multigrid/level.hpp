@@ -1,5 +1,7 @@
 // One level of a multigrid hierarchy, and the sweeps on it.
 #pragma once
+#include <type_traits>
+
 #include "ordering.hpp"
 #include "transfers.hpp"
 
@@ -168,7 +170,8 @@ private:
                     // Two rows at a time, so that only the second waits for the rows before.
                     for (; left > 1; left -= 2, i += 2 * direction) {
                         const int j = i + direction;
-                        const double own = (right(i) - sums[i - low]) * factors[i], link = chained * factors[i];
+                        const double own = (right(i) - sums[i - low]) * factors[i];
+                        const double link = chained * factors[i];
                         const double next = (right(j) - sums[j - low] - chained * own) * factors[j];
                         x[i] = own - link * latest;
                         x[j] = latest = next + chained * factors[j] * link * latest;
