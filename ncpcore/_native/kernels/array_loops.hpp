@@ -149,6 +149,10 @@ void box_equation_loop(const Function& function, ptrdiff_t n, const double* x, c
 
 // max |x - P(x - f)| as a median, which never forms x - f. Infinite unless x and f are finite.
 double box_residual(ptrdiff_t n, const double* x, const double* f, const double* lower, const double* upper) {
+#if LANES == 8
+    // It only waits for its loads, and at this width every unaligned one crosses two cache lines.
+    return ncp::avx2_kernels.box_residual(n, x, f, lower, upper);
+#else
     vec worst = {}, poison = {};
     for_vectors(n, [&](ptrdiff_t i, int count) INLINED {
         const vec a = load(x + i, count), b = load(f + i, count);
@@ -156,6 +160,7 @@ double box_residual(ptrdiff_t n, const double* x, const double* f, const double*
         poison += 0.0 * a + 0.0 * b;
     });
     return lane_sum(poison) == 0 ? lane_max(worst) : HUGE_VAL;
+#endif
 }
 
 void add_multiple(ptrdiff_t n, double factor, const double* x, double* y) {
