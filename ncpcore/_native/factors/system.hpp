@@ -58,15 +58,21 @@ private:
     std::unique_ptr<WideFactors> wide;
 };
 
-inline double largest_entry(const double* v, size_t n) {
+// The largest |value(i)|; infinite unless all are finite.
+template <class Value>
+double largest_of(size_t n, Value value) {
     double size = 0, poison = 0;
 #pragma omp simd reduction(max : size) reduction(+ : poison)
     for (size_t i = 0; i < n; ++i) {
-        const double own = std::abs(v[i]);
+        const double own = std::abs(value(i));
         size = own > size ? own : size;
-        poison += 0 * v[i];
+        poison += 0 * own;
     }
     return poison == 0 ? size : HUGE_VAL;
+}
+
+inline double largest_entry(const double* v, size_t n) {
+    return largest_of(n, [=](size_t i) { return v[i]; });
 }
 
 // Refinement by generalised conjugate residuals, which removes a few bad directions of the factors in as
@@ -81,9 +87,10 @@ public:
     double measure(const Machine& machine, const Matrix& matrix, const double* shifts, const double* b,
                    const double* x) {
         residual.resize(matrix.n);
-        multiply(machine, matrix, shifts, x, residual.data());
-        for (int i = 0; i < matrix.n; ++i) residual[i] = shifts[i] == HUGE_VAL ? 0 : b[i] - residual[i];
-        return largest_entry(residual.data(), matrix.n);
+        double* out = residual.data();
+        multiply_all_rows(machine, matrix, shifts, x, out);
+        const auto store = [=](size_t i) { return out[i] = shifts[i] == HUGE_VAL ? 0 : b[i] - out[i]; };
+        return largest_of(matrix.n, store);
     }
 
     // After `measure`. Returns the largest entry of the residual that is left.
@@ -133,10 +140,16 @@ private:
     std::vector<double> squares;
 
     template <class Matrix>
-    static void multiply(const Machine& machine, const Matrix& matrix, const double* shifts, const double* x,
-                         double* out) {
+    static void multiply_all_rows(const Machine& machine, const Matrix& matrix, const double* shifts,
+                                  const double* x, double* out) {
         for (int i = 0; i < matrix.n; ++i) out[i] = shifts[i] == HUGE_VAL ? 0 : shifts[i] * x[i];
         matrix.affine(machine, x, out, out);
+    }
+
+    template <class Matrix>
+    static void multiply(const Machine& machine, const Matrix& matrix, const double* shifts, const double* x,
+                         double* out) {
+        multiply_all_rows(machine, matrix, shifts, x, out);
         for (int i = 0; i < matrix.n; ++i) out[i] = shifts[i] == HUGE_VAL ? 0 : out[i];
     }
 };

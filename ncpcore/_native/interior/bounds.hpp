@@ -69,11 +69,10 @@ public:
     }
 
     // Until `complete`, d.dual holds the product that a pair aims at, as a share of the present one.
-    void aim_at_zero(Direction& d) const { std::fill(d.dual.begin(), d.dual.end(), 0.0); }
-
     void aim(Direction& d, double centre, const Direction& predictor, double weight, double* right) const {
         for_pairs([&](const Run& run, size_t k, int i) {
-            d.dual[k] = centre / (slack[k] * dual[k]) - weight * predictor.slack[k] * predictor.dual[k];
+            const double change = predictor.slack[k];
+            d.dual[k] = centre / (slack[k] * dual[k]) - weight * change * (-1 - change);
             right[i] += run.sign * d.dual[k] * dual[k];
         });
     }
@@ -91,15 +90,18 @@ public:
         });
     }
 
+    // A predictor aims at zero, so its duals' changes follow from its slacks' and are not stored.
+    template <bool is_predictor>
     void complete(Direction& d) const {
         for (const Run run : runs) {
             double slack_rate = 0, dual_rate = 0, by_slack = 0, by_dual = 0, by_both = 0;
 #pragma omp simd reduction(min : slack_rate, dual_rate) reduction(+ : by_slack, by_dual, by_both)
             for (size_t k = run.begin; k < run.end; ++k) {
-                const double a = run.sign * d.x[unknown[k]] / slack[k], b = d.dual[k] - 1 - a;
+                const double a = run.sign * d.x[unknown[k]] / slack[k];
+                const double b = (is_predictor ? 0 : d.dual[k]) - 1 - a;
                 const double product = slack[k] * dual[k];
                 d.slack[k] = a;
-                d.dual[k] = b;
+                if (!is_predictor) d.dual[k] = b;
                 slack_rate = a < slack_rate ? a : slack_rate;
                 dual_rate = b < dual_rate ? b : dual_rate;
                 by_slack += product * a;

@@ -31,6 +31,7 @@ struct Direction {
     double by_slack[2], by_dual[2], by_both[2];
     // For each side, the inverse of the step that ends on the boundary.
     double rates[2];
+    bool is_predictor;
 };
 
 // Sums over the pairs.

@@ -178,13 +178,15 @@ public:
 
     // In the caller's units. It takes over the frames, which the next step sets again.
     double natural_residual() {
-        double* errors = right.data();
-        for (int i = 0; i < n; ++i) {
+        const auto on_bounds = [&](int i) {
             const double above = (x[i] - problem.lower[i]) * problem.columns[i];
             const double below = (x[i] - problem.upper[i]) * problem.columns[i], own = f[i] / problem.rows[i];
             const double raised = below > own ? below : own;
-            errors[i] = above < raised ? above : raised;
-        }
+            return above < raised ? above : raised;
+        };
+        if (frames.empty()) return largest_of(n, on_bounds);
+        double* errors = right.data();
+        for (int i = 0; i < n; ++i) errors[i] = on_bounds(i);
         frames.for_coordinates([&](int k, int, int) { errors[k] = x[k] * problem.columns[k] - errors[k]; });
         const std::vector<double> values = frames.decompose(errors);
         frames.compose(errors, [&](const Frames::Block&, int i) { return std::max(values[i], 0.0); });
@@ -269,8 +271,8 @@ private:
     // Returns false if the factors are of no use.
     bool find_direction(const Machine& machine) {
         Direction& predictor = other;
-        kept = pull = 0;
-        fresh_right_side();
+        for (int i = 0; i < n; ++i) right[i] = -f[i];
+        frames.enter(right.data());
         pairs.aim_at_zero(predictor);
         const Steps predicted = solve_for(machine, predictor).capped();
         const double ratio =

@@ -51,18 +51,20 @@ public:
 
     // Each `aim` adds its part to the right side of the Newton system.
     void aim_at_zero(Direction& d) const {
-        bounds.aim_at_zero(d);
+        d.is_predictor = true;
         cones.aim_at_zero(d);
     }
 
     // At `centre`, less `weight` times the second-order error of the predictor.
     void aim(Direction& d, double centre, const Direction& predictor, double weight, double* right) {
+        d.is_predictor = false;
         bounds.aim(d, centre, predictor, weight, right);
         cones.aim(d, centre, predictor, weight, right);
     }
 
     // Gondzio's corrector: pulls the products that a longer step would leave far from `centre` towards it.
     void aim_better(Direction& d, double centre, const Direction& base, const Steps& longer, double* right) {
+        d.is_predictor = false;
         bounds.aim_better(d, centre, base, longer, right);
         cones.aim_better(d, centre, base, longer, right);
     }
@@ -70,7 +72,7 @@ public:
     // From d.x, finds the rest of the direction, and the steps that end on the boundary.
     Steps complete(Direction& d) {
         for (int s : {0, 1}) d.by_slack[s] = d.by_dual[s] = d.by_both[s] = d.rates[s] = 0;
-        bounds.complete(d);
+        d.is_predictor ? bounds.complete<true>(d) : bounds.complete<false>(d);
         cones.complete(d);
         return {{1 / d.rates[0], 1 / d.rates[1]}};
     }
