@@ -87,6 +87,26 @@ def test_each_pattern_gets_an_order_that_suits_it():
     assert Plan(nc.gallery.portfolio(20_000).problem.M).operations < 100 * 20_000
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_a_networks_arcs_and_trees_add_only_their_own_columns_to_the_cost_of_its_mesh(seed):
+    rng, mesh = np.random.default_rng(seed), nc.gallery.obstacle(20).problem.M
+    tails, heads = np.tile(sp.triu(mesh, 1).coords, 2)  # two arcs in place of each edge
+    arcs = 400 + np.arange(tails.size)
+    trees = arcs[-1] + 1 + np.arange(500)
+    ends = np.r_[arcs, arcs, trees], np.r_[tails, heads, rng.integers(trees)]
+    n = trees[-1] + 1
+    order = rng.permutation(n)
+    network = sp.csr_array((np.ones(ends[0].size), ends), (n, n))[order][:, order]
+
+    def operations(A):
+        graph = CompiledGraph.of(CompiledMatrix(matrices.canonical(A)))
+        return CompiledElimination(graph, graph.minimum_degree(), 0).operations
+
+    nodes = order[order < 400]
+    of_mesh = operations(network) - 9 * arcs.size - 4 * trees.size
+    assert of_mesh == pytest.approx(operations(mesh[nodes][:, nodes]), rel=0.2)  # ties fall differently
+
+
 def test_a_networks_hubs_are_set_aside_before_their_scans_outweigh_its_edges():
     M = nc.gallery.market(30_000).problem.M
     graph = CompiledGraph.of(CompiledMatrix(M))

@@ -15,10 +15,8 @@ from ncpcore._support.deadline import check_time
 cnp.import_array()
 
 
-cdef extern from "factors/minimum_degree.hpp" namespace "ncp" nogil:
-    cdef cppclass MinimumDegree:
-        vector[int] order
-        MinimumDegree(const Graph&, Interrupt&) except +
+cdef extern from "factors/peeling.hpp" namespace "ncp" nogil:
+    vector[int] order_by_degree(const Graph&, Interrupt&) except +
 
 
 cdef extern from "factors/level_sets.hpp" namespace "ncp" nogil:
@@ -108,11 +106,11 @@ cdef class CompiledGraph:
         return result
 
     def minimum_degree(self):
-        cdef unique_ptr[MinimumDegree] method
+        cdef vector[int] order
         cdef Watch watch = Watch()
         with watch, nogil:
-            method.reset(new MinimumDegree(self.graph, watch.interrupt))
-        return as_array(method.get().order)
+            order = order_by_degree(self.graph, watch.interrupt)
+        return as_array(order)
 
     def level_sets(self):
         cdef unique_ptr[LevelSets] method

@@ -23,11 +23,11 @@ public:
     static constexpr int WIDEST = 128;
 
     int n, held_back;
-    // The first so many supernodes are single columns that need no update. They hand theirs on at once:
-    // each pair of their rows has its place in `leaf_targets`.
-    int leaves;
-    Buffer<unsigned> leaf_targets;
-    std::vector<unsigned char> leaf_borders;  // their lengths again, packed for the solves
+    // The first `twigs` supernodes are short single columns, which hand their updates on at once: each pair
+    // of their rows has its place in `twig_targets`. The first `leaves` of them need no update themselves.
+    int leaves, twigs;
+    Buffer<unsigned> twig_targets;
+    std::vector<unsigned char> leaf_borders;  // the leaves' lengths again, packed for the solves
     std::vector<int> order, place, owner;
     std::vector<Supernode> supernodes;
     Buffer<int> rows;
@@ -46,6 +46,7 @@ public:
         : n(graph.n),
           held_back(tree.held_back),
           leaves(tree.leaves),
+          twigs(tree.twigs),
           order(tree.order),
           place(tree.place),
           owner(n),
@@ -58,7 +59,7 @@ public:
             parents[s] = above < n ? owner[above] : supernodes.size();
         }
         list_borders(graph, parents);
-        list_leaf_targets();
+        list_twig_targets();
         plan_tasks(parents, list_updates());
     }
 
@@ -92,7 +93,7 @@ private:
             for (last = first; tree.parent[last] == last + 1 && last + 1 < n; ++last) {
                 const int width = last + 1 - first, next = tree.counts[last + 1];
                 const double more = zeros + double(width) * (next + 1 - tree.counts[last]);
-                if (width == WIDEST || first < leaves || last + 1 == n - held_back) break;
+                if (width == WIDEST || first < twigs || last + 1 == n - held_back) break;
                 if (!is_worth_merging(width + 1, width + next, more)) break;
                 zeros = more;
             }
@@ -124,14 +125,14 @@ private:
         }
     }
 
-    void list_leaf_targets() {
+    void list_twig_targets() {
         size_t count = 0;
-        for (int s = 0; s < leaves; ++s) count += supernodes[s].border * (supernodes[s].border + 1) / 2;
-        leaf_targets.resize(count);
-        unsigned* target = leaf_targets.data();
-        for (int s = 0; s < leaves; ++s) {
+        for (int s = 0; s < twigs; ++s) count += supernodes[s].border * (supernodes[s].border + 1) / 2;
+        twig_targets.resize(count);
+        unsigned* target = twig_targets.data();
+        for (int s = 0; s < twigs; ++s) {
             const int *border = border_of(supernodes[s]), size = supernodes[s].border;
-            leaf_borders.push_back(size);
+            if (s < leaves) leaf_borders.push_back(size);
             for (int j = 0; j < size; ++j)
                 for (int i = j; i < size; ++i) *target++ = offset_of(border[i], border[j]);
         }
@@ -140,7 +141,7 @@ private:
     // Returns the work that ends in each supernode.
     std::vector<double> list_updates() {
         const auto for_updates = [&](auto visit) {
-            for (int s = leaves; s < int(supernodes.size()); ++s) {
+            for (int s = twigs; s < int(supernodes.size()); ++s) {
                 const int *border = border_of(supernodes[s]), size = supernodes[s].border;
                 for (int begin = 0, end; begin < size; begin = end) {
                     const int target = owner[border[begin]];
@@ -172,7 +173,7 @@ private:
         std::vector<double> below = work;
         std::vector<int> size(count + 1, 1);
         below.push_back(0);
-        for (int s = leaves; s < count; ++s) {
+        for (int s = twigs; s < count; ++s) {
             below[parents[s]] += below[s];
             size[parents[s]] += size[s];
         }
@@ -180,7 +181,7 @@ private:
         const auto is_top = [&](int s) {
             return s == count || below[s] > limit || supernodes[s].first >= n - held_back;
         };
-        for (int s = leaves; s < count; ++s) {
+        for (int s = twigs; s < count; ++s) {
             if (is_top(s)) {
                 top.push_back({s, s + 1, work[s]});
             } else if (is_top(parents[s])) {
@@ -204,10 +205,20 @@ struct Assembly {
     bool fits;
 
     Assembly(const Analysis& plan, const MatrixView& matrix) : fits(matrix.n == plan.n && matrix.starts) {
-        if (fits) targets.resize(matrix.starts[matrix.n]);
+        if (!fits) return;
+        targets.resize(matrix.starts[matrix.n]);
+        // An entry shares its offset with its mirror, and row j's mirrors are met in order.
+        std::vector<int> next(matrix.n);
         for (int i = 0; i < matrix.n && fits; ++i) {
+            next[i] = matrix.starts[i];
             for (int k = matrix.starts[i]; k < matrix.starts[i + 1]; ++k) {
-                const int row = plan.place[i], column = plan.place[matrix.columns[k]];
+                const int j = matrix.columns[k];
+                next[i] += j <= i;
+                if (j < i && next[j] < matrix.starts[j + 1] && matrix.columns[next[j]] == i) {
+                    targets[k] = targets[next[j]++] ^ BELOW;
+                    continue;
+                }
+                const int row = plan.place[i], column = plan.place[j];
                 const unsigned offset = plan.offset_of(std::max(row, column), std::min(row, column));
                 fits &= offset != Analysis::NOWHERE;
                 targets[k] = offset | (row > column ? BELOW : 0);

@@ -10,6 +10,7 @@ struct Elimination {
     std::vector<int> counts;                // of each column's entries, with its diagonal
     int held_back = 0;                      // the last so many unknowns stay last, as one dense block
     int leaves = 0;                         // the first so many columns are short, and depend on no other
+    int twigs = 0;                          // with those: the short ones that depend only on short ones
     double entries = 0, operations = 0;     // of a symmetric factor
 
     Elimination(const Graph& graph, std::vector<int> given, int held_back)
@@ -108,7 +109,11 @@ private:
         constexpr int LONGEST_LEAF = 12, NEARBY = 1024;
         std::vector<char> is_leaf(n + 1);
         for (int j = 0; j < n - held_back; ++j) is_leaf[j] = counts[j] <= LONGEST_LEAF;
-        for (int j = 0; j < n; ++j) is_leaf[parent[j]] = false;
+        std::vector<char> is_twig = is_leaf;
+        for (int j = 0; j < n; ++j) {
+            is_leaf[parent[j]] = false;
+            is_twig[parent[j]] &= is_twig[j];
+        }
         std::vector<int> sequence(n);
         for (int j = 0; j < n; ++j) sequence[number[j]] = j;
         for (ptrdiff_t begin = 0; begin < n; begin += NEARBY) {
@@ -122,9 +127,12 @@ private:
             leaves = next_of_length[LONGEST_LEAF + 1];
             for_nearby_leaves([&](int j) { number[j] = next_of_length[counts[j]]++; });
         }
-        int next = leaves;
+        twigs = leaves;
         for (int j : sequence)
-            if (!is_leaf[j]) number[j] = next++;
+            if (is_twig[j] && !is_leaf[j]) number[j] = twigs++;
+        int next = twigs;
+        for (int j : sequence)
+            if (!is_twig[j]) number[j] = next++;
         return number;
     }
 

@@ -4,34 +4,10 @@
 // There is no pivoting. The factors exist in any order if the symmetric part is positive definite, as it
 // is in a monotone problem's regularised Newton matrix. The caller checks each solve.
 #pragma once
-#include "analysis.hpp"
 #include "common/interrupt.hpp"
+#include "substitution.hpp"
 
 namespace ncp {
-
-struct Blas {
-    void (*dgemm)(char*, char*, int*, int*, int*, double*, double*, int*, double*, int*, double*, double*,
-                  int*);
-    void (*dgemv)(char*, int*, int*, double*, double*, int*, double*, int*, double*, double*, int*);
-
-    // c = keep c - a b'
-    void subtract_product(int m, int n, int k, const double* a, int a_step, const double* b, double keep,
-                          double* c, int c_step) const {
-        char plain = 'N', transposed = 'T';
-        double minus_one = -1;
-        dgemm(&plain, &transposed, &m, &n, &k, &minus_one, const_cast<double*>(a), &a_step,
-              const_cast<double*>(b), &n, &keep, c, &c_step);
-    }
-
-    // y = keep y - a x, or with a'
-    void subtract_image(char form, int m, int n, const double* a, int a_step, const double* x, double keep,
-                        double* y) const {
-        int one = 1;
-        double minus_one = -1;
-        dgemv(&form, &m, &n, &minus_one, const_cast<double*>(a), &a_step, const_cast<double*>(x), &one, &keep,
-              y, &one);
-    }
-};
 
 // The matrix to factor is diag(row_factors) (M + diag(shifts)).
 struct FactorInput {
@@ -49,7 +25,7 @@ public:
     // If set, receives by columns what is left on the held-back unknowns; only its lower half if symmetric.
     double* schur = nullptr;
 
-    Factors(const Analysis& plan, const Blas& blas) : plan(plan), blas(blas) {}
+    Factors(const Analysis& plan, const Blas& blas) : plan(plan), blas(blas), substitution(plan, blas) {}
 
     void factor(const Machine& machine, const Assembly& assembly, const FactorInput& given,
                 Interrupt& interrupt) {
@@ -59,7 +35,7 @@ public:
         threads = plan.n >= 10000 ? machine.threads : 1;
         allocate();
         load(assembly);
-        is_symmetric ? eliminate_leaves<true>() : eliminate_leaves<false>();
+        is_symmetric ? eliminate_twigs<true>() : eliminate_twigs<false>();
         for (size_t begin = 0, end; begin < plan.subtrees.size(); begin = end) {
             double work = 0;
             for (end = begin; end < plan.subtrees.size() && work < WORK_BETWEEN_POLLS; ++end)
@@ -78,31 +54,14 @@ public:
 
     // With M + diag(shifts), or its transpose. `x` may be `b`.
     void solve(const double* b, double* x, bool transposed = false) {
-        const double *first = lower.data(), *second = diagonal_panels(), *factors = ordered_factors.data();
-        const int* order = plan.order.data();
-        if (transposed) std::swap(first, second);
-        for (int k = plan.leaves; k < plan.n; ++k) ordered[k] = b[order[k]] * (transposed ? 1 : factors[k]);
-        const auto leaf_value = [=](int k) { return b[order[k]] * (transposed ? 1 : factors[k]); };
-        double* work = ordered.data();
-        for_leaves(first, [=](int k, const int* border, const double* column, auto size) {
-            const double value = work[k] = leaf_value(k);
-            for (int i = 0; i < size; ++i) work[border[i]] -= column[i] * value;
-        });
-        sweep_forward(first);
-        sweep_back(second);
-        const double* inverse = inverses.data();
-        for_leaves(second, [=](int k, const int* border, const double* column, auto size) {
-            double sum = work[k] * inverse[k];
-            for (int i = 0; i < size; ++i) sum -= column[i] * work[border[i]];
-            x[order[k]] = sum * (transposed ? factors[k] : 1);
-        });
-        for (int k = plan.leaves; k < plan.n; ++k) x[order[k]] = ordered[k] * (transposed ? factors[k] : 1);
+        substitution.solve({lower.data(), diagonal_panels(), inverses.data(), ordered_factors.data()}, b, x,
+                           transposed);
     }
 
 private:
     static constexpr double WORK_BETWEEN_POLLS = 6e9;
     // Below these sizes a call of BLAS costs more than it saves.
-    static constexpr int SMALLEST_PRODUCT = 400, SMALLEST_IMAGE = 200, NARROW_PANEL = 6;
+    static constexpr int SMALLEST_PRODUCT = 400, NARROW_PANEL = 6;
     // A product is formed in slabs of this many rows, which stay in cache and are the threads' shares.
     static constexpr int SLAB = 384;
 
@@ -112,11 +71,12 @@ private:
     };
     const Analysis& plan;
     const Blas blas;
+    Substitution substitution;
     FactorInput input{};
     bool is_symmetric = true;
     int threads = 1;
     Buffer<double> lower, upper;  // panels of L, and of U'; both have a unit diagonal
-    Buffer<double> pivots, inverses, ordered, ordered_factors, gathered;
+    Buffer<double> pivots, inverses, ordered_factors;
     std::vector<Scratch> scratches;
 
     Scratch& own_scratch() { return scratches[threads > 1 ? thread_index() : 0]; }
@@ -124,8 +84,7 @@ private:
     void allocate() {
         lower.resize(plan.entries);
         if (!is_symmetric) upper.resize(plan.entries);
-        for (auto* buffer : {&pivots, &inverses, &ordered, &ordered_factors, &gathered})
-            buffer->resize(plan.n);
+        for (auto* buffer : {&pivots, &inverses, &ordered_factors}) buffer->resize(plan.n);
         int widest = 1;
         if (int(scratches.size()) < threads)
             for (const Supernode& node : plan.supernodes) widest = std::max(widest, node.width);
@@ -157,18 +116,21 @@ private:
     }
 
     template <bool symmetric>
-    void eliminate_leaves() {
-        constexpr int AHEAD = 48;  // the targets lie anywhere in the panels
-        const unsigned *target = plan.leaf_targets.data(), *end = target + plan.leaf_targets.size();
+    void eliminate_twigs() {
+        // The shortest columns' targets lie anywhere in the panels; a longer one's lie close together.
+        constexpr int AHEAD = 48, SHORTEST = 3;
+        const unsigned *target = plan.twig_targets.data(), *end = target + plan.twig_targets.size();
         double *first = lower.data(), *second = diagonal_panels();
-        for (int s = 0; s < plan.leaves; ++s) {
+        for (int s = 0; s < plan.twigs; ++s) {
             const Supernode& node = plan.supernodes[s];
             double *column = first + node.values + 1, *row = second + node.values + 1;
             const double inverse = choose_pivot(s, row[-1]);
-            for (int j = 0; j < node.border; ++j) {
+            const int size = node.border;
+            const bool looks_ahead = size <= SHORTEST && end - target > AHEAD + SHORTEST * SHORTEST;
+            for (int j = 0; j < size; ++j) {
                 const double of_row = row[j] * inverse, of_column = column[j] * inverse;
-                for (int i = j; i < node.border; ++i, ++target) {
-                    if (end - target > AHEAD) {
+                for (int i = j; i < size; ++i, ++target) {
+                    if (looks_ahead) {
                         __builtin_prefetch(first + target[AHEAD]);
                         if (!symmetric) __builtin_prefetch(second + target[AHEAD]);
                     }
@@ -281,23 +243,27 @@ private:
                     const double weight = right[j] * d[0];
                     for (int i = std::max(j, low); i < high; ++i) column[local[rows[i]]] -= left[i] * weight;
                 }
-            } else if (size_t(high - low) * update.count * source.width < SMALLEST_PRODUCT) {
-                double* weights = scratch.weighted.data();
+                return;
+            }
+            const auto in_loops = [&](auto width) {
+                double weights[Analysis::WIDEST];
                 for (int j = update.begin; j < update.begin + update.count; ++j) {
-                    double* column = panel + (rows[j] - target.first) * height;
-                    for (int k = 0; k < source.width; ++k) weights[k] = right[j + k * step] * d[k];
+                    double* __restrict column = panel + (rows[j] - target.first) * height;
+                    for (int k = 0; k < width; ++k) weights[k] = right[j + k * step] * d[k];
                     for (int i = std::max(j, low); i < high; ++i) {
-                        double sum = 0;
-                        for (int k = 0; k < source.width; ++k) sum += left[i + k * step] * weights[k];
+                        double sum = left[i] * weights[0];
+                        for (int k = 1; k < width; ++k) sum += left[i + k * step] * weights[k];
                         column[local[rows[i]]] -= sum;
                     }
                 }
-            } else {
-                weigh(right + update.begin, step, d, update.count, source.width, scratch);
-                for (int from = low; from < high; from += SLAB)
-                    apply_slab(target, update, from, std::min(SLAB, high - from), left, panel, local,
-                               scratch);
+            };
+            if (size_t(high - low) * update.count * source.width < SMALLEST_PRODUCT) {
+                if (!with_narrow_width(source.width, in_loops)) in_loops(source.width);
+                return;
             }
+            weigh(right + update.begin, step, d, update.count, source.width, scratch);
+            for (int from = low; from < high; from += SLAB)
+                apply_slab(target, update, from, std::min(SLAB, high - from), left, panel, local, scratch);
         });
     }
 
@@ -370,85 +336,6 @@ private:
         const double pivot = reduced + factor * input.shifts[unknown];
         pivots[k] = std::abs(pivot) < std::abs(floor) ? floor : pivot;
         return inverses[k] = 1 / pivots[k];
-    }
-
-    // visit(leaf, its border, its column below the diagonal, their length). The commonest lengths, those of
-    // a network's arcs, come as constants.
-    template <class Visit>
-    void for_leaves(const double* panels, Visit visit) const {
-        const int* border = plan.rows.data();
-        for (int k = 0; k < plan.leaves; ++k) {
-            const int size = plan.leaf_borders[k];
-            if (size == 1) {
-                visit(k, border, panels + 1, std::integral_constant<int, 1>());
-            } else if (size == 2) {
-                visit(k, border, panels + 1, std::integral_constant<int, 2>());
-            } else {
-                visit(k, border, panels + 1, size);
-            }
-            border += size;
-            panels += size + 1;
-        }
-    }
-
-    void sweep_forward(const double* panels) {
-        for (size_t s = plan.leaves; s < plan.supernodes.size(); ++s) {
-            const Supernode& node = plan.supernodes[s];
-            const int* border = plan.border_of(node);
-            const double* panel = panels + node.values;
-            double* own = &ordered[node.first];
-            if (node.width == 1) {
-                const double value = own[0];
-                for (int i = 0; i < node.border; ++i) ordered[border[i]] -= panel[1 + i] * value;
-                continue;
-            }
-            const size_t height = node.height();
-            for (int j = 0; j < node.width; ++j) {
-                const double value = own[j];
-                for (int i = j + 1; i < node.width; ++i) own[i] -= panel[j * height + i] * value;
-            }
-            panel += node.width;
-            if (size_t(node.width) * node.border >= SMALLEST_IMAGE) {
-                blas.subtract_image('N', node.border, node.width, panel, height, own, 0, gathered.data());
-                for (int i = 0; i < node.border; ++i) ordered[border[i]] += gathered[i];
-                continue;
-            }
-            for (int i = 0; i < node.border; ++i) {
-                double sum = 0;
-                for (int j = 0; j < node.width; ++j) sum += panel[j * height + i] * own[j];
-                ordered[border[i]] -= sum;
-            }
-        }
-    }
-
-    void sweep_back(const double* panels) {
-        for (auto node = plan.supernodes.rbegin(); node != plan.supernodes.rend() - plan.leaves; ++node) {
-            const int* border = plan.border_of(*node);
-            const double* panel = panels + node->values;
-            double* own = &ordered[node->first];
-            if (node->width == 1) {
-                double sum = own[0] * inverses[node->first];
-                for (int i = 0; i < node->border; ++i) sum -= panel[1 + i] * ordered[border[i]];
-                own[0] = sum;
-                continue;
-            }
-            const size_t height = node->height();
-            for (int j = 0; j < node->width; ++j) own[j] *= inverses[node->first + j];
-            for (int i = 0; i < node->border; ++i) gathered[i] = ordered[border[i]];
-            const bool is_large = size_t(node->width) * node->border >= SMALLEST_IMAGE;
-            if (is_large)
-                blas.subtract_image('T', node->border, node->width, panel + node->width, height,
-                                    gathered.data(), 1, own);
-            for (int j = node->width - 1; j >= 0; --j) {
-                const double* column = panel + j * height;
-                double sum = 0;
-#pragma omp simd reduction(+ : sum)
-                for (int i = j + 1; i < node->width; ++i) sum += column[i] * own[i];
-                for (int i = 0; !is_large && i < node->border; ++i)
-                    sum += column[node->width + i] * gathered[i];
-                own[j] -= sum;
-            }
-        }
     }
 };
 

@@ -65,8 +65,8 @@ public:
                         [&](bool is_below, unsigned offset, double value) {
                             (is_below ? lower : diagonal_panels())[offset].head = value;
                         });
-        eliminate_leaves(input);
-        for (size_t s = plan.leaves; s < plan.supernodes.size(); ++s) {
+        eliminate_twigs(input);
+        for (size_t s = plan.twigs; s < plan.supernodes.size(); ++s) {
             const Supernode& node = plan.supernodes[s];
             for (int k = 0; k < node.height(); ++k) local[row_of(node, k)] = k;
             for (size_t u = plan.update_starts[s]; u < plan.update_starts[s + 1]; ++u) {
@@ -128,9 +128,9 @@ private:
 
     Buffer<Wide>& diagonal_panels() { return is_symmetric ? lower : upper; }
 
-    void eliminate_leaves(const FactorInput& input) {
-        const unsigned* targets = plan.leaf_targets.data();
-        for (int s = 0; s < plan.leaves; ++s) {
+    void eliminate_twigs(const FactorInput& input) {
+        const unsigned* targets = plan.twig_targets.data();
+        for (int s = 0; s < plan.twigs; ++s) {
             const Supernode& node = plan.supernodes[s];
             eliminate(node, 0, input);
             for_halves([&](Buffer<Wide>& own, Buffer<Wide>& other) {

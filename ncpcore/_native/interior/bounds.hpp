@@ -65,28 +65,28 @@ public:
     }
 
     void add_to_diagonal(double* shifts) const {
-        for_pairs([&](const Run&, size_t k, int i) { shifts[i] += dual[k] / slack[k]; });
+        add_for_pairs(shifts, [&](Run, size_t k) { return dual[k] / slack[k]; });
     }
 
     // Until `complete`, d.dual holds the product that a pair aims at, as a share of the present one.
     void aim(Direction& d, double centre, const Direction& predictor, double weight, double* right) const {
-        for_pairs([&](const Run& run, size_t k, int i) {
+        add_for_pairs(right, [&, centre, weight](Run run, size_t k) {
             const double change = predictor.slack[k];
             d.dual[k] = centre / (slack[k] * dual[k]) - weight * change * (-1 - change);
-            right[i] += run.sign * d.dual[k] * dual[k];
+            return run.sign * d.dual[k] * dual[k];
         });
     }
 
     void aim_better(Direction& d, double centre, const Direction& base, const Steps& longer,
                     double* right) const {
         const double low = 0.1 * centre, high = 10 * centre;
-        for_pairs([&](const Run& run, size_t k, int i) {
+        add_for_pairs(right, [&, longer, low, high](Run run, size_t k) {
             const double now = slack[k] * dual[k];
             const double then =
                 now * (1 + longer.of[run.side] * base.slack[k]) * (1 + longer.of[!run.side] * base.dual[k]);
             const double pull = std::max(std::min(std::max(then, low), high) - then, -high);
             d.dual[k] = 1 + base.slack[k] + base.dual[k] + pull / now;
-            right[i] += run.sign * d.dual[k] * dual[k];
+            return run.sign * d.dual[k] * dual[k];
         });
     }
 
@@ -159,6 +159,21 @@ public:
 
 private:
     const ScaledProblem& problem;
+
+    // sums[unknown[k]] += term(run, k). The terms come first, in blocks, so that their loop is vectorised.
+    template <class Term>
+    void add_for_pairs(double* sums, Term term) const {
+        constexpr size_t BLOCK = 64;
+        double terms[BLOCK];
+        for (const Run run : runs) {
+            for (size_t begin = run.begin; begin < run.end; begin += BLOCK) {
+                const size_t count = std::min(BLOCK, run.end - begin);
+#pragma omp simd
+                for (size_t k = 0; k < count; ++k) terms[k] = term(run, begin + k);
+                for (size_t k = 0; k < count; ++k) sums[unknown[begin + k]] += terms[k];
+            }
+        }
+    }
 };
 
 }  // namespace ncp

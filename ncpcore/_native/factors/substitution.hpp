@@ -1,0 +1,169 @@
+// Solves with supernodal factors: forward through one triangle, and back through the other.
+#pragma once
+#include "analysis.hpp"
+#include "dense.hpp"
+
+namespace ncp {
+
+// In the order of elimination.
+struct Triangles {
+    const double *lower, *upper;  // panels of L, and of U'
+    const double* inverses;       // of the pivots
+    const double* row_factors;    // by which the matrix was multiplied
+};
+
+class Substitution {
+public:
+    Substitution(const Analysis& plan, const Blas& blas) : plan(plan), blas(blas) {}
+
+    // `x` may be `b`.
+    void solve(const Triangles& given, const double* b, double* x, bool transposed) {
+        const double *first = given.lower, *second = given.upper, *factors = given.row_factors;
+        inverses = given.inverses;
+        ordered.resize(plan.n);
+        gathered.resize(plan.n);
+        const int* order = plan.order.data();
+        if (transposed) std::swap(first, second);
+        for (int k = plan.leaves; k < plan.n; ++k) ordered[k] = b[order[k]] * (transposed ? 1 : factors[k]);
+        const auto leaf_value = [=](int k) { return b[order[k]] * (transposed ? 1 : factors[k]); };
+        double* work = ordered.data();
+        for_leaves(first, [=](int k, const int* border, const double* column, auto size) {
+            const double value = work[k] = leaf_value(k);
+            for (int i = 0; i < size; ++i) work[border[i]] -= column[i] * value;
+        });
+        sweep_forward(first);
+        sweep_back(second);
+        const double* inverse = inverses;
+        for_leaves(second, [=](int k, const int* border, const double* column, auto size) {
+            double sum = work[k] * inverse[k];
+            for (int i = 0; i < size; ++i) sum -= column[i] * work[border[i]];
+            x[order[k]] = sum * (transposed ? factors[k] : 1);
+        });
+        for (int k = plan.leaves; k < plan.n; ++k) x[order[k]] = ordered[k] * (transposed ? factors[k] : 1);
+    }
+
+private:
+    // Below this size a call of BLAS costs more than it saves.
+    static constexpr int SMALLEST_IMAGE = 200;
+    const Analysis& plan;
+    const Blas blas;
+    const double* inverses = nullptr;
+    Buffer<double> ordered, gathered;
+
+    // visit(leaf, its border, its column below the diagonal, their length). The commonest lengths, those of
+    // a network's arcs, come as constants.
+    template <class Visit>
+    void for_leaves(const double* panels, Visit visit) const {
+        const int* border = plan.rows.data();
+        for (int k = 0; k < plan.leaves; ++k) {
+            const int size = plan.leaf_borders[k];
+            if (size == 1) {
+                visit(k, border, panels + 1, std::integral_constant<int, 1>());
+            } else if (size == 2) {
+                visit(k, border, panels + 1, std::integral_constant<int, 2>());
+            } else {
+                visit(k, border, panels + 1, size);
+            }
+            border += size;
+            panels += size + 1;
+        }
+    }
+
+    template <int WIDTH>
+    void forward_narrow(const Supernode& node, const double* panel) {
+        const int* border = plan.border_of(node);
+        const size_t height = node.height();
+        double own[WIDTH], *work = ordered.data();
+        for (int j = 0; j < WIDTH; ++j) {
+            own[j] = work[node.first + j];
+            for (int k = 0; k < j; ++k) own[j] -= panel[k * height + j] * own[k];
+            work[node.first + j] = own[j];
+        }
+        for (int i = 0; i < node.border; ++i) {
+            double sum = panel[WIDTH + i] * own[0];
+            for (int j = 1; j < WIDTH; ++j) sum += panel[j * height + WIDTH + i] * own[j];
+            work[border[i]] -= sum;
+        }
+    }
+
+    template <int WIDTH>
+    void back_narrow(const Supernode& node, const double* panel) {
+        const int* border = plan.border_of(node);
+        const size_t height = node.height();
+        double sums[WIDTH] = {}, own[WIDTH], *work = ordered.data();
+        for (int i = 0; i < node.border; ++i) {
+            const double value = work[border[i]];
+            for (int j = 0; j < WIDTH; ++j) sums[j] += panel[j * height + WIDTH + i] * value;
+        }
+        for (int j = WIDTH - 1; j >= 0; --j) {
+            for (int i = WIDTH - 1; i > j; --i) sums[j] += panel[j * height + i] * own[i];
+            own[j] = work[node.first + j] = work[node.first + j] * inverses[node.first + j] - sums[j];
+        }
+    }
+
+    void sweep_forward(const double* panels) {
+        for (size_t s = plan.leaves; s < plan.supernodes.size(); ++s) {
+            const Supernode& node = plan.supernodes[s];
+            const int* border = plan.border_of(node);
+            const double* panel = panels + node.values;
+            double* own = &ordered[node.first];
+            if (node.width == 1) {
+                const double value = own[0];
+                for (int i = 0; i < node.border; ++i) ordered[border[i]] -= panel[1 + i] * value;
+                continue;
+            }
+            if (with_narrow_width(node.width, [&](auto width) { forward_narrow<width>(node, panel); }))
+                continue;
+            const size_t height = node.height();
+            for (int j = 0; j < node.width; ++j) {
+                const double value = own[j];
+                for (int i = j + 1; i < node.width; ++i) own[i] -= panel[j * height + i] * value;
+            }
+            panel += node.width;
+            if (size_t(node.width) * node.border >= SMALLEST_IMAGE) {
+                blas.subtract_image('N', node.border, node.width, panel, height, own, 0, gathered.data());
+                for (int i = 0; i < node.border; ++i) ordered[border[i]] += gathered[i];
+                continue;
+            }
+            for (int i = 0; i < node.border; ++i) {
+                double sum = 0;
+                for (int j = 0; j < node.width; ++j) sum += panel[j * height + i] * own[j];
+                ordered[border[i]] -= sum;
+            }
+        }
+    }
+
+    void sweep_back(const double* panels) {
+        for (auto node = plan.supernodes.rbegin(); node != plan.supernodes.rend() - plan.leaves; ++node) {
+            const int* border = plan.border_of(*node);
+            const double* panel = panels + node->values;
+            double* own = &ordered[node->first];
+            if (node->width == 1) {
+                double sum = own[0] * inverses[node->first];
+                for (int i = 0; i < node->border; ++i) sum -= panel[1 + i] * ordered[border[i]];
+                own[0] = sum;
+                continue;
+            }
+            if (with_narrow_width(node->width, [&](auto width) { back_narrow<width>(*node, panel); }))
+                continue;
+            const size_t height = node->height();
+            for (int j = 0; j < node->width; ++j) own[j] *= inverses[node->first + j];
+            for (int i = 0; i < node->border; ++i) gathered[i] = ordered[border[i]];
+            const bool is_large = size_t(node->width) * node->border >= SMALLEST_IMAGE;
+            if (is_large)
+                blas.subtract_image('T', node->border, node->width, panel + node->width, height,
+                                    gathered.data(), 1, own);
+            for (int j = node->width - 1; j >= 0; --j) {
+                const double* column = panel + j * height;
+                double sum = 0;
+#pragma omp simd reduction(+ : sum)
+                for (int i = j + 1; i < node->width; ++i) sum += column[i] * own[i];
+                for (int i = 0; !is_large && i < node->border; ++i)
+                    sum += column[node->width + i] * gathered[i];
+                own[j] -= sum;
+            }
+        }
+    }
+};
+
+}  // namespace ncp
