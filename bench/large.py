@@ -120,7 +120,7 @@ def applies(solver: str, case: str, p: Problem) -> bool:
     if solver == "petsc-grid":
         return case == "obstacle-1e6"
     if p.n >= 10**6:  # the others already trail these at 1e5, and grow faster
-        return solver in ("petsc-hypre", "petsc-incomplete")
+        return solver in ("petsc-incomplete-rough", "petsc-hypre-rough")
     if solver in ("piqp", "osqp"):
         return p.linear and p.symmetric
     return p.symmetric or solver != "lbfgsb"
