@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import sys
 
 import numpy as np
 import scipy.sparse as sp
@@ -117,6 +118,7 @@ class NonlinearJudge(UnitFree):
         rows.constants = self._constants(rows)
         share, change = probes.confirmed_share(self.map, fresh.matrix, x, f, rows.terms)
         share = -self.region.block_maximum(-share)
+        rows.claimed = rows.terms if share.min() < 1 else None
         rows.terms, rows.faded = rows.terms * share, None if faded is None else faded * share
         excess, overall = self._quick_excesses(rows)
         if overall > 1:
@@ -176,7 +178,12 @@ class NonlinearJudge(UnitFree):
                 np.abs(links.data * rows.sizes[links.col]) < precision.step * rows.terms[links.row]
             ] = 0
             rows = dataclasses.replace(rows, slopes=Entries(matrices.canonical(links)))
-        return super()._levels(rows, enough)
+        if rows.claimed is None:
+            return super()._levels(rows, enough)
+        # Beside terms that were cut down, a small constant would seem to account for huge unknowns.
+        of_rows, of_unknowns = super()._levels(dataclasses.replace(rows, terms=rows.claimed), enough)
+        own = np.minimum(rows.constants / np.maximum(rows.terms, sys.float_info.min), 1)
+        return np.maximum(of_rows, own), of_unknowns
 
     def _settled(self, rows: Rows, levels: Array) -> Array:
         """F can be zero at the origin and still hold constants, as tanh does. The start then gives a size."""

@@ -63,6 +63,7 @@ class Rows:
     terms: Array
     constants: Array
     faded: Array | None = None  # terms that rows are allowed because they lie in a tail
+    claimed: Array | None = None  # the terms by the Jacobian alone, where F's values bore out less
 
 
 class UnitFree(Judge):
