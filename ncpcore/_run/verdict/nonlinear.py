@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import sys
 
 import numpy as np
 import scipy.sparse as sp
@@ -182,8 +181,7 @@ class NonlinearJudge(UnitFree):
             return super()._levels(rows, enough)
         # Beside terms that were cut down, a small constant would seem to account for huge unknowns.
         of_rows, of_unknowns = super()._levels(dataclasses.replace(rows, terms=rows.claimed), enough)
-        own = np.minimum(rows.constants / np.maximum(rows.terms, sys.float_info.min), 1)
-        return np.maximum(of_rows, own), of_unknowns
+        return np.maximum(of_rows, rows.own_levels(rows.terms)), of_unknowns
 
     def _settled(self, rows: Rows, levels: Array) -> Array:
         """F can be zero at the origin and still hold constants, as tanh does. The start then gives a size."""

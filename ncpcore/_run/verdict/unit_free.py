@@ -65,6 +65,10 @@ class Rows:
     faded: Array | None = None  # terms that rows are allowed because they lie in a tail
     claimed: Array | None = None  # the terms by the Jacobian alone, where F's values bore out less
 
+    def own_levels(self, terms: Array) -> Array:
+        """The share of `terms` that each row's own constant accounts for."""
+        return np.minimum(np.abs(self.constants) / np.maximum(terms, sys.float_info.min), 1)
+
 
 class UnitFree(Judge):
     def __init__(self, view: Map) -> None:
@@ -255,7 +259,7 @@ class UnitFree(Judge):
             return excess
         is_tight = (region.violations(rows.x, rows.f, rows.terms, self.map.precision.doubt) > 0) & (terms > 0)
         doubts = np.where(is_tight, doubt, 0.0)
-        own = np.minimum(np.abs(rows.constants) / np.maximum(terms, sys.float_info.min), 1)
+        own = rows.own_levels(terms)
         if checks.largest(test.excesses(errors, terms, rows.constants, own, doubts)) <= 1:
             return excess
         levels = self._row_levels(rows)
