@@ -54,8 +54,9 @@ public:
         for (size_t t = 0; t < turned.size(); ++t) turned_at[layout.place[turned[t].block.start]] = t;
     }
 
-    void prepare(const Machine& machine, const MatrixView& matrix, const double* shifts, const double* floors,
-                 const double* row_factors, Interrupt& interrupt) override {
+    void prepare(const Machine& machine, const FactorInput& input, Interrupt& interrupt) override {
+        const MatrixView& matrix = input.matrix;
+        const double *shifts = input.shifts, *floors = input.floors, *row_factors = input.row_factors;
         entries = matrix.values;
         std::fill(values.begin(), values.end(), 0.0);
         for (size_t k = 0; k < layout.targets.size(); ++k)
@@ -71,8 +72,8 @@ public:
         for (Extended& cone : extended) extend(cone, shifts + cone.block.start);
         turn_matrix(interrupt);
         const MatrixView own{layout.n, values.data(), layout.starts.data(), layout.columns.data()};
-        inner.prepare(machine, own, own_shifts.data(), own_floors.data(),
-                      row_factors ? own_factors.data() : nullptr, interrupt);
+        const double* factors = row_factors ? own_factors.data() : nullptr;
+        inner.prepare(machine, {own, own_shifts.data(), own_floors.data(), factors, false}, interrupt);
     }
 
     void apply(const double* b, double* x) override {

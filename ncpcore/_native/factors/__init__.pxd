@@ -44,10 +44,15 @@ cdef extern from "factors/system.hpp" namespace "ncp" nogil:
     cdef cppclass Factors:
         double* schur
 
+    cdef struct FactorInput:
+        MatrixView matrix
+        const double* shifts
+        const double* floors
+        const double* row_factors
+        bool is_repeat
+
     cdef cppclass Preconditioner:
-        void prepare(
-            const Machine&, const MatrixView&, const double*, const double*, const double*, Interrupt&
-        ) except +
+        void prepare(const Machine&, const FactorInput&, Interrupt&) except +
         void apply(const double*, double*) except +
 
     cdef cppclass SparseFactors(Preconditioner):

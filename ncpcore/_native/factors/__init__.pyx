@@ -178,12 +178,13 @@ cdef class CompiledFactors:
         if plan.held_back:
             self.schur = np.zeros((plan.held_back, plan.held_back))
             self.inverse.get().factors.schur = doubles(self.schur, self.schur.size)
-        cdef double* shift = doubles(shifts, self.n)
-        cdef double* floor = doubles(floors, self.n)
-        cdef double* row_factors = <double*>NULL if rows is None else doubles(rows, self.n)
+        cdef FactorInput given
+        given.matrix, given.is_repeat = matrix.view, False
+        given.shifts, given.floors = doubles(shifts, self.n), doubles(floors, self.n)
+        given.row_factors = <double*>NULL if rows is None else doubles(rows, self.n)
         cdef Watch watch = Watch()
         with watch, nogil:
-            self.inverse.get().prepare(machine(), matrix.view, shift, floor, row_factors, watch.interrupt)
+            self.inverse.get().prepare(machine(), given, watch.interrupt)
 
     def solve(self, CompiledMatrix matrix not None, shifts, b, double target, int steps, bint transposed):
         """x with (matrix + diag(shifts)) x = b, refined in up to `steps`; and its largest residual.

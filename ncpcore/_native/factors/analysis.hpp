@@ -27,7 +27,11 @@ public:
     // of their rows has its place in `twig_targets`. The first `leaves` of them need no update themselves.
     int leaves, twigs;
     Buffer<unsigned> twig_targets;
-    std::vector<unsigned char> leaf_borders;  // the leaves' lengths again, packed for the solves
+    // The leaves before `end`, from the run before, have borders of this length.
+    struct LeafRun {
+        int end, border;
+    };
+    std::vector<LeafRun> leaf_runs;
     std::vector<int> order, place, owner;
     std::vector<Supernode> supernodes;
     Buffer<int> rows;
@@ -58,8 +62,11 @@ public:
             const int above = tree.parent[supernodes[s].first + supernodes[s].width - 1];
             parents[s] = above < n ? owner[above] : supernodes.size();
         }
-        list_borders(graph, parents);
+        list_twig_borders(graph, parents);
+        list_other_borders(graph, parents);
+        list_tail();
         list_twig_targets();
+        list_leaf_runs();
         plan_tasks(parents, list_updates());
     }
 
@@ -68,7 +75,24 @@ public:
     // Where the entry in this row and column is stored, for row >= column; NOWHERE if it is not.
     static constexpr unsigned NOWHERE = UINT_MAX;
     unsigned offset_of(int row, int column) const {
-        const Supernode& node = supernodes[owner[column]];
+        return offset_in(supernodes[owner[column]], row, column);
+    }
+
+    // The last columns are full. A long border within them needs no list of targets: see `tail_column`.
+    bool is_in_tail(const int* border, int size) const { return size > 3 && border[0] >= tail_start; }
+    // Adding a row to it gives that entry's offset.
+    unsigned tail_column(int column) const { return tail_columns[column - tail_start]; }
+
+    // The leaves' panels come first, and end here.
+    size_t leaf_entries() const {
+        return leaves < int(supernodes.size()) ? supernodes[leaves].values : entries;
+    }
+
+private:
+    int tail_start;
+    std::vector<unsigned> tail_columns;
+
+    unsigned offset_in(const Supernode& node, int row, int column) const {
         const size_t top = node.values + size_t(column - node.first) * node.height();
         if (row < node.first + node.width) return top + (row - node.first);
         const int *border = border_of(node), *found = border;
@@ -77,7 +101,6 @@ public:
         return node.border && *found == row ? top + node.width + (found - border) : NOWHERE;
     }
 
-private:
     // Stored zeros buy dense loops, which pay only on columns of some length.
     static bool is_worth_merging(int width, int height, double zeros) {
         const double share = zeros / (double(width) * height - 0.5 * width * (width - 1));
@@ -108,33 +131,77 @@ private:
         rows.resize(border_entries);
     }
 
+    // A twig's border is its own later neighbours, and what its children hand on.
+    void list_twig_borders(const Graph& graph, const std::vector<int>& parents) {
+        std::vector<unsigned char> filled(twigs);
+        const auto add = [&](int s, int row) {
+            int *border = &rows[supernodes[s].rows], at = filled[s];
+            while (at > 0 && border[at - 1] > row) --at;
+            if (at > 0 && border[at - 1] == row) return;
+            for (int k = filled[s]++; k > at; --k) border[k] = border[k - 1];
+            border[at] = row;
+        };
+        for (int s = 0; s < twigs; ++s) {
+            graph.for_neighbours(order[s], [&](int neighbour) {
+                if (place[neighbour] > s) add(s, place[neighbour]);
+            });
+            for (int k = 1; parents[s] < twigs && k < filled[s]; ++k)
+                add(parents[s], border_of(supernodes[s])[k]);
+        }
+    }
+
     // Row i is in every supernode on the paths from its entries up to its own.
-    void list_borders(const Graph& graph, const std::vector<int>& parents) {
-        std::vector<int> filled(supernodes.size()), latest(supernodes.size(), -1);
-        for (int i = 0; i < n; ++i) {
-            const auto climb = [&](int s) {
-                for (; s != owner[i] && latest[s] != i; s = parents[s]) {
+    void list_other_borders(const Graph& graph, const std::vector<int>& parents) {
+        const int count = supernodes.size();
+        std::vector<int> filled(count), latest(count, -1), first_above_twigs(n);
+        for (int k = n - 1; k >= 0; --k) {
+            const int s = k < twigs ? parents[k] : owner[k];
+            first_above_twigs[order[k]] = s < twigs ? first_above_twigs[order[s]] : s;
+        }
+        for (int i = twigs; i < n; ++i) {
+            const auto climb = [&, own = owner[i]](int s) {
+                for (; s < own && latest[s] != i; s = parents[s]) {
                     latest[s] = i;
                     rows[supernodes[s].rows + filled[s]++] = i;
                 }
             };
-            graph.for_neighbours(order[i], [&](int neighbour) {
-                if (place[neighbour] < i) climb(owner[place[neighbour]]);
-            });
+            graph.for_neighbours(order[i], [&](int neighbour) { climb(first_above_twigs[neighbour]); });
             if (i > n - held_back) climb(owner[n - held_back]);
         }
     }
 
+    void list_tail() {
+        tail_start = n;
+        for (auto node = supernodes.rbegin(); node != supernodes.rend() && node->first + node->height() == n;
+             ++node)
+            tail_start = node->first;
+        for (int column = tail_start; column < n; ++column)
+            tail_columns.push_back(offset_of(column, column) - column);
+    }
+
     void list_twig_targets() {
         size_t count = 0;
-        for (int s = 0; s < twigs; ++s) count += supernodes[s].border * (supernodes[s].border + 1) / 2;
+        for (int s = 0; s < twigs; ++s) {
+            const int size = supernodes[s].border;
+            if (!is_in_tail(border_of(supernodes[s]), size)) count += size * (size + 1) / 2;
+        }
         twig_targets.resize(count);
         unsigned* target = twig_targets.data();
         for (int s = 0; s < twigs; ++s) {
             const int *border = border_of(supernodes[s]), size = supernodes[s].border;
-            if (s < leaves) leaf_borders.push_back(size);
-            for (int j = 0; j < size; ++j)
-                for (int i = j; i < size; ++i) *target++ = offset_of(border[i], border[j]);
+            if (is_in_tail(border, size)) continue;
+            for (int j = 0; j < size; ++j) {
+                const Supernode node = supernodes[owner[border[j]]];
+                for (int i = j; i < size; ++i) *target++ = offset_in(node, border[i], border[j]);
+            }
+        }
+    }
+
+    void list_leaf_runs() {
+        for (int s = 0; s < leaves; ++s) {
+            if (s == 0 || supernodes[s].border != leaf_runs.back().border)
+                leaf_runs.push_back({0, supernodes[s].border});
+            leaf_runs.back().end = s + 1;
         }
     }
 
@@ -193,52 +260,6 @@ private:
                 subtrees.back().work += below[s];
             }
         }
-    }
-};
-
-// Where a CSR matrix's entries go in the panels.
-struct Assembly {
-    // Marks an entry below the diagonal in the order. The others go, transposed, to the panels of U'.
-    static constexpr unsigned BELOW = 1u << 31;
-    Buffer<unsigned> targets;
-    // False if the matrix has an entry for which the analysis has no room.
-    bool fits;
-
-    Assembly(const Analysis& plan, const MatrixView& matrix) : fits(matrix.n == plan.n && matrix.starts) {
-        if (!fits) return;
-        targets.resize(matrix.starts[matrix.n]);
-        // An entry shares its offset with its mirror, and row j's mirrors are met in order.
-        std::vector<int> next(matrix.n);
-        for (int i = 0; i < matrix.n && fits; ++i) {
-            next[i] = matrix.starts[i];
-            for (int k = matrix.starts[i]; k < matrix.starts[i + 1]; ++k) {
-                const int j = matrix.columns[k];
-                next[i] += j <= i;
-                if (j < i && next[j] < matrix.starts[j + 1] && matrix.columns[next[j]] == i) {
-                    targets[k] = targets[next[j]++] ^ BELOW;
-                    continue;
-                }
-                const int row = plan.place[i], column = plan.place[j];
-                const unsigned offset = plan.offset_of(std::max(row, column), std::min(row, column));
-                fits &= offset != Analysis::NOWHERE;
-                targets[k] = offset | (row > column ? BELOW : 0);
-            }
-        }
-    }
-
-    // store(is_below, offset, value). With row factors the matrix is symmetric, so one half is enough.
-    template <class Store>
-    void spread(const MatrixView& matrix, const double* row_factors, int threads, Store store) const {
-        for_blocks(matrix.n, threads, [&](int begin, int end) {
-            for (int i = begin; i < end; ++i) {
-                const double factor = row_factors ? row_factors[i] : 1;
-                for (int k = matrix.starts[i], last = matrix.starts[i + 1]; k < last; ++k) {
-                    const bool is_below = targets[k] & BELOW;
-                    if (!(is_below && row_factors))
-                        store(is_below, targets[k] & ~BELOW, factor * matrix.values[k]);
-                }
-            }
-        });
     }
 };
 

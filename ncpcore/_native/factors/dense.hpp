@@ -28,17 +28,22 @@ struct Blas {
     }
 };
 
-// Calls body(width) with the width as a constant, and returns true, if it is from 2 to WIDEST. Loops of
-// unknown length over so few columns cost more in wrongly foreseen branches than in arithmetic.
-template <int WIDEST = 8, class Body>
-bool with_narrow_width(int width, Body body) {
-    if constexpr (WIDEST < 2) {
+// Calls body(size) with the size as a constant, and returns true, if it is from LEAST to MOST. Short loops of
+// unknown length cost more in wrongly foreseen branches than in arithmetic.
+template <int LEAST, int MOST, class Body>
+bool with_constant(int size, Body body) {
+    if constexpr (MOST < LEAST) {
         return false;
     } else {
-        if (width < WIDEST) return with_narrow_width<WIDEST - 1>(width, body);
-        if (width == WIDEST) body(std::integral_constant<int, WIDEST>());
-        return width == WIDEST;
+        if (size < MOST) return with_constant<LEAST, MOST - 1>(size, body);
+        if (size == MOST) body(std::integral_constant<int, MOST>());
+        return size == MOST;
     }
+}
+
+template <class Body>
+bool with_narrow_width(int width, Body body) {
+    return with_constant<2, 8>(width, body);
 }
 
 }  // namespace ncp

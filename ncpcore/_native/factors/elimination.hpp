@@ -6,6 +6,7 @@
 namespace ncp {
 
 struct Elimination {
+    static constexpr int LONGEST_LEAF = 12;
     std::vector<int> order, place, parent;  // a root's parent is n
     std::vector<int> counts;                // of each column's entries, with its diagonal
     int held_back = 0;                      // the last so many unknowns stay last, as one dense block
@@ -106,7 +107,7 @@ private:
     // In markets and programs most unknowns are such leaves. Taken in the matrix's own order, they make
     // one regular pass over memory. Nearby ones go by length, so that the processor foresees each loop's end.
     std::vector<int> with_leaves_first(std::vector<int> number) {
-        constexpr int LONGEST_LEAF = 12, NEARBY = 1024;
+        constexpr int NEARBY = 1024;
         std::vector<char> is_leaf(n + 1);
         for (int j = 0; j < n - held_back; ++j) is_leaf[j] = counts[j] <= LONGEST_LEAF;
         std::vector<char> is_twig = is_leaf;

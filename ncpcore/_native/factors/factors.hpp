@@ -4,6 +4,7 @@
 // There is no pivoting. The factors exist in any order if the symmetric part is positive definite, as it
 // is in a monotone problem's regularised Newton matrix. The caller checks each solve.
 #pragma once
+#include "assembly.hpp"
 #include "common/interrupt.hpp"
 #include "substitution.hpp"
 
@@ -18,6 +19,8 @@ struct FactorInput {
     const double* floors;
     // If given, they make the matrix symmetric. Null asks for L D U.
     const double* row_factors;
+    // Whether the matrix and its row factors are those of the factorisation before.
+    bool is_repeat;
 };
 
 class Factors {
@@ -35,7 +38,12 @@ public:
         threads = plan.n >= 10000 ? machine.threads : 1;
         allocate();
         load(assembly);
-        is_symmetric ? eliminate_twigs<true>() : eliminate_twigs<false>();
+        const auto invert = [&](int k, double reduced) { return choose_pivot(k, reduced); };
+        if (is_symmetric) {
+            eliminate_twigs<true>(plan, lower.data(), lower.data(), invert);
+        } else {
+            eliminate_twigs<false>(plan, lower.data(), upper.data(), invert);
+        }
         for (size_t begin = 0, end; begin < plan.subtrees.size(); begin = end) {
             double work = 0;
             for (end = begin; end < plan.subtrees.size() && work < WORK_BETWEEN_POLLS; ++end)
@@ -72,6 +80,7 @@ private:
     const Analysis& plan;
     const Blas blas;
     Substitution substitution;
+    LaterEntries overwritten;
     FactorInput input{};
     bool is_symmetric = true;
     int threads = 1;
@@ -104,43 +113,20 @@ private:
     double* diagonal_panels() { return is_symmetric ? lower.data() : upper.data(); }
 
     void load(const Assembly& assembly) {
+        const size_t kept = input.is_repeat ? plan.leaf_entries() : 0;
         for_halves([&](double* panels, const double*) {
-            for_blocks(plan.entries, threads,
-                       [&](size_t begin, size_t end) { std::fill(panels + begin, panels + end, 0.0); });
+            for_blocks(plan.entries - kept, threads, [&](size_t begin, size_t end) {
+                std::fill(panels + kept + begin, panels + kept + end, 0.0);
+            });
         });
         double *below = lower.data(), *others = diagonal_panels();
-        assembly.spread(input.matrix, input.row_factors, threads,
-                        [=](bool is_below, unsigned offset, double value) {
-                            (is_below ? below : others)[offset] = value;
-                        });
-    }
-
-    template <bool symmetric>
-    void eliminate_twigs() {
-        // The shortest columns' targets lie anywhere in the panels; a longer one's lie close together.
-        constexpr int AHEAD = 48, SHORTEST = 3;
-        const unsigned *target = plan.twig_targets.data(), *end = target + plan.twig_targets.size();
-        double *first = lower.data(), *second = diagonal_panels();
-        for (int s = 0; s < plan.twigs; ++s) {
-            const Supernode& node = plan.supernodes[s];
-            double *column = first + node.values + 1, *row = second + node.values + 1;
-            const double inverse = choose_pivot(s, row[-1]);
-            const int size = node.border;
-            const bool looks_ahead = size <= SHORTEST && end - target > AHEAD + SHORTEST * SHORTEST;
-            for (int j = 0; j < size; ++j) {
-                const double of_row = row[j] * inverse, of_column = column[j] * inverse;
-                for (int i = j; i < size; ++i, ++target) {
-                    if (looks_ahead) {
-                        __builtin_prefetch(first + target[AHEAD]);
-                        if (!symmetric) __builtin_prefetch(second + target[AHEAD]);
-                    }
-                    first[*target] -= column[i] * of_row;
-                    if (!symmetric) second[*target] -= row[i] * of_column;
-                }
-                column[j] = of_column;
-                if (!symmetric) row[j] = of_row;
-            }
-        }
+        const auto store = [=](bool is_below, unsigned offset, double value) {
+            (is_below ? below : others)[offset] = value;
+        };
+        if (input.is_repeat)
+            return overwritten.spread(assembly, input.matrix, input.row_factors, kept, store);
+        overwritten.forget();
+        assembly.spread(input.matrix, input.row_factors, threads, store);
     }
 
     // `shared_work` is given where the threads are free to share this one supernode.
@@ -328,7 +314,7 @@ private:
         }
     }
 
-    double choose_pivot(int k, double reduced) {
+    [[gnu::always_inline]] double choose_pivot(int k, double reduced) {
         const int unknown = plan.order[k];
         const double factor = ordered_factors[k] = is_symmetric ? input.row_factors[unknown] : 1;
         if (input.shifts[unknown] == HUGE_VAL) return pivots[k] = inverses[k] = 0;

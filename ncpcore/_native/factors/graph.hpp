@@ -17,6 +17,10 @@ struct Graph {
     // From a CSR matrix with sorted rows.
     explicit Graph(const MatrixView& matrix) : n(matrix.n), starts(n + 1) {
         const int entries = matrix.starts[n];
+        if (matrix.all_pairs([](int, int, int, int mirror) { return mirror >= 0; })) {
+            copy_pattern(matrix);
+            return;
+        }
         std::vector<int> column_starts(n + 2), rows(entries);
         for (int k = 0; k < entries; ++k) ++column_starts[matrix.columns[k] + 2];
         std::partial_sum(column_starts.begin(), column_starts.end(), column_starts.begin());
@@ -82,6 +86,22 @@ struct Graph {
             scans -= own * own;
         }
         return {found.rend() - count, found.rend()};
+    }
+
+private:
+    void copy_pattern(const MatrixView& matrix) {
+        neighbours.resize(matrix.starts[n]);
+        int* end = neighbours.data();
+        for (int i = 0; i < n; ++i) {
+            const int *first = matrix.columns + matrix.starts[i],
+                      *last = matrix.columns + matrix.starts[i + 1];
+            for (; first < last; ++first) {
+                const int j = *end = *first;
+                end += j != i;
+            }
+            starts[i + 1] = end - neighbours.data();
+        }
+        neighbours.resize(starts[n]);
     }
 };
 

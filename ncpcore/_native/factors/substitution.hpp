@@ -1,7 +1,6 @@
 // Solves with supernodal factors: forward through one triangle, and back through the other.
 #pragma once
-#include "analysis.hpp"
-#include "dense.hpp"
+#include "twigs.hpp"
 
 namespace ncp {
 
@@ -25,19 +24,19 @@ public:
         const int* order = plan.order.data();
         if (transposed) std::swap(first, second);
         for (int k = plan.leaves; k < plan.n; ++k) ordered[k] = b[order[k]] * (transposed ? 1 : factors[k]);
-        const auto leaf_value = [=](int k) { return b[order[k]] * (transposed ? 1 : factors[k]); };
         double* work = ordered.data();
-        for_leaves(first, [=](int k, const int* border, const double* column, auto size) {
-            const double value = work[k] = leaf_value(k);
-            for (int i = 0; i < size; ++i) work[border[i]] -= column[i] * value;
+        const double* inverse = inverses;
+        const int* rows = plan.rows.data();
+        for_leaves(plan, [=](int k, size_t border, size_t column, auto size) {
+            const double value = work[k] = b[order[k]] * (transposed ? 1 : factors[k]) * inverse[k];
+            for (int i = 0; i < size; ++i) work[rows[border + i]] -= first[column + i] * value;
         });
         sweep_forward(first);
         sweep_back(second);
-        const double* inverse = inverses;
-        for_leaves(second, [=](int k, const int* border, const double* column, auto size) {
-            double sum = work[k] * inverse[k];
-            for (int i = 0; i < size; ++i) sum -= column[i] * work[border[i]];
-            x[order[k]] = sum * (transposed ? factors[k] : 1);
+        for_leaves(plan, [=](int k, size_t border, size_t column, auto size) {
+            double sum = 0;
+            for (int i = 0; i < size; ++i) sum += second[column + i] * work[rows[border + i]];
+            x[order[k]] = (work[k] - sum * inverse[k]) * (transposed ? factors[k] : 1);
         });
         for (int k = plan.leaves; k < plan.n; ++k) x[order[k]] = ordered[k] * (transposed ? factors[k] : 1);
     }
@@ -49,25 +48,6 @@ private:
     const Blas blas;
     const double* inverses = nullptr;
     Buffer<double> ordered, gathered;
-
-    // visit(leaf, its border, its column below the diagonal, their length). The commonest lengths, those of
-    // a network's arcs, come as constants.
-    template <class Visit>
-    void for_leaves(const double* panels, Visit visit) const {
-        const int* border = plan.rows.data();
-        for (int k = 0; k < plan.leaves; ++k) {
-            const int size = plan.leaf_borders[k];
-            if (size == 1) {
-                visit(k, border, panels + 1, std::integral_constant<int, 1>());
-            } else if (size == 2) {
-                visit(k, border, panels + 1, std::integral_constant<int, 2>());
-            } else {
-                visit(k, border, panels + 1, size);
-            }
-            border += size;
-            panels += size + 1;
-        }
-    }
 
     template <int WIDTH>
     void forward_narrow(const Supernode& node, const double* panel) {

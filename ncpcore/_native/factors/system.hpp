@@ -6,11 +6,10 @@
 
 namespace ncp {
 
-// Something that nearly inverts M + diag(shifts). The arguments are those of FactorInput.
+// Something that nearly inverts M + diag(shifts).
 struct Preconditioner {
     virtual ~Preconditioner() = default;
-    virtual void prepare(const Machine&, const MatrixView& matrix, const double* shifts, const double* floors,
-                         const double* row_factors, Interrupt&) = 0;
+    virtual void prepare(const Machine&, const FactorInput&, Interrupt&) = 0;
     virtual void apply(const double* b, double* x) = 0;
     // The cost of `prepare` in units of `apply`, roughly.
     virtual double relative_cost() const { return 10; }
@@ -29,9 +28,7 @@ public:
     SparseFactors(const Analysis& plan, const Assembly& assembly, const Blas& blas)
         : factors(plan, blas), assembly(&assembly), plan(plan) {}
 
-    void prepare(const Machine& machine, const MatrixView& matrix, const double* shifts, const double* floors,
-                 const double* row_factors, Interrupt& interrupt) override {
-        const FactorInput input{matrix, shifts, floors, row_factors};
+    void prepare(const Machine& machine, const FactorInput& input, Interrupt& interrupt) override {
         if (wide) return wide->factor(*assembly, input, interrupt);
         factors.factor(machine, *assembly, input, interrupt);
     }
@@ -61,12 +58,17 @@ private:
 // The largest |value(i)|; infinite unless all are finite.
 template <class Value>
 double largest_of(size_t n, Value value) {
-    double size = 0, poison = 0;
+    // The values come first, in blocks, so that the search is vectorised even where they are not.
+    constexpr size_t BLOCK = 128;
+    double values[BLOCK], size = 0, poison = 0;
+    for (size_t begin = 0; begin < n; begin += BLOCK) {
+        const size_t count = std::min(BLOCK, n - begin);
+        for (size_t k = 0; k < count; ++k) values[k] = std::abs(value(begin + k));
 #pragma omp simd reduction(max : size) reduction(+ : poison)
-    for (size_t i = 0; i < n; ++i) {
-        const double own = std::abs(value(i));
-        size = own > size ? own : size;
-        poison += 0 * own;
+        for (size_t k = 0; k < count; ++k) {
+            size = values[k] > size ? values[k] : size;
+            poison += 0 * values[k];
+        }
     }
     return poison == 0 ? size : HUGE_VAL;
 }

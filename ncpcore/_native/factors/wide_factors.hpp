@@ -129,19 +129,21 @@ private:
     Buffer<Wide>& diagonal_panels() { return is_symmetric ? lower : upper; }
 
     void eliminate_twigs(const FactorInput& input) {
-        const unsigned* targets = plan.twig_targets.data();
+        TwigTargets targets(plan);
+        Wide weights[2][Elimination::LONGEST_LEAF];
         for (int s = 0; s < plan.twigs; ++s) {
             const Supernode& node = plan.supernodes[s];
+            const size_t at = node.values + 1;
             eliminate(node, 0, input);
-            for_halves([&](Buffer<Wide>& own, Buffer<Wide>& other) {
-                const unsigned* target = targets;
-                for (int j = 1; j <= node.border; ++j) {
-                    const Wide weight = other[node.values + j].times(pivots[s]);
-                    for (int i = j; i <= node.border; ++i)
-                        own[*target++].subtract_product(own[node.values + i], weight);
-                }
-            });
-            targets += node.border * (node.border + 1) / 2;
+            for (int j = 0; j < node.border; ++j) {
+                weights[0][j] = diagonal_panels()[at + j].times(pivots[s]);
+                if (!is_symmetric) weights[1][j] = lower[at + j].times(pivots[s]);
+            }
+            const auto subtract = [&](int i, int j, unsigned offset) {
+                lower[offset].subtract_product(lower[at + i], weights[0][j]);
+                if (!is_symmetric) upper[offset].subtract_product(upper[at + i], weights[1][j]);
+            };
+            targets.for_next(plan.border_of(node), node.border, subtract, [](unsigned) {});
         }
     }
 

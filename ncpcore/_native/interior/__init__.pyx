@@ -70,7 +70,7 @@ cdef extern from "interior/driver.hpp" namespace "ncp" nogil:
         void start(const Machine&) except +
         void satisfy_definitions(const Machine&) except +
         void start_here() except +
-        bool propose(const Machine&, bool) except +
+        bool propose(const Machine&) except +
         double trial(int, double)
         bool is_acceptable(double, const double*)
         void move(double)
@@ -368,7 +368,7 @@ cdef class CompiledInterior(Factoring):
         """Find a step for a nonlinear F; False if there is none."""
         cdef bint exists
         with self.watch, nogil:
-            exists = self.method.propose(machine(), False)
+            exists = self.method.propose(machine())
         return exists
 
     def trial(self, double share):

@@ -95,18 +95,25 @@ public:
     void complete(Direction& d) const {
         for (const Run run : runs) {
             double slack_rate = 0, dual_rate = 0, by_slack = 0, by_dual = 0, by_both = 0;
+            const double *slacks = slack.data(), *duals = dual.data();
+            double *of_slacks = d.slack.data(), *of_duals = d.dual.data();
+            // The gathering comes first, in blocks, so that the rest is vectorised.
+            for (size_t begin = run.begin; begin < run.end; begin += BLOCK) {
+                const size_t end = std::min(begin + BLOCK, run.end);
+                for (size_t k = begin; k < end; ++k) of_slacks[k] = d.x[unknown[k]];
 #pragma omp simd reduction(min : slack_rate, dual_rate) reduction(+ : by_slack, by_dual, by_both)
-            for (size_t k = run.begin; k < run.end; ++k) {
-                const double a = run.sign * d.x[unknown[k]] / slack[k];
-                const double b = (is_predictor ? 0 : d.dual[k]) - 1 - a;
-                const double product = slack[k] * dual[k];
-                d.slack[k] = a;
-                if (!is_predictor) d.dual[k] = b;
-                slack_rate = a < slack_rate ? a : slack_rate;
-                dual_rate = b < dual_rate ? b : dual_rate;
-                by_slack += product * a;
-                by_dual += product * b;
-                by_both += product * a * b;
+                for (size_t k = begin; k < end; ++k) {
+                    const double a = run.sign * of_slacks[k] / slacks[k];
+                    const double b = (is_predictor ? 0 : of_duals[k]) - 1 - a;
+                    const double product = slacks[k] * duals[k];
+                    of_slacks[k] = a;
+                    if (!is_predictor) of_duals[k] = b;
+                    slack_rate = a < slack_rate ? a : slack_rate;
+                    dual_rate = b < dual_rate ? b : dual_rate;
+                    by_slack += product * a;
+                    by_dual += product * b;
+                    by_both += product * a * b;
+                }
             }
             d.rates[run.side] = std::max(d.rates[run.side], -slack_rate);
             d.rates[!run.side] = std::max(d.rates[!run.side], -dual_rate);
@@ -119,16 +126,20 @@ public:
     // Mehrotra's rule: stops where the pair that blocks a side keeps the product `kept`.
     Steps shortened(const Direction& d, Steps steps, const Steps& full, double kept) const {
         constexpr double LEAST_SHARE = 0.9;
-        const auto limit = [&](int s, size_t k, double change, double partners_change) {
-            if (steps.of[s] * change >= -LEAST_SHARE) return;
-            const double product = slack[k] * dual[k] * (1 + full.of[!s] * partners_change);
-            const double left = std::min(kept / std::max(product, 1e-300), 1 - LEAST_SHARE);
-            steps.of[s] = std::min(steps.of[s], (left - 1) / change);
+        const auto limit = [&](int s, const Run& run, const double* changes, const double* partners) {
+            double step = steps.of[s];
+            for (size_t k = run.begin; k < run.end; ++k) {
+                if (step * changes[k] >= -LEAST_SHARE) continue;
+                const double product = slack[k] * dual[k] * (1 + full.of[!s] * partners[k]);
+                const double left = std::min(kept / std::max(product, 1e-300), 1 - LEAST_SHARE);
+                step = std::min(step, (left - 1) / changes[k]);
+            }
+            steps.of[s] = step;
         };
-        for_pairs([&](const Run& run, size_t k, int) {
-            limit(run.side, k, d.slack[k], d.dual[k]);
-            limit(!run.side, k, d.dual[k], d.slack[k]);
-        });
+        for (const Run run : runs) {
+            limit(run.side, run, d.slack.data(), d.dual.data());
+            limit(!run.side, run, d.dual.data(), d.slack.data());
+        }
         return steps;
     }
 
@@ -158,12 +169,12 @@ public:
     }
 
 private:
+    static constexpr size_t BLOCK = 128;
     const ScaledProblem& problem;
 
     // sums[unknown[k]] += term(run, k). The terms come first, in blocks, so that their loop is vectorised.
     template <class Term>
     void add_for_pairs(double* sums, Term term) const {
-        constexpr size_t BLOCK = 64;
         double terms[BLOCK];
         for (const Run run : runs) {
             for (size_t begin = run.begin; begin < run.end; begin += BLOCK) {

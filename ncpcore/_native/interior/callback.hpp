@@ -13,9 +13,8 @@ public:
     CalledBack(void* context, Prepare on_prepare, Apply on_apply)
         : context(context), on_prepare(on_prepare), on_apply(on_apply) {}
 
-    void prepare(const Machine&, const MatrixView& matrix, const double* shifts, const double*, const double*,
-                 Interrupt&) override {
-        if (!on_prepare(context, matrix, shifts)) throw Interrupted();
+    void prepare(const Machine&, const FactorInput& input, Interrupt&) override {
+        if (!on_prepare(context, input.matrix, input.shifts)) throw Interrupted();
     }
 
     void apply(const double* b, double* x) override {

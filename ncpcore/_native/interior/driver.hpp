@@ -47,9 +47,7 @@ public:
     int advance(const Machine& machine, int most_steps, double tol) {
         constexpr int MOST_RESTARTS = 2;
         for (int count = 0; count < most_steps; ++count) {
-            if (!method.propose(machine, true)) return give_up();
-            method.move(1);
-            method.evaluate(machine);
+            if (!method.step(machine)) return give_up();
             if (const int event = review(tol); event != PAUSED) return event;
             if (is_jammed() && restarts < MOST_RESTARTS) return JAMMED;
         }

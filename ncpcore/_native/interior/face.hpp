@@ -26,9 +26,9 @@ public:
         });
         Buffer<double> padded(n), floors(n, REGULARISATION / 2), row_factors(n);
         for (int i = 0; i < n; ++i) padded[i] = shifts[i] + REGULARISATION;
-        const bool is_symmetric = matrix.find_symmetrizer(row_factors.data(), false, cones.rings(n).data());
-        factors.prepare(machine, matrix, padded.data(), floors.data(),
-                        is_symmetric ? row_factors.data() : nullptr, interrupt);
+        const bool is_symmetric = find_symmetrizer(matrix, row_factors.data(), false, cones.rings(n).data());
+        const double* symmetrizer = is_symmetric ? row_factors.data() : nullptr;
+        factors.prepare(machine, {matrix, padded.data(), floors.data(), symmetrizer, false}, interrupt);
     }
 
     // The change in x if F falls by b. Returns the largest residual, as a share of the right side.

@@ -87,12 +87,8 @@ private:
 
     // Sets f, and returns the largest error of an equation: as a share of its terms, and as it is.
     std::pair<double, double> evaluate(const Machine& machine, bool is_precise) {
-        if (is_precise) {
-            problem.matrix.precise_affine(x.data(), problem.q.data(), f.data());
-        } else {
-            problem.matrix.affine(machine, x.data(), problem.q.data(), f.data());
-        }
-        problem.matrix.absolute_product(machine, x.data(), terms.data());
+        problem.matrix.affine_and_terms(machine, x.data(), problem.q.data(), f.data(), terms.data());
+        if (is_precise) problem.matrix.precise_affine(x.data(), problem.q.data(), f.data());
         double share = 0, size = 0;
         for (int i = 0; i < n; ++i) {
             terms[i] += std::abs(problem.q[i]) + SLIGHT;
@@ -145,8 +141,7 @@ private:
     // itself, with more care but at more cost; so what is plainly noise goes here, if no row then suffers.
     bool remove_noise(const Machine& machine, double noise) {
         for (int i = 0; i < n; ++i) move[i] = std::abs(x[i]) < noise ? problem.clipped(i, 0) : x[i];
-        problem.matrix.affine(machine, move.data(), problem.q.data(), f.data());
-        problem.matrix.absolute_product(machine, move.data(), terms.data());
+        problem.matrix.affine_and_terms(machine, move.data(), problem.q.data(), f.data(), terms.data());
         for (int i = 0; i < n; ++i) {
             const bool is_wrong = f[i] > 0 ? move[i] > problem.lower[i] : move[i] < problem.upper[i];
             if (is_wrong && std::abs(f[i]) > CLEAN * terms[i]) return false;

@@ -90,25 +90,40 @@ public:
         problem.matrix.affine(machine, x.data(), problem.q.data(), f.data());
     }
 
-    // Finds the direction and `steps`. Returns false if no regularisation gives a direction.
-    bool propose(const Machine& machine, bool is_linear) {
-        may_split = is_linear && problem.has_sides;
-        // A nonlinear F's curvature feeds the infeasibility, and the gap must wait for it.
-        least_centring = is_linear ? 1e-6 : std::clamp(0.1 * lag(), 1e-6, 0.9);
-        if (largest_entry(x.data(), n) > 30 * reach) reach *= 10;  // the data insist
-        if (!set_shifts()) return false;
-        claim_directions();
-        do {
-            system.factor(machine, system.regularisation);
-            if (find_direction(machine)) return choose_steps();
-        } while (system.strengthen());
-        return false;
+    // For a nonlinear F: finds the direction and `steps`. Returns false if there is none.
+    bool propose(const Machine& machine) {
+        may_split = false;
+        // F's curvature feeds the infeasibility, and the gap must wait for it.
+        least_centring = std::clamp(0.1 * lag(), LEAST_CENTRING, 0.9);
+        return factor_here(machine) && find_checked_steps(machine);
+    }
+
+    // For a linear F: moves, and sets `f`. Returns false if there is no direction.
+    //
+    // Where a product costs about as much as the factors, F at the step's end is the direction's only check,
+    // for as long as the directions pass it with ease.
+    bool step(const Machine& machine) {
+        may_split = problem.has_sides;
+        least_centring = LEAST_CENTRING;
+        if (!factor_here(machine)) return false;
+        if (is_worth_trusting() && find_direction(machine, false) && choose_steps() &&
+            holds_at_end(machine)) {
+            std::swap(x, other.x);
+            std::swap(f, spare);
+            undecided = pairs.move(direction, steps);
+            return true;
+        }
+        if (!find_checked_steps(machine)) return false;
+        move(1);
+        evaluate(machine);
+        return true;
     }
 
     // Between steps: frees what the next one overwrites anyway.
     void release_scratch() {
         direction = {};
         other = {};
+        spare = Buffer<double>();
         system.release_scratch();
     }
 
@@ -178,7 +193,7 @@ public:
 
     // In the caller's units. It takes over the frames, which the next step sets again.
     double natural_residual() {
-        const auto on_bounds = [&](int i) {
+        const auto on_bounds = [&](size_t i) {
             const double above = (x[i] - problem.lower[i]) * problem.columns[i];
             const double below = (x[i] - problem.upper[i]) * problem.columns[i], own = f[i] / problem.rows[i];
             const double raised = below > own ? below : own;
@@ -197,7 +212,8 @@ public:
 private:
     int n;
     const Habits habits = frames.empty() ? ON_BOUNDS : ON_CONES;
-    Buffer<double> residual, right;
+    static constexpr double LEAST_CENTRING = 1e-6;
+    Buffer<double> residual, right, spare;
     Direction direction, other;
     Steps longest{};             // of `direction`, to the boundary
     double typical[2] = {1, 1};  // of each side's unknowns, and of the other side's duals
@@ -213,11 +229,46 @@ private:
     void claim_directions() {
         for (Direction* d : {&direction, &other})
             if (d->x.empty()) *d = pairs.new_direction();
+        spare.resize(n);
     }
 
-    bool set_shifts() {
+    bool factor_here(const Machine& machine) {
+        if (largest_entry(x.data(), n) > 30 * reach) reach *= 10;  // the data insist
         system.clear_shifts(pairs.gap / (reach * reach));
-        return pairs.add_to_diagonal(x.data(), system.shifts.data());
+        if (!pairs.add_to_diagonal(x.data(), system.shifts.data())) return false;
+        claim_directions();
+        system.factor(machine, system.regularisation);
+        return true;
+    }
+
+    bool find_checked_steps(const Machine& machine) {
+        while (!find_direction(machine, true)) {
+            if (!system.strengthen()) return false;
+            system.factor(machine, system.regularisation);
+        }
+        return choose_steps();
+    }
+
+    bool is_worth_trusting() const {
+        constexpr double EASE = 0.1;
+        const bool is_cheap =
+            frames.empty() && (problem.is_separable || !may_split) && system.relative_cost() < 4;
+        return is_cheap && system.latest_miss <= EASE;
+    }
+
+    // Whether F changes over the step as the Newton system says. Leaves the end in other.x, and F in `spare`.
+    bool holds_at_end(const Machine& machine) {
+        for (int i = 0; i < n; ++i) other.x[i] = trial(i, 1);
+        problem.matrix.affine(machine, other.x.data(), problem.q.data(), spare.data());
+        const double *d = direction.x.data(), *shifts = system.shifts.data();
+        const double error = largest_of(n, [&](size_t i) {
+            const double own = steps.of[problem.side[i]], others = steps.of[!problem.side[i]];
+            const double foreseen =
+                others * (right[i] - shifts[i] * d[i]) + (own - others) * problem.diagonal[i] * d[i];
+            return shifts[i] == HUGE_VAL ? 0 : spare[i] - f[i] - foreseen;
+        });
+        system.latest_miss = error / (steps.least() * wanted_error());
+        return system.latest_miss <= 1;
     }
 
     // One Newton step for F, with the shifts that are set.
@@ -269,7 +320,7 @@ private:
     }
 
     // Returns false if the factors are of no use.
-    bool find_direction(const Machine& machine) {
+    bool find_direction(const Machine& machine, bool checks) {
         Direction& predictor = other;
         for (int i = 0; i < n; ++i) right[i] = -f[i];
         frames.enter(right.data());
@@ -284,9 +335,11 @@ private:
         // After a short predictor its second-order term is far too large.
         pairs.aim(direction, centre, predictor, std::min(1.0, 5 * predicted.least()), fresh_right_side());
         system.solve_roughly(right.data(), direction.x.data());
-        const auto quality = system.check(machine, right.data(), direction.x.data(), wanted_error());
-        if (quality == NewtonSystem::USELESS) return false;
-        is_refining = quality == NewtonSystem::REFINED;
+        if (checks) {
+            const auto quality = system.check(machine, right.data(), direction.x.data(), wanted_error());
+            if (quality == NewtonSystem::USELESS) return false;
+            is_refining = quality == NewtonSystem::REFINED;
+        }
         longest = completed(direction);
         correct(machine, centre);
         return true;
@@ -300,9 +353,11 @@ private:
         for (int count = 0; count < most && longest.least() < habits.long_enough; ++count) {
             const Steps now = longest.capped();
             const double target = std::max(centre, 0.1 * pairs.gap_after(direction, now));
+            std::swap(right, spare);  // the better direction keeps its right side
             pairs.aim_better(other, target, direction, longest.capped(AMBITION), fresh_right_side());
             const Steps better = solve_for(machine, other), then = better.capped();
-            if (!(then.sum() > now.sum() + LEAST_GAIN && then.least() > 0.9 * now.least())) return;
+            if (!(then.sum() > now.sum() + LEAST_GAIN && then.least() > 0.9 * now.least()))
+                return std::swap(right, spare);
             std::swap(direction, other);
             longest = better;
         }
@@ -329,9 +384,7 @@ private:
         for (int i = 0; i < n; ++i) {
             if (problem.is_fixed(i)) continue;
             const int s = problem.side[i];
-            double own = 0;
-            problem.matrix.for_row(
-                i, [&](int j, double value) { own += problem.side[j] == s ? value * direction.x[j] : 0; });
+            const double own = problem.own_product(i, direction.x.data());
             const double left = (1 - (1 - kept) * steps.of[!s]) * residual[i];
             if (std::abs(left + (steps.of[s] - steps.of[!s]) * own) > allowed) return false;
         }

@@ -13,7 +13,8 @@ class NewtonSystem {
 public:
     Buffer<double> shifts;  // infinite for an unknown that is held fixed
     double regularisation = 1e-9;
-    bool is_sharp = false;  // whether the factors have turned to more digits
+    bool is_sharp = false;          // whether the factors have turned to more digits
+    double latest_miss = HUGE_VAL;  // the error of a solve before refinement, over the error wanted
     int factorisations = 0, solves = 0;
 
     NewtonSystem(const ScaledProblem& problem, const Frames& frames, Interrupt& interrupt)
@@ -24,7 +25,12 @@ public:
           padded(problem.n),
           floors(problem.n) {}
 
-    void use(Preconditioner& other) { inverse = &other; }
+    // Also whenever the problem's matrix changes.
+    void use(Preconditioner& other) {
+        inverse = &other;
+        is_loaded = false;
+    }
+
     double relative_cost() const { return inverse->relative_cost(); }
 
     void clear_shifts(double value = 0) {
@@ -56,8 +62,11 @@ public:
             padded[i] = shifts[i] + added;
             floors[i] = added / 2;
         }
-        inverse->prepare(machine, problem.matrix, padded.data(), floors.data(), problem.symmetrizer(),
-                         interrupt);
+        const FactorInput input{problem.matrix, padded.data(), floors.data(), problem.symmetrizer(),
+                                is_loaded};
+        is_loaded = false;
+        inverse->prepare(machine, input, interrupt);
+        is_loaded = true;
         ++factorisations;
     }
 
@@ -82,6 +91,7 @@ public:
         constexpr double MOST = 1e-6, MISS = 5, BAD_MISS = 100;
         const double least = is_sharp ? 1e-18 : 1e-14;
         const double first = refinement.measure(machine, matrix, shifts.data(), b, x);
+        latest_miss = first / target;
         if (first == HUGE_VAL) return USELESS;
         if (first <= target) {
             misses = 0;
@@ -111,6 +121,7 @@ private:
     const ScaledProblem& problem;
     FramedMatrix matrix;
     Preconditioner* inverse = nullptr;
+    bool is_loaded = false;  // whether `inverse` has seen this matrix
     Interrupt& interrupt;
     Buffer<double> padded, floors;
     double weights[2] = {1, 1};

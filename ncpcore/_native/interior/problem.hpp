@@ -5,7 +5,7 @@
 
 #include "common/storage.hpp"
 #include "cones/frames.hpp"
-#include "matrix/matrix.hpp"
+#include "matrix/symmetrizer.hpp"
 
 namespace ncp {
 
@@ -14,10 +14,11 @@ class ScaledProblem {
 public:
     int n;
     MatrixView matrix;
-    Buffer<double> q, lower, upper, rows, columns;
+    Buffer<double> q, lower, upper, rows, columns, diagonal;
     // Where A is skew between two groups of unknowns, as primal and dual ones are: 0 or 1 for each.
     std::vector<unsigned char> side;
     bool has_sides = false;
+    bool is_separable = false;  // whether the block within each side is diagonal
     double own_block_norm = 0;  // the largest absolute sum of a row within its own side
 
     ScaledProblem(const MatrixView& given, const double* given_q, const double* low, const double* high,
@@ -54,6 +55,14 @@ public:
     // Row factors that make A symmetric, or null.
     const double* symmetrizer() const { return is_symmetric ? factors.data() : nullptr; }
 
+    // Row i of A d, within that row's own side.
+    double own_product(int i, const double* d) const {
+        if (is_separable) return diagonal[i] * d[i];
+        double sum = 0;
+        matrix.for_row(i, [&](int j, double value) { sum += side[j] == side[i] ? value * d[j] : 0; });
+        return sum;
+    }
+
     bool is_curved(int i) const { return !rings.empty() && rings[i] != i; }
     bool is_fixed(int i) const { return lower[i] == upper[i]; }
     double clipped(int i, double x) const { return std::min(std::max(x, lower[i]), upper[i]); }
@@ -65,7 +74,7 @@ private:
     std::vector<int> rings;
 
     bool find_factors(const MatrixView& given, Buffer<double>& found, bool only_skew = false) const {
-        return given.find_symmetrizer(found.data(), only_skew, rings.empty() ? nullptr : rings.data());
+        return find_symmetrizer(given, found.data(), only_skew, rings.empty() ? nullptr : rings.data());
     }
 
     static double power_of_two(double x) {
@@ -80,12 +89,17 @@ private:
 
     void scale_matrix(const MatrixView& given) {
         values.resize(given.starts[n]);
+        diagonal.resize(n);
+        is_separable = true;
         for (int i = 0; i < n; ++i) {
-            double own = 0;
+            double own = 0, centre = 0;
             for (int k = given.starts[i]; k < given.starts[i + 1]; ++k) {
                 values[k] = given.values[k] * rows[i] * columns[given.columns[k]];
                 own += side[given.columns[k]] == side[i] ? std::abs(values[k]) : 0;
+                centre = given.columns[k] == i ? values[k] : centre;
             }
+            diagonal[i] = centre;
+            is_separable &= own == std::abs(centre);
             own_block_norm = std::max(own_block_norm, own);
             if (is_symmetric) factors[i] *= columns[i] / rows[i];
         }
@@ -97,14 +111,11 @@ private:
     static bool looks_monotone(const MatrixView& given) {
         std::vector<double> roots(given.n);
         for (int i = 0; i < given.n; ++i) roots[i] = std::sqrt(std::abs(given.entry(i, i)));
-        const std::vector<double> mirrors = given.mirrors();
-        for (int i = 0; i < given.n; ++i) {
-            for (int k = given.starts[i]; k < given.starts[i + 1]; ++k) {
-                const double value = given.values[k], most = 2.001 * roots[i] * roots[given.columns[k]];
-                if (!(std::abs(value + mirrors[k]) <= most + 1e-9 * std::abs(value))) return false;
-            }
-        }
-        return true;
+        return given.all_pairs([&](int i, int j, int k, int m) {
+            const double entry = given.values[k], mirror = m < 0 ? 0 : given.values[m];
+            const double rounding = 1e-9 * std::min(std::abs(entry), std::abs(mirror));
+            return std::abs(entry + mirror) <= 2.001 * roots[i] * roots[j] + rounding;
+        });
     }
 
     // Undoes a scaling of the rows, which hides monotonicity and skews the central path, and finds the
@@ -192,9 +203,12 @@ private:
             sums[s] += std::sqrt(size);
             ++counts[s];
         };
+        Buffer<double> nearest(n);  // to zero
+        for (int i = 0; i < n; ++i) nearest[i] = std::clamp(0.0, low[i], high[i]);
+        const bool is_zero = std::all_of(nearest.begin(), nearest.end(), [](double x) { return x == 0; });
         for (int i = 0; i < n; ++i) {
             double f = given_q[i];
-            given.for_row(i, [&](int j, double value) { f += value * std::clamp(0.0, low[j], high[j]); });
+            if (!is_zero) given.for_row(i, [&](int j, double value) { f += value * nearest[j]; });
             if (low[i] < high[i]) note(has_sides && !side[i], std::abs(f) * rows[i]);
         }
         // Without such data, the widths of the boxes say how large the unknowns get.

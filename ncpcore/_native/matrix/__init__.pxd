@@ -14,7 +14,6 @@ cdef extern from "matrix/matrix.hpp" namespace "ncp" nogil:
         void projected_sweep(
             const Machine&, const double*, const double*, const double*, const double*, double*
         )
-        bint find_symmetrizer(double*) except +
         double least_diagonal()
         double positive_share()
         double skew_share()

@@ -10,6 +10,10 @@ import numpy as np
 cnp.import_array()
 
 
+cdef extern from "matrix/symmetrizer.hpp" namespace "ncp" nogil:
+    bint find_symmetrizer(const MatrixView&, double*) except +
+
+
 cdef class CompiledMatrix:
     def __init__(self, matrix):
         cdef Py_ssize_t n = matrix.shape[0]
@@ -75,7 +79,7 @@ cdef class CompiledMatrix:
         cdef double* factors = doubles(result, self.view.n)
         cdef bint exists
         with nogil:
-            exists = self.view.find_symmetrizer(factors)
+            exists = find_symmetrizer(self.view, factors)
         return result if exists else None
 
     def least_diagonal(self):

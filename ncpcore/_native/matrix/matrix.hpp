@@ -63,6 +63,7 @@ struct MatrixView {
         for (int i = 0; i < n; ++i) {
             double sum = q[i], lost = 0;
             for_row(i, [&](int j, double value) {
+                if (x[j] == 0) return;                         // as most are, at a solution
                 const volatile double product = value * x[j];  // must not be fused into the sum
                 const double next = sum + product, added = next - sum;
                 lost += std::fma(value, x[j], -product) + ((sum - (next - added)) + (product - added));
@@ -79,6 +80,23 @@ struct MatrixView {
                 double sum = 0;
                 for_row(i, [&](int j, double value) { sum += std::abs(value * x[j]); });
                 out[i] = sum;
+            }
+        });
+    }
+
+    // Both M x + q and |M| |x|, in one pass over a CSR matrix.
+    void affine_and_terms(const Machine& machine, const double* x, const double* q, double* out,
+                          double* terms) const {
+        for_blocks(n, machine.threads, [&](int begin, int end) {
+            for (int i = begin; i < end; ++i) {
+                double sum = q[i], size = 0;
+                for (int k = starts[i]; k < starts[i + 1]; ++k) {
+                    const double term = values[k] * x[columns[k]];
+                    sum += term;
+                    size += std::abs(term);
+                }
+                out[i] = sum;
+                terms[i] = size;
             }
         });
     }
@@ -125,67 +143,39 @@ struct MatrixView {
         return least;
     }
 
-    // The mirror of each entry off a CSR matrix's diagonal, without a search: row j's are met in order.
-    std::vector<double> mirrors() const {
-        std::vector<double> found(starts[n]);
-        std::vector<int> next(starts, starts + n);
+    // Whether holds(i, j, k, m) for all of a CSR matrix's entries: k is the place of (i, j), and m that of
+    // (j, i), or -1. Of two mirrors only one is visited. There is no search, since a row's mirrors are met in
+    // order.
+    template <class Holds>
+    bool all_pairs(Holds holds) const {
+        // A hub's row is met from the short ones, which keeps both in cache. Others are met from later rows.
+        constexpr int HUB = 256;
+        Buffer<char> is_hub(n);
+        for (int i = 0; i < n; ++i) is_hub[i] = starts[i + 1] - starts[i] >= HUB;
+        const auto is_visited = [hub = is_hub.data()](int i, int j) {
+            return hub[i] == hub[j] ? j <= i : hub[j];
+        };
+        Buffer<int> next(starts, starts + n);
+        // Row j's entries before column i were not met, and so have no mirror, unless they are the ones
+        // visited.
+        const auto passes = [&](int j, int i) {
+            for (int& m = next[j]; m < starts[j + 1] && columns[m] < i; ++m) {
+                if (!is_visited(j, columns[m]) && !holds(j, columns[m], m, -1)) return false;
+            }
+            return true;
+        };
         for (int i = 0; i < n; ++i) {
-            for (int k = starts[i]; k < starts[i + 1] && columns[k] < i; ++k) {
+            for (int k = starts[i], end = starts[i + 1]; k < end; ++k) {
                 const int j = columns[k];
-                int& m = next[j];
-                while (m < starts[j + 1] && columns[m] < i) ++m;
-                if (m == starts[j + 1] || columns[m] != i) continue;
-                found[k] = values[m];
-                found[m++] = values[k];
+                if (!is_visited(i, j)) continue;
+                const auto is_next = [&] { return next[j] < starts[j + 1] && columns[next[j]] == i; };
+                if (j != i && !is_next() && !passes(j, i)) return false;
+                if (!holds(i, j, k, j == i ? k : is_next() ? next[j]++ : -1)) return false;
             }
         }
-        return found;
-    }
-
-    // Finds factors, of either sign, by which the rows must be multiplied to make the matrix symmetric.
-    // They spread along a spanning forest, whose roots get 1 or -1; every other entry then checks them.
-    // With `only_skew`, only pairs of entries with opposite signs count. Row twins[i] gets the factor of row
-    // i.
-    bool find_symmetrizer(double* factors, bool only_skew = false, const int* twins = nullptr) const {
-        // Rounding gathers along the forest's paths. Convection is symmetric only under far wider factors.
-        constexpr double MISMATCH = 1e-11, WIDEST = 1e60;
-        std::fill_n(factors, n, 0.0);
-        const std::vector<double> known = starts ? mirrors() : std::vector<double>();
-        std::vector<int> queue;
-        queue.reserve(n);
-        bool holds = true;
-        for (size_t root = 0, head = 0; root < size_t(n) && holds; ++root) {
-            if (factors[root] != 0) continue;
-            const size_t first = head;
-            factors[root] = 1;
-            queue.push_back(root);
-            for (; head < queue.size() && holds; ++head) {
-                const int i = queue[head];
-                const auto link = [&](int j, double wanted) {
-                    if (factors[j] == 0) {
-                        factors[j] = wanted;
-                        queue.push_back(j);
-                        holds = std::abs(wanted) < WIDEST && std::abs(wanted) > 1 / WIDEST;
-                    } else {
-                        holds = std::abs(wanted - factors[j]) <= MISMATCH * std::abs(factors[j]);
-                    }
-                };
-                if (twins) link(twins[i], factors[i]);
-                int k = starts ? starts[i] - 1 : 0;
-                for_row(i, [&](int j, double value) {
-                    ++k;
-                    if (value == 0 || j == i || !holds) return;
-                    const double ratio = value / (starts ? known[k] : mirror(i, j));
-                    if (!only_skew || (ratio < 0 && ratio > -HUGE_VAL)) link(j, factors[i] * ratio);
-                });
-            }
-            // The larger group is the positive one, in whatever order the unknowns come.
-            const auto tree = queue.begin() + first;
-            const auto negatives = std::count_if(tree, queue.end(), [&](int i) { return factors[i] < 0; });
-            if (2 * negatives > queue.end() - tree)
-                std::for_each(tree, queue.end(), [&](int i) { factors[i] *= -1; });
-        }
-        return holds;
+        for (int j = 0; j < n; ++j)
+            if (!passes(j, n)) return false;
+        return true;
     }
 
     // From a sample of rows: the size of the entries whose mirror has the other sign, over the diagonal's.
