@@ -1,4 +1,4 @@
-"""The passes that pair a matrix's entries with their mirrors, on patterns with hubs, gaps and stored zeros."""
+"""The passes that pair entries with their mirrors, on patterns with hubs, gaps and stored zeros."""
 
 import numpy as np
 import planted

@@ -9,6 +9,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 import ncpcore as nc
 from ncpcore.linalg import _plan
+from ncpcore.solvers._parts import infeasible
 
 INF = np.inf
 seeds = st.integers(0, 10**6)
@@ -253,11 +254,26 @@ def test_the_smaller_public_programs(sets_folder, name, decades):
     assert tried >= 20
 
 
-def test_the_public_infeasible_programs(sets_folder):
+def test_a_slight_contradiction_is_not_drowned_by_rows_that_only_just_hold():
+    """x0 <= 1 cannot reach 1 + 1e-7. Each other row pins its unknown to a bound of 1e6."""
+    n = 200
+    upper, b = np.full(n, 1e6), np.full(n, 1e6)
+    upper[0], b[0] = 1, 1 + 1e-7
+    problem = conditions(None, np.ones(n), sp.eye_array(n), b, upper=upper)
+    y = np.append(np.zeros(n), np.ones(n))
+    assert not infeasible._proves(problem, y)
+    assert np.flatnonzero(infeasible._proof(problem, y, np.ones(2 * n))).tolist() == [n]
+    result = nc.solve(problem)
+    assert result.status is nc.Status.INFEASIBLE
+    planted.assert_certificate(problem, result.certificate)
+
+
+@pytest.mark.parametrize("seed", [None, 0, 2])
+def test_the_public_infeasible_programs(sets_folder, seed):
     paths = [path for path in (sets_folder / "infeasible").glob("*.npz") if "cplex2" not in path.name]
     assert paths
     for path in paths:
-        problem = load(path)[0]
+        problem = load(path)[0] if seed is None else disguised(load(path)[0], seed, 2)[0]
         result = nc.solve(problem)
         assert result.status is nc.Status.INFEASIBLE, path.name
         planted.assert_certificate(problem, result.certificate)

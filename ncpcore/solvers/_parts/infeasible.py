@@ -66,14 +66,27 @@ def stop_if_infeasible(run: Run, scaling: str = KINDS[0]) -> None:
 
 
 def _proof(problem: LCP, y: Array, weights: Array) -> Array | None:
-    """y, perhaps without its noise, if that proves the problem infeasible."""
+    """y, perhaps without its noise, if that proves the problem infeasible; or else some parts of it."""
     sizes = np.abs(y / weights)
-    is_slight = sizes <= SLIGHT * sizes.max()
+    doubts = np.abs(y * problem.q) * (sizes <= SLIGHT * sizes.max())
     for cut in CUTS:
         certificate = np.where(sizes > cut * sizes.max(), y, 0)
-        if _proves(problem, certificate, doubt=np.abs(certificate * problem.q) @ is_slight):
+        if _proves(problem, certificate, doubt=doubts[certificate != 0].sum()):
             return certificate
-    return None
+    parts = _proving_parts(problem, certificate)
+    return parts if _proves(problem, parts, doubt=doubts[parts != 0].sum()) else None
+
+
+def _proving_parts(problem: LCP, y: Array) -> Array:
+    """Rows that share no unknown argue separately, and one group's large terms can drown another's proof."""
+    from scipy.sparse.csgraph import connected_components
+
+    n, rows = problem.n, np.flatnonzero(y)
+    entries = sp.coo_array(problem.M[rows])
+    links = sp.coo_array((np.ones(entries.nnz), (rows[entries.row], n + entries.col)), (2 * n, 2 * n))
+    groups = connected_components(links, directed=False)[1]
+    totals = np.bincount(groups, np.concatenate(_bound_terms(problem, y, ROUNDING)))
+    return np.where(totals[groups[:n]] < 0, y, 0)
 
 
 def _stop_if_proven(run: Run, problem: LCP, y: Array, weights: Array) -> None:
@@ -128,12 +141,17 @@ def _least_violation(problem: LCP, rows: Indices, weights: Array) -> Array:
     return multipliers(search(conditions, interior_point, settles))
 
 
-def _proves(problem: LCP, y: Array, rounding: float = ROUNDING, doubt: float = 0.0) -> bool:
-    slopes, terms = y @ problem.M, np.abs(y) @ abs(problem.M)
+def _bound_terms(problem: LCP, y: Array, rounding: float) -> tuple[Array, Array]:
+    """For each row and each unknown, its part of a bound on y.F over the box, with the margin."""
+    constants, slopes, terms = y * problem.q, y @ problem.M, np.abs(y) @ abs(problem.M)
     corner = np.where(slopes > 0, problem.upper, problem.lower)
     unbounded = np.isinf(corner)
-    if np.any(np.abs(slopes[unbounded]) > rounding * terms[unbounded]):
-        return False
     corner = np.where(unbounded, np.clip(0, problem.lower, problem.upper), corner)
-    margin = MARGIN * (np.abs(y) @ np.abs(problem.q) + terms @ np.abs(corner))
-    return bool(y @ problem.q + slopes @ corner < -margin - doubt)
+    by_unknown = slopes * corner + MARGIN * terms * np.abs(corner)
+    by_unknown[unbounded & (np.abs(slopes) > rounding * terms)] = np.inf
+    return constants + MARGIN * np.abs(constants), by_unknown
+
+
+def _proves(problem: LCP, y: Array, rounding: float = ROUNDING, doubt: float = 0.0) -> bool:
+    by_row, by_unknown = _bound_terms(problem, y, rounding)
+    return bool(by_row.sum() + by_unknown.sum() < -doubt)
