@@ -349,8 +349,10 @@ private:
     void correct(const Machine& machine, double centre) {
         constexpr double AMBITION = 0.25, LEAST_GAIN = 0.02;
         const double cost = system.relative_cost();
-        const int most = 1 + (cost > 2) + (cost > 6) + (cost > 20);
-        for (int count = 0; count < most && longest.least() < habits.long_enough; ++count) {
+        const bool is_dear = cost > 50 && frames.empty();
+        const int most = is_dear ? 10 : 1 + (cost > 2) + (cost > 6) + (cost > 20);
+        const double enough = is_dear ? 0.99 : habits.long_enough;
+        for (int count = 0; count < most && longest.least() < enough; ++count) {
             const Steps now = longest.capped();
             const double target = std::max(centre, 0.1 * pairs.gap_after(direction, now));
             std::swap(right, spare);  // the better direction keeps its right side

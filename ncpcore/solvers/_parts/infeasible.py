@@ -69,12 +69,14 @@ def _proof(problem: LCP, y: Array, weights: Array) -> Array | None:
     """y, perhaps without its noise, if that proves the problem infeasible; or else some parts of it."""
     sizes = np.abs(y / weights)
     doubts = np.abs(y * problem.q) * (sizes <= SLIGHT * sizes.max())
+    certificate = np.zeros(y.size)
     for cut in CUTS:
-        certificate = np.where(sizes > cut * sizes.max(), y, 0)
-        if _proves(problem, certificate, doubt=doubts[certificate != 0].sum()):
+        tried, certificate = certificate, np.where(sizes > cut * sizes.max(), y, 0)
+        is_new = not np.array_equal(tried, certificate)
+        if is_new and _proves(problem, certificate, doubt=doubts[certificate != 0].sum()):
             return certificate
     parts = _proving_parts(problem, certificate)
-    return parts if _proves(problem, parts, doubt=doubts[parts != 0].sum()) else None
+    return parts if parts.any() and _proves(problem, parts, doubt=doubts[parts != 0].sum()) else None
 
 
 def _proving_parts(problem: LCP, y: Array) -> Array:
