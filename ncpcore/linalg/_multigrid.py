@@ -11,25 +11,23 @@ from ncpcore.linalg._balance import balance
 from ncpcore.linalg._interface import LinearSolveError
 
 SAMPLING = 17
+NOT_POSITIVE = "multigrid needs a positive diagonal"
 
 
 class Hierarchy:
     def __init__(self, matrix: Sparse) -> None:
         diagonal, compiled = matrix.diagonal(), CompiledMatrix(matrix)
         if not diagonal.min() > 0:
-            raise LinearSolveError("multigrid needs a positive diagonal")
+            raise LinearSolveError(NOT_POSITIVE)
         self.matrix, self.first_diagonal = matrix, diagonal[::SAMPLING].copy()
         self.rows, self.columns, self.symmetric = balance(matrix, diagonal, compiled.is_symmetric())
         self.compiled = CompiledMultigrid(diagonal.size, self.rows, self.columns)
         check_time()
-        self._load(compiled)
+        if not self.compiled.load(compiled, self.symmetric):
+            raise LinearSolveError(NOT_POSITIVE)
         check_time()
         while self.compiled.coarsen():
             check_time()
-
-    def _load(self, compiled: CompiledMatrix) -> None:
-        if not self.compiled.load(compiled, self.symmetric):
-            raise LinearSolveError("multigrid needs a positive diagonal")
 
     def updated(self, matrix: Sparse) -> "Hierarchy":
         """The hierarchy for a nearby matrix: with the same pattern, the coarsening is kept."""
@@ -38,7 +36,8 @@ class Hierarchy:
         is_near = 0.5 < np.median(matrix.diagonal()[::SAMPLING] / self.first_diagonal) < 2
         if not (is_near and matrices.same_pattern(matrix, self.matrix) and self._keeps_symmetry(matrix)):
             return Hierarchy(matrix)
-        self._load(CompiledMatrix(matrix))
+        if not self.compiled.reload(CompiledMatrix(matrix), CompiledMatrix(self.matrix)):
+            raise LinearSolveError(NOT_POSITIVE)
         self.matrix = matrix
         return self
 

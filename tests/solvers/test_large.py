@@ -111,20 +111,23 @@ def test_matrix_free(name):
 @pytest.mark.parametrize("offsets", [(1,), (2,), (1, 2), (1, 3, 40), (5, 7)])
 @pytest.mark.parametrize("tilt", [0, 0.3])
 def test_a_repeated_stencil_is_swept_as_its_rows_would_be(offsets, tilt):
-    """Rounding in the diagonal breaks every run, and changes nothing else."""
+    """Rounding in the diagonal leaves only loose runs, and in the other entries none. Nothing else changes."""
     n, rng = 20_000, np.random.default_rng(0)
     M = sum(
         (2 * sp.eye_array(n) - (1 + tilt) * sp.eye_array(n, k=-k) - (1 - tilt) * sp.eye_array(n, k=k))
         for k in offsets
     )
     q, residuals = 1e-3 * np.sin(np.arange(n) / 50), []
-    for noise in (0, 1e-13):
-        problem = nc.LCP(M + sp.diags_array(1e-2 + noise * rng.random(n)), q, lower=-0.02, upper=0.03)
+    M = M + 1e-2 * sp.eye_array(n)
+    noise = 1e-13 * rng.random(n)
+    near = sp.diags_array([noise[offsets[0] :]] * 2, offsets=[-offsets[0], offsets[0]])
+    for matrix in (M, M + sp.diags_array(noise), M + near):
+        problem = nc.LCP(matrix, q, lower=-0.02, upper=0.03)
         result = nc.solve(problem, solver=nc.Multilevel(), tol=1e-12)
         assert result.methods == ("multilevel Newton",)
         assert planted.residual(problem, result.x) <= 1e-12
         residuals.append(result.history.residual[1])
-    assert residuals[0] == pytest.approx(residuals[1], rel=1e-4)
+    assert residuals[1:] == pytest.approx([residuals[0]] * 2, rel=1e-4)
 
 
 def patchy_mesh(shape, stretch):
@@ -162,6 +165,35 @@ def test_an_earlier_active_set_leaves_no_trace_in_the_coarse_levels():
     again = workspace.solve(q=-q, x0=0 * q, tol=1e-11)
     fresh = nc.solve(nc.LCP(M, -q), solver=nc.Multilevel(), tol=1e-11)
     np.testing.assert_allclose(again.history.residual[:3], fresh.history.residual[:3], rtol=1e-6)
+
+
+def test_a_stencil_whose_diagonal_varies_keeps_a_true_f():
+    base, seen = nc.gallery.obstacle(120).problem, []
+    M = base.M + sp.diags_array(0.01 * np.random.default_rng(0).random(base.n))
+    result = nc.solve(nc.LCP(M, base.q, lower=base.lower), tol=1e-11, callback=seen.append)
+    assert result.success and result.methods == ("multilevel Newton",)
+    for state in seen:
+        np.testing.assert_allclose(state.fun, M @ state.x + base.q, rtol=0, atol=1e-13)
+
+
+@pytest.mark.parametrize("name", ["obstacle", "convection", "unstructured"])
+def test_coarse_levels_that_lag_behind_the_matrix_catch_up(name):
+    """Each change is slight, but together they double the least eigenvalue many times over."""
+    base = nc.gallery.get(name, 120).problem
+    mass = sp.diags_array(base.M.diagonal())
+    workspace = nc.Workspace(base, nc.Multilevel())
+    workspace.solve(tol=1e-11)
+    for shift in 1e-6 * 1.3 ** np.arange(30):
+        result = workspace.solve(M=base.M + shift * mass, tol=1e-11)
+        assert result.methods == ("multilevel Newton",)
+        assert planted.residual(workspace.problem, result.x) <= 1e-11
+    # From cold, the coarse levels are problems of their own, and must be the latest matrix's.
+    M = base.M + 1.001 * shift * mass
+    again = workspace.solve(M=M, x0=np.clip(0, base.lower, base.upper), tol=1e-11)
+    other = nc.Workspace(base, nc.Multilevel())
+    other.solve(tol=1e-11)
+    direct = other.solve(M=M, x0=np.clip(0, base.lower, base.upper), tol=1e-11)
+    np.testing.assert_allclose(again.history.residual[:2], direct.history.residual[:2], rtol=1e-6)
 
 
 @pytest.mark.parametrize("offset", [-2, 2 * 120])

@@ -82,7 +82,7 @@ private:
         }
         descent.resize(size);
         if (size == 0) return;
-        level.arrange(machine.threads);
+        level.arrange(machine.threads, true);
         if (!descent.has_momentum) return;
         std::copy_n(swept.data(), size, descent.step.data());
         for (int k = 0; k < size; ++k) descent.step_image[k] = level.row_times(k, swept.data());

@@ -27,6 +27,7 @@ cdef extern from "multigrid/active_set.hpp" namespace "ncp" nogil:
         bint symmetric
         int top
         bint load(const MatrixView&) except +
+        bint reload(const MatrixView&, const MatrixView&) except +
         bint coarsen() except +
 
     cdef cppclass Krylov:
@@ -50,7 +51,7 @@ cdef class CompiledMultigrid:
     cdef ActiveSetMultigrid solver
     cdef int n
     cdef tuple borrowed
-    # Whether the Newton system in place belongs to the matrix loaded last, and is the whole matrix.
+    # Whether the Newton system in place is an active set's, and whether it is the whole latest matrix.
     cdef bint has_active_set, is_preconditioner
 
     def __init__(self, int n, rows, columns):
@@ -60,14 +61,27 @@ cdef class CompiledMultigrid:
             self.solver.hierarchy.column_scale.assign(doubles(columns, n), doubles(columns, n) + n)
 
     def load(self, CompiledMatrix matrix not None, bint symmetric):
+        """Once, for the first matrix."""
         cdef bint usable
-        if matrix.view.n != self.n or matrix.view.starts == NULL:
-            raise ValueError("multigrid needs a sparse matrix of its own size")
-        self.has_active_set = self.is_preconditioner = False
+        if matrix.view.n != self.n or matrix.view.starts == NULL or not self.solver.hierarchy.levels.empty():
+            raise ValueError("multigrid needs one sparse matrix of its own size")
         self.solver.hierarchy.symmetric = symmetric
         with nogil:
             self.solver.use(machine())
             usable = self.solver.hierarchy.load(matrix.view)
+        return usable
+
+    def reload(self, CompiledMatrix matrix not None, CompiledMatrix last not None):
+        cdef bint usable
+        cdef CompiledMatrix given
+        for given in (matrix, last):
+            is_alike = given.view.n == self.n and given.view.starts != NULL
+            if not (is_alike and given.view.starts[self.n] == self.shapes()[0][1]):
+                raise ValueError("multigrid needs matrices with the pattern of its first")
+        self.is_preconditioner = False
+        with nogil:
+            self.solver.use(machine())
+            usable = self.solver.hierarchy.reload(matrix.view, last.view)
         return usable
 
     def coarsen(self):

@@ -21,21 +21,25 @@ public:
     bool has_mirrors = false;  // whether each row depends only on rows that depend on it
     int threads = 1, top = 0;
 
-    // Takes a matrix with the pattern of the last one, if there was one. False if it has a diagonal
-    // entry that is not positive.
+    // The first matrix. False if it has a diagonal entry that is not positive.
     bool load(const MatrixView& matrix) {
-        if (levels.empty()) {
-            levels.emplace_back();
-            // A graph that a few steps cross is no mesh: its coarse levels fill in, and it needs none.
-            if (is_scattered(matrix))
-                can_coarsen = breadth_first_order(matrix, order, place) > 2 * std::log2(matrix.n);
-        } else {
-            for (size_t l = 1; l < levels.size(); ++l) levels[l].is_altered.assign(levels[l].size(), 1);
-        }
-        copy_finest(matrix);
-        has_mirrors = symmetric || count_unmirrored(matrix) == 0;
-        truncation_is_stale = true;
-        return levels[0].arrange(threads);
+        levels.emplace_back();
+        // A graph that a few steps cross is no mesh: its coarse levels fill in, and it needs none.
+        if (is_scattered(matrix))
+            can_coarsen = breadth_first_order(matrix, order, place) > 2 * std::log2(matrix.n);
+        return take_finest(matrix, false);
+    }
+
+    // Another one, with the pattern of the `last`. The coarse operators only guide the cycles, so they lag
+    // behind while it barely changes; the rows that are out then stay out too.
+    bool reload(const MatrixView& matrix, const MatrixView& last) {
+        note_drift(matrix, last);
+        if (!is_drift_slight()) outdate_coarse_levels();
+        if (!take_finest(matrix, true)) return false;
+        Level& finest = levels[0];
+        for (size_t i = 0; i < finest.relaxation.size(); ++i)
+            finest.relaxation[i] = finest.relaxation[i] == 0 ? 0 : finest.inverse_diagonal[i];
+        return true;
     }
 
     int source(int i) const { return order.empty() ? i : order[i]; }
@@ -67,13 +71,16 @@ public:
         coarse.a = build_rows<double>(n, parts, entries * 3 / 2, entries * MOST_FILL, write_row,
                                       transfers.coarse_repeats);
         coarse.is_altered.assign(n, 0);
-        if (coarse.size() == 0 || !coarse.arrange(threads)) return can_coarsen = false;
+        if (coarse.size() == 0 || !coarse.arrange(threads, false)) return can_coarsen = false;
+        if (levels.size() == 1 && Runs::gains_if_loose(fine.a, fine.diagonal.data()))
+            fine.runs.find(fine.a, fine.diagonal.data(), threads, true);
         levels.push_back(std::move(coarse));
         return true;
     }
 
     // Undoes all truncation, and brings the coarse operators up to date with the last matrix loaded.
     void restore_coarse_levels() {
+        if (!drift.empty()) outdate_coarse_levels();
         for (size_t l = 1; l < levels.size(); ++l) {
             const std::vector<int> rows = altered_rows(l);
             if (rows.empty()) continue;
@@ -139,10 +146,53 @@ private:
     std::vector<Scratch> scratch;
     Buffer<int> place;
     Buffer<double> second_correction;
+    Buffer<double> drift;  // the absolute sum of each row's changes that the coarse operators lack; or empty
     Flags marked;
     // Truncation makes each level a poorer guide to the one above, so one that costs little gets two cycles.
     int twice_solved = 0;
     bool can_coarsen = true, truncation_is_stale = true;
+
+    bool take_finest(const MatrixView& matrix, bool may_be_loose) {
+        copy_finest(matrix);
+        has_mirrors = symmetric || count_unmirrored(matrix) == 0;
+        return levels[0].arrange(threads, may_be_loose);
+    }
+
+    void note_drift(const MatrixView& matrix, const MatrixView& last) {
+        if (drift.empty()) drift.assign(matrix.n, 0.0);
+        for_blocks(matrix.n, threads, [&](int begin, int end) {
+            for (int i = begin; i < end; ++i) {
+                const int row = source(i);
+                double sum = 0;
+                for (int k = matrix.starts[row]; k < matrix.starts[row + 1]; ++k) {
+                    const double scale =
+                        row_scale.empty() ? 1 : row_scale[row] * column_scale[matrix.columns[k]];
+                    sum += std::abs((matrix.values[k] - last.values[k]) * scale);
+                }
+                drift[i] += sum;
+            }
+        });
+    }
+
+    // Restriction carries the drift down, where it is compared with each level's diagonal.
+    bool is_drift_slight() const {
+        constexpr double SLIGHT = 0.1;
+        Buffer<double> above, own;
+        for (size_t l = 1; l < levels.size(); ++l, above.swap(own)) {
+            const double* inverses = levels[l].inverse_diagonal.data();
+            own.resize(levels[l].size());
+            levels[l - 1].transfers.restrict(threads, (l == 1 ? drift : above).data(), inverses, own.data());
+            for (size_t i = 0; i < own.size(); ++i)
+                if (!(std::abs(own[i]) * inverses[i] <= SLIGHT)) return false;
+        }
+        return true;
+    }
+
+    void outdate_coarse_levels() {
+        for (size_t l = 1; l < levels.size(); ++l) levels[l].is_altered.assign(levels[l].size(), 1);
+        drift.clear();
+        truncation_is_stale = true;
+    }
 
     void copy_finest(const MatrixView& matrix) {
         Csr& a = levels[0].a;

@@ -28,8 +28,8 @@ struct Level {
 
     int size() const { return a.rows; }
 
-    // Returns false unless every diagonal entry is positive.
-    bool arrange(int threads) {
+    // Returns false unless every diagonal entry is positive. Coarsening needs runs that are not loose.
+    bool arrange(int threads, bool may_be_loose) {
         schedule = Schedule(a, threads);
         diagonal.resize(size());
         const int missing = sum_blocks(size(), threads, [&](int begin, int end) {
@@ -37,7 +37,7 @@ struct Level {
             for (int i = begin; i < end; ++i) count += !arrange_row(i);
             return count;
         });
-        if (missing == 0) runs.find(a, diagonal.data(), threads);
+        if (missing == 0) runs.find(a, diagonal.data(), threads, may_be_loose);
         return missing == 0 && invert_diagonal(threads);
     }
 
@@ -83,8 +83,7 @@ struct Level {
             a.prefetch(i);
             x[i] = factors[i] == 0 ? 0 : (rhs[i] - before(i, x)) * factors[i];
         };
-        sweep<1>(
-            threads, true, single, [=](int i) { return rhs[i]; }, factors, unlimited, x);
+        sweep<1>(threads, true, single, [=](int i) { return rhs[i]; }, factors, unlimited, x);
     }
 
     void presmoothed_residual(int threads, const double* x, double* residual) const {
@@ -104,8 +103,7 @@ struct Level {
             a.prefetch(i, -1);
             if (factors[i] != 0) x[i] = (rhs[i] - before(i, x) - after(i, x)) * factors[i];
         };
-        sweep<-1>(
-            threads, false, single, [=](int i) { return rhs[i]; }, factors, unlimited, x);
+        sweep<-1>(threads, false, single, [=](int i) { return rhs[i]; }, factors, unlimited, x);
     }
 
     // Projected Gauss-Seidel for A x + q, over all rows.
@@ -134,8 +132,12 @@ private:
     void sum_run(int first, int count, int from, double sign, const double* x, const double* needed,
                  double* out) const {
         StencilSum sum(count, out + first);
-        for (int k = from; k < a.start[first + 1]; ++k) sum.add(sign * a.value[k], x + a.index[k]);
+        const int own = runs.is_loose && from <= diagonal[first] ? diagonal[first] : -1;
+        for (int k = from; k < a.start[first + 1]; ++k)
+            if (k != own) sum.add(sign * a.value[k], x + a.index[k]);
         sum.finish();
+        for (int m = 0, step = a.row_size(first); own >= 0 && m < count; ++m)
+            out[first + m] += sign * a.value[own + m * step] * x[first + m];
         if (!needed) return;
 #pragma omp simd
         for (int i = first; i < first + count; ++i) out[i] = needed[i] == 0 ? 0 : out[i];

@@ -12,19 +12,23 @@ class Runs {
 public:
     static constexpr int SHORTEST = Repeats::SHORTEST, LONGEST = Repeats::LONGEST;
 
+    // Whether each row of a run has a diagonal entry of its own, as where a diffusion meets a reaction.
+    bool is_loose = false;
+
     bool exist() const { return !repeats.empty(); }
 
-    void find(const Csr& a, const int* diagonal, int threads) {
-        constexpr int SAMPLES = 200;
-        int found = 0;
-        for (int k = 0; k < SAMPLES; ++k)
-            found += repeats_previous(a, diagonal, int64_t(a.rows) * k / SAMPLES * 0.99);
-        repeats.resize(4 * found > SAMPLES ? a.rows + 1 : 0);
+    void find(const Csr& a, const int* diagonal, int threads, bool may_be_loose) {
+        is_loose = may_be_loose && gains_if_loose(a, diagonal);
+        repeats.resize(sampled_share(a, diagonal, is_loose) > 0.25 ? a.rows + 1 : 0);
         if (repeats.empty()) return;
         for_blocks(a.rows, threads, [&](int begin, int end) {
-            for (int i = begin; i < end; ++i) repeats[i] = repeats_previous(a, diagonal, i);
+            for (int i = begin; i < end; ++i) repeats[i] = repeats_previous(a, diagonal, i, is_loose);
         });
         repeats.back() = false;
+    }
+
+    static bool gains_if_loose(const Csr& a, const int* diagonal) {
+        return sampled_share(a, diagonal, true) > sampled_share(a, diagonal, false) + 0.05;
     }
 
     // After these rows have changed.
@@ -32,7 +36,7 @@ public:
         if (repeats.empty()) return;
         for (int i : rows)
             for (int k = i; k <= std::min(i + 1, a.rows - 1); ++k)
-                repeats[k] = repeats_previous(a, diagonal, k);
+                repeats[k] = repeats_previous(a, diagonal, k, is_loose);
     }
 
     // run(first row, count) or single(row) for all rows, upwards or downwards.
@@ -63,22 +67,29 @@ public:
                 for (int m = 0; m < count; ++m) out[m] &= column[m];
             }
         };
-        for_blocks(a.rows, threads, [&](int begin, int end) {
-            visit<1>(
-                begin, end, [](int) {}, run);
-        });
+        for_blocks(a.rows, threads, [&](int begin, int end) { visit<1>(begin, end, [](int) {}, run); });
         return result;
     }
 
 private:
     Flags repeats;  // empty where too few rows do
 
-    static bool repeats_previous(const Csr& a, const int* diagonal, int i) {
+    static double sampled_share(const Csr& a, const int* diagonal, bool loosely) {
+        constexpr int SAMPLES = 200;
+        int found = 0;
+        for (int k = 0; k < SAMPLES; ++k)
+            found += repeats_previous(a, diagonal, int64_t(a.rows) * k / SAMPLES * 0.99, loosely);
+        return double(found) / SAMPLES;
+    }
+
+    static bool repeats_previous(const Csr& a, const int* diagonal, int i, bool loosely) {
         if (i == 0) return false;
         const int begin = a.start[i], size = a.start[i + 1] - begin;
         if (begin - a.start[i - 1] != size || diagonal[i] - diagonal[i - 1] != size) return false;
-        for (int k = begin; k < begin + size; ++k)
-            if (a.index[k] != a.index[k - size] + 1 || a.value[k] != a.value[k - size]) return false;
+        for (int k = begin; k < begin + size; ++k) {
+            if (a.index[k] != a.index[k - size] + 1) return false;
+            if (a.value[k] != a.value[k - size] && !(loosely && k == diagonal[i])) return false;
+        }
         return true;
     }
 
