@@ -29,8 +29,11 @@ INLINE vec lesser_power(const Function& f, vec size) {
 template <bool SLOPES>
 INLINE Jet plain_norm(const Function& f, vec t, vec small) {
     const vec power = lesser_power(f, abs(t)), u = power * abs(t);
-    const bool by_root = f.whole_power == 2 && !SLOPES;  // exact more often, but slower
-    const vec ratio = by_root ? 1.0 / (1.0 + sqrt(1.0 + u)) : polynomial(f.root, 2.0 * u - 1.0);
+    if (f.whole_power == 2 && SLOPES) {
+        const vec root = quick_sqrt(1.0 + u), shared = 1.0 / (1.0 + u + root);
+        return {abs(small) * power * (root * shared), -u * shared, t * (1.0 + root) * shared};
+    }
+    const vec ratio = f.whole_power == 2 ? 1.0 / (1.0 + sqrt(1.0 + u)) : polynomial(f.root, 2.0 * u - 1.0);
     Jet norm = {abs(small) * power * ratio, {}, {}};
     if (SLOPES) {
         norm.da = u * (ratio - 1.0) / (1.0 + u);
