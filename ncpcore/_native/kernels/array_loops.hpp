@@ -180,15 +180,22 @@ double box_residual(ptrdiff_t n, const double* x, const double* f, const double*
 }
 
 void add_multiple(ptrdiff_t n, double factor, const double* x, double* y) {
-    // A store across two cache lines costs two, and at this width every unaligned one is.
-    if (const int head = -(uintptr_t(y) / 8) % LANES; LANES == 8 && head > 0 && n >= 4 * LANES) {
-        store(y, head, load(y, head) + factor * load(x, head));
-        x += head;
-        y += head;
-        n -= head;
+    const auto add = [=](ptrdiff_t i, int count) INLINED {
+        if (LANES == 8 || count == LANES)
+            return store(y + i, count, load(y + i, count) + factor * load(x + i, count));
+        // Without masks, part of a vector would go through memory and stall.
+        for (int k = 0; k < LANES - 1; ++k)
+            if (k < count) y[i + k] += factor * x[i + k];
+    };
+    // A store across two cache lines costs two, so the vectors start where y is aligned.
+    ptrdiff_t done = n >= 4 * LANES ? -(uintptr_t(y) / 8) % LANES : 0;
+    if (done > 0) add(0, done);
+    // Two at a time, or the loop's speed would depend on where its code happens to lie.
+    for (; done + 2 * LANES <= n; done += 2 * LANES) {
+        add(done, LANES);
+        add(done + LANES, LANES);
     }
-    for_vectors(n, [&](ptrdiff_t i, int count)
-                       INLINED { store(y + i, count, load(y + i, count) + factor * load(x + i, count)); });
+    for_vectors(n - done, [&](ptrdiff_t i, int count) INLINED { add(done + i, count); });
 }
 
 double dot(ptrdiff_t n, const double* x, const double* y) {
