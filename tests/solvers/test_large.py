@@ -111,7 +111,7 @@ def test_matrix_free(name):
 @pytest.mark.parametrize("offsets", [(1,), (2,), (1, 2), (1, 3, 40), (5, 7)])
 @pytest.mark.parametrize("tilt", [0, 0.3])
 def test_a_repeated_stencil_is_swept_as_its_rows_would_be(offsets, tilt):
-    """Rounding in the diagonal leaves only loose runs, and in the other entries none. Nothing else changes."""
+    """Rounding on the diagonal leaves only loose runs, and off it none. Nothing else changes."""
     n, rng = 20_000, np.random.default_rng(0)
     M = sum(
         (2 * sp.eye_array(n) - (1 + tilt) * sp.eye_array(n, k=-k) - (1 - tilt) * sp.eye_array(n, k=k))

@@ -349,6 +349,7 @@ private:
     void correct(const Machine& machine, double centre) {
         constexpr double AMBITION = 0.25, LEAST_GAIN = 0.02;
         const double cost = system.relative_cost();
+        // On bounds, many correctors can spare a whole factorisation.
         const bool is_dear = cost > 50 && frames.empty();
         const int most = is_dear ? 10 : 1 + (cost > 2) + (cost > 6) + (cost > 20);
         const double enough = is_dear ? 0.99 : habits.long_enough;

@@ -156,8 +156,7 @@ struct MatrixView {
             return hub[i] == hub[j] ? j <= i : hub[j];
         };
         Buffer<int> next(starts, starts + n);
-        // Row j's entries before column i were not met, and so have no mirror, unless they are the ones
-        // visited.
+        // Row j's entries before column i that were not met have no mirror, unless row j visits them.
         const auto passes = [&](int j, int i) {
             for (int& m = next[j]; m < starts[j + 1] && columns[m] < i; ++m) {
                 if (!is_visited(j, columns[m]) && !holds(j, columns[m], m, -1)) return false;
