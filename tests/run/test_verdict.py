@@ -250,3 +250,15 @@ def test_polishing_takes_a_quarter_more_steps_at_most(seed, solver):
     assert result.success
     first = next((k for k, x in enumerate(points, 1) if passes(problem, x)), result.nit)
     assert result.nit <= 1.25 * first + 2
+
+
+def test_a_constant_does_not_return_to_its_row_multiplied_through_a_middling_term():
+    """Far out on a ray of solutions, the last row has terms of 2, 3e3, 2e10 and -2e10, and is off by 2e-6."""
+    case = oracle.draw_case(6000489)
+    far = np.array([0, 1.2010827559876370e2, 1.90230528e8, 5.7430630604196289e10, 2.6327080229578796])
+    assert case.residual(far) > oracle.LARGEST_RESIDUAL
+    offered = nc.solve(case.problem, far, max_iter=0)
+    assert not offered.success or case.residual(offered.x) <= 1e-12
+    solved = nc.solve(case.problem, case.x0)
+    assert solved.success
+    assert case.residual(solved.x) <= 1e-12

@@ -91,6 +91,7 @@ public:
 private:
     // Shares down to 1 / LOSSLESS cost nothing, so that a level crosses a mesh; smaller ones multiply.
     static constexpr double LOSSLESS = 100;
+    static constexpr double MOST_GAIN = 10;  // the root of LOSSLESS
     // Smaller gains are not passed on, which bounds the number of visits.
     static constexpr double WORTHWHILE = 2;
     struct Link {
@@ -122,12 +123,18 @@ private:
         queue.push_back(j);
     }
 
+    // A term of the constant's own size is accounted for, whatever else cancels in its row. A larger one's
+    // level returns to the row, so it is cut to where that can raise the row's by MOST_GAIN at most.
+    double beside_constant(int i, double term) const {
+        if (term <= constants[i]) return term / constants[i];
+        const double level = constants[i] / term;
+        return std::min(level, std::max(level * level, MOST_GAIN * constants[i] / terms[i]));
+    }
+
     void pass_to_unknowns(int i) {
         if (rows[i] == 0) return;
         matrix.for_row(i, [&](int j, double value) {
-            // A term of the constant's own size is accounted for, whatever else cancels in its row.
-            const double ratio = constants[i] > 0 ? std::abs(value * x[j]) / constants[i] : 0;
-            const double direct = ratio > 1 ? 1 / ratio : ratio;
+            const double direct = constants[i] > 0 ? beside_constant(i, std::abs(value * x[j])) : 0;
             const double level = std::max(direct, passed(rows[i], share_of(i, j, value)));
             if (level > WORTHWHILE * unknowns[j]) {
                 unknowns[j] = level;
