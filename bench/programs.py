@@ -29,6 +29,15 @@ class Conditions:
         primal = x * self.is_primal
         return float(primal @ (self.M @ primal / 2 + self.q))
 
+    def disguised(self, decades: float, seed: int) -> "Conditions":
+        """The same program with its unknowns shuffled, and their units spread over so many decades."""
+        rng, n = np.random.default_rng(seed), self.q.size
+        order, units = rng.permutation(n), 10 ** (decades * rng.uniform(-0.5, 0.5, n))
+        change = sp.csr_array((units, (np.arange(n), order)))
+        M = sp.csr_array(change @ self.M @ change.T).sorted_indices()
+        lower, upper = self.lower[order] / units, self.upper[order] / units
+        return Conditions(M, change @ self.q, lower, upper, self.is_primal[order])
+
     def is_refuted_by(self, y: np.ndarray) -> bool:
         """Whether y.F < 0 on the whole box, although any solution has y.F >= 0."""
         slopes = y @ self.M

@@ -34,6 +34,9 @@ CASES: dict[str, tuple[str, tuple[Any, ...], int, float]] = {
     "dispatch-1e6": ("dispatch", (300, 672), 300 * 672, 1),
     "portfolio-1e6": ("portfolio", (1_000_000,), 101, 1),
 }
+# These cases are shuffled, and the units of their unknowns spread over so many decades.
+DISGUISES = {"shuffled": 0, "rescaled": 2}
+CASES |= {f"{case}-{how}": CASES[case] for case in ("market", "dispatch", "portfolio") for how in DISGUISES}
 MOST_MEMORY_RATIO, MOST_ASYMMETRIC_RATIO = 2, 3
 MOST_ROADS_SECONDS, MOST_ROADS_FACTORISATIONS = 20, 80
 # A case is repeated if ncpcore takes fewer seconds than this.
@@ -106,6 +109,8 @@ def run_case(case: str, options: argparse.Namespace) -> list[Row]:
         # A market can be put to the peers in shipments or in prices.
         sides = [is_primal, ~is_primal] if name == "market" else [is_primal]
         forms = [Conditions(problem.M, problem.q, problem.lower, problem.upper, side) for side in sides]
+    if (decades := DISGUISES.get(case.split("-")[-1])) is not None:
+        forms = [form.disguised(decades, options.seed) for form in forms]
     rows = [measure("ncpcore", threads, forms[0], 600) for threads in options.threads]
     for peer in options.peers if multipliers else []:
         for form in forms:
@@ -171,6 +176,7 @@ def main() -> int:
     parser.add_argument("--threads", nargs="+", type=int, default=[1, 2])
     parser.add_argument("--limit", type=float, default=30, help="the least seconds that a peer is given")
     parser.add_argument("--rounds", type=int, default=3, help="how often the quick cases run")
+    parser.add_argument("--seed", type=int, default=1, help="of the shuffled and rescaled cases")
     parser.add_argument("--work", nargs=2, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.work:
