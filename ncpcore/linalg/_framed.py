@@ -12,6 +12,7 @@ from ncpcore._support import matrices
 from ncpcore._support.types import Array, Indices, Sparse
 from ncpcore.linalg._choice import SolverShelf, is_worth_factoring
 from ncpcore.linalg._interface import LinearSolveError, LinearSolver
+from ncpcore.linalg._plan import Plan
 
 # Late systems on cones defeat every preconditioner here, so their factors may cost this much more.
 CONE_ALLOWANCE = 30
@@ -51,6 +52,26 @@ class _Delegate:
             return np.full(b.size, np.nan)
 
 
+def _affordable_plan(
+    pattern: Sparse, matrix: Sparse, shelf: SolverShelf, chosen: str | LinearSolver, allowance: float = 1
+) -> Plan | None:
+    if not (isinstance(chosen, str) and chosen in ("auto", "multifrontal")):
+        return None
+    plan = shelf.planner.plan(pattern)
+    is_insisted_on = chosen != "auto" and plan.operations < math.inf
+    return plan if is_insisted_on or is_worth_factoring(plan.operations / allowance, matrix) else None
+
+
+def renumbered_system(
+    matrix: Sparse, shelf: SolverShelf, chosen: str | LinearSolver
+) -> tuple[CompiledSystem, Indices] | None:
+    """That of a copy of the matrix in the order of its elimination, and that order; None without factors."""
+    if (plan := _affordable_plan(matrix, matrix, shelf, chosen)) is None:
+        return None
+    copy, assembly, order = plan.renumbered(matrix)
+    return CompiledSystem(copy, None, assembly), order
+
+
 def newton_system(
     matrix: Sparse, cones: CompiledCones | None, shelf: SolverShelf, chosen: str | LinearSolver = "auto"
 ) -> CompiledSystem:
@@ -61,9 +82,6 @@ def newton_system(
             raise LinearSolveError("the cones would leave too large a dense block")
         starts, columns = layout.pattern()
         pattern = _Pattern(starts, columns, np.empty(columns.size), (starts.size - 1,) * 2, columns.size)
-    if isinstance(chosen, str) and chosen in ("auto", "multifrontal"):
-        plan = shelf.planner.plan(pattern)
-        operations = plan.operations / (1 if cones is None else CONE_ALLOWANCE)
-        if is_worth_factoring(operations, matrix) or (chosen != "auto" and plan.operations < math.inf):
-            return CompiledSystem(compiled, layout, plan.assembly(pattern))
+    if plan := _affordable_plan(pattern, matrix, shelf, chosen, 1 if cones is None else CONE_ALLOWANCE):
+        return CompiledSystem(compiled, layout, plan.assembly(pattern))
     return CompiledSystem(compiled, layout, _Delegate(shelf.get(chosen), pattern))

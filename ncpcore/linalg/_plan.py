@@ -86,7 +86,7 @@ class Plan:
         is_alike = n == self._pattern[0].size - 1 and 2 * (matrix.nnz + n) >= self.entries
         if not is_alike or self.operations == math.inf:
             return False
-        assembly = CompiledAssembly(self._analysis, CompiledMatrix(matrix))
+        assembly = CompiledAssembly(self._analysis, CompiledMatrix(matrix), False)
         if assembly.fits:
             self._pattern, self._assembly = (matrix.indptr, matrix.indices), assembly
         return assembly.fits
@@ -95,9 +95,17 @@ class Plan:
         """Of the matrix that was last served."""
         if self._assembly is None:
             check_time()
-            self._assembly = CompiledAssembly(self._analysis, CompiledMatrix(matrix))
+            self._assembly = CompiledAssembly(self._analysis, CompiledMatrix(matrix), False)
             check_time()
         return self._assembly
+
+    def renumbered(self, matrix: Sparse) -> tuple[CompiledMatrix, CompiledAssembly, Indices]:
+        """A copy of the matrix last served, in the order of elimination; its assembly; and that order."""
+        check_time()
+        order = self._analysis.order()
+        check_time()
+        copy = CompiledMatrix(matrix).renumbered(order)
+        return copy, CompiledAssembly(self._analysis, copy, True), order
 
 
 class Planner:

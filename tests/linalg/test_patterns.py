@@ -1,4 +1,4 @@
-"""The passes that pair entries with their mirrors, on patterns with hubs, gaps and stored zeros."""
+"""The passes over a pattern: with hubs, gaps, stored zeros, and in other orders."""
 
 import numpy as np
 import planted
@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ncpcore._native.factors import CompiledGraph
+from ncpcore._native.factors import CompiledFactors, CompiledGraph
 from ncpcore._native.matrix import CompiledMatrix
 from ncpcore._support import matrices
 from ncpcore.linalg._frontal import Factors
@@ -75,3 +75,52 @@ def test_the_graph_and_the_factors_of_such_patterns(seed, has_gap):
     # Without refinement, which would hide a misplaced entry.
     b, factors = rng.normal(size=N), Factors(Plan(matrix), matrix, np.zeros(N))
     np.testing.assert_allclose(factors.solve(b, np.inf), np.linalg.solve(A, b), atol=1e-12)
+
+
+@given(seeds, st.sampled_from([1, 2, 60, 513, 3000]))
+def test_a_renumbered_matrix_multiplies_and_pairs_as_the_permuted_one(seed, n):
+    rng = np.random.default_rng(seed)
+    lengths = np.minimum(rng.choice([0, 1, 5, 48, 49, n], n, p=[0.3, 0.3, 0.35, 0.02, 0.02, 0.01]), n)
+    columns = np.concatenate([rng.choice(n, length, replace=False) for length in lengths])
+    A = sp.csr_array((rng.integers(1, 9, columns.size), (np.repeat(np.arange(n), lengths), columns)), (n, n))
+    A, order = matrices.canonical(A.astype(float)), rng.permutation(n).astype(np.int32)
+    x, expected = rng.integers(-9, 9, n).astype(float), matrices.canonical(A[order][:, order])
+    copy = CompiledMatrix(A).renumbered(order)
+    assert copy.affine(x, 0 * x).tolist() == (expected @ x).tolist()
+    # A graph lists the neighbours in order only if the rows are sorted.
+    graphs = (CompiledGraph.of(matrix).arrays()[1].tolist() for matrix in (copy, CompiledMatrix(expected)))
+    assert next(graphs) == next(graphs)
+
+
+@pytest.mark.parametrize("order", [[0, 0, 1], [0, 1, 3], [-1, 0, 1]])
+def test_a_renumbering_must_list_each_unknown_once(order):
+    with pytest.raises(ValueError, match="each unknown once"):
+        CompiledMatrix(matrices.as_sparse(np.eye(3))).renumbered(np.array(order, np.int32))
+
+
+def forest_of_chains(rng, n):
+    """Each node hangs on one or two of the few before it, so that short columns stand many levels high."""
+    reach = rng.choice([1, 3, 40])
+    rows = np.concatenate([np.arange(1, n), rng.integers(1, n, rng.choice([0, n // 4]))])
+    columns = np.maximum(rows - rng.integers(1, reach + 1, rows.size), 0)
+    order = rng.permutation(n)
+    return sp.csr_array((rng.normal(size=rows.size), (order[rows], order[columns])), (n, n))
+
+
+@given(seeds, st.sampled_from([-1, 0.5, 1]))
+def test_factors_in_the_order_of_elimination_and_in_the_callers(seed, mirror):
+    rng, n = np.random.default_rng(seed), 5000
+    A = forest_of_chains(rng, n)
+    A = A + mirror * A.T
+    A = matrices.canonical(A + sp.diags_array(1 + abs(A).sum(axis=0) + abs(A).sum(axis=1)))
+    plan, x, zeros = Plan(A), rng.normal(size=n), np.zeros(n)
+    copy, in_order, order = plan.renumbered(A)
+    for matrix, assembly, places in (
+        (CompiledMatrix(A), plan.assembly(A), np.arange(n)),
+        (copy, in_order, order),
+    ):
+        factors = CompiledFactors(assembly, matrix, zeros, zeros, matrix.symmetrizer())
+        for is_transposed, b in ((False, A @ x), (True, x @ A)):
+            # Without refinement, which would hide a misplaced entry.
+            found, _ = factors.solve(matrix, zeros, b[places], 0, 0, is_transposed)
+            np.testing.assert_allclose(found, x[places], atol=1e-12)

@@ -27,10 +27,12 @@ cdef extern from "factors/system.hpp" namespace "ncp" nogil:
 
     cdef cppclass Analysis:
         int n, held_back
+        vector[int] order
         Analysis(const Graph&, const Elimination&) except +
 
     cdef cppclass Assembly:
         bool fits
+        Assembly(const Analysis&)
         Assembly(const Analysis&, const MatrixView&) except +
 
     cdef cppclass Blas:
@@ -57,7 +59,6 @@ cdef extern from "factors/system.hpp" namespace "ncp" nogil:
 
     cdef cppclass SparseFactors(Preconditioner):
         Factors factors
-        const Assembly* assembly
         bool is_transposed
         SparseFactors(const Analysis&, const Assembly&, const Blas&) except +
 

@@ -140,13 +140,25 @@ cdef class CompiledAnalysis:
         with nogil:
             self.analysis.reset(new Analysis(order.graph.graph, order.tree.get()[0]))
 
+    def order(self):
+        return as_array(self.analysis.get().order)
+
 
 cdef class CompiledAssembly:
-    """Ties one pattern to an analysis. It is of use only if it `fits`."""
+    """Ties one pattern to an analysis. It is of use only if it `fits`.
 
-    def __init__(self, CompiledAnalysis plan not None, CompiledMatrix matrix not None):
+    With `is_in_order`, the matrix is one that fits, renumbered into the analysis's order.
+    """
+
+    def __init__(self, CompiledAnalysis plan not None, CompiledMatrix matrix not None, bint is_in_order):
+        cdef Analysis* analysis = plan.analysis.get()
+        if is_in_order and (matrix.view.starts == NULL or matrix.view.n != analysis.n):
+            raise ValueError("the matrix does not have the analysed pattern")
         with nogil:
-            self.assembly.reset(new Assembly(plan.analysis.get()[0], matrix.view))
+            if is_in_order:
+                self.assembly.reset(new Assembly(analysis[0]))
+            else:
+                self.assembly.reset(new Assembly(analysis[0], matrix.view))
         self.plan = plan
         self.entries = matrix.view.starts[matrix.view.n] if self.fits else -1
 

@@ -2,6 +2,7 @@
 #pragma once
 #include "common/storage.hpp"
 #include "elimination.hpp"
+#include "matrix/renumbering.hpp"
 
 namespace ncp {
 
@@ -24,14 +25,15 @@ public:
 
     int n, held_back;
     // The first `twigs` supernodes are short single columns, which hand their updates on at once: each pair
-    // of their rows has its place in `twig_targets`. The first `leaves` of them need no update themselves.
+    // of their rows has its place in `twig_targets`, unless they are in the tail.
+    // The first `leaves` of them need no update themselves.
     int leaves, twigs;
     Buffer<unsigned> twig_targets;
-    // The leaves before `end`, from the run before, have borders of this length.
-    struct LeafRun {
-        int end, border;
+    // The twigs from `begin` to `end` have borders of this length.
+    struct TwigRun {
+        int begin, end, border;
     };
-    std::vector<LeafRun> leaf_runs;
+    std::vector<TwigRun> twig_runs;
     std::vector<int> order, place, owner;
     std::vector<Supernode> supernodes;
     Buffer<int> rows;
@@ -66,7 +68,7 @@ public:
         list_other_borders(graph, parents);
         list_tail();
         list_twig_targets();
-        list_leaf_runs();
+        list_twig_runs();
         plan_tasks(parents, list_updates());
     }
 
@@ -81,7 +83,7 @@ public:
     // The last columns are full. A long border within them needs no list of targets: see `tail_column`.
     bool is_in_tail(const int* border, int size) const { return size > 3 && border[0] >= tail_start; }
     // Adding a row to it gives that entry's offset.
-    unsigned tail_column(int column) const { return tail_columns[column - tail_start]; }
+    ptrdiff_t tail_column(ptrdiff_t column) const { return tail_columns[column - tail_start]; }
 
     // The leaves' panels come first, and end here.
     size_t leaf_entries() const {
@@ -90,7 +92,7 @@ public:
 
 private:
     int tail_start;
-    std::vector<unsigned> tail_columns;
+    std::vector<int> tail_columns;
 
     unsigned offset_in(const Supernode& node, int row, int column) const {
         const size_t top = node.values + size_t(column - node.first) * node.height();
@@ -141,10 +143,22 @@ private:
             for (int k = filled[s]++; k > at; --k) border[k] = border[k - 1];
             border[at] = row;
         };
+        // All of a leaf's neighbours come later. Their ranks sort them without a branch.
+        const auto list_for_leaf = [&](int s) {
+            int own[Elimination::LONGEST_TWIG], size = 0, *border = rows.data() + supernodes[s].rows;
+            graph.for_neighbours(order[s], [&](int neighbour) { own[size++] = place[neighbour]; });
+            for (int a = 0; a < size; ++a) border[rank_among(own[a], own, size)] = own[a];
+            filled[s] = size;
+        };
         for (int s = 0; s < twigs; ++s) {
-            graph.for_neighbours(order[s], [&](int neighbour) {
-                if (place[neighbour] > s) add(s, place[neighbour]);
-            });
+            graph.foresee(order, s);
+            if (s < leaves) {
+                list_for_leaf(s);
+            } else {
+                graph.for_neighbours(order[s], [&](int neighbour) {
+                    if (place[neighbour] > s) add(s, place[neighbour]);
+                });
+            }
             for (int k = 1; parents[s] < twigs && k < filled[s]; ++k)
                 add(parents[s], border_of(supernodes[s])[k]);
         }
@@ -165,6 +179,7 @@ private:
                     rows[supernodes[s].rows + filled[s]++] = i;
                 }
             };
+            graph.foresee(order, i);
             graph.for_neighbours(order[i], [&](int neighbour) { climb(first_above_twigs[neighbour]); });
             if (i > n - held_back) climb(owner[n - held_back]);
         }
@@ -176,7 +191,7 @@ private:
              ++node)
             tail_start = node->first;
         for (int column = tail_start; column < n; ++column)
-            tail_columns.push_back(offset_of(column, column) - column);
+            tail_columns.push_back(int(offset_of(column, column)) - column);
     }
 
     void list_twig_targets() {
@@ -197,11 +212,11 @@ private:
         }
     }
 
-    void list_leaf_runs() {
-        for (int s = 0; s < leaves; ++s) {
-            if (s == 0 || supernodes[s].border != leaf_runs.back().border)
-                leaf_runs.push_back({0, supernodes[s].border});
-            leaf_runs.back().end = s + 1;
+    void list_twig_runs() {
+        for (int s = 0; s < twigs; ++s) {
+            if (s == 0 || supernodes[s].border != twig_runs.back().border)
+                twig_runs.push_back({s, s, supernodes[s].border});
+            twig_runs.back().end = s + 1;
         }
     }
 

@@ -6,7 +6,7 @@
 namespace ncp {
 
 struct Elimination {
-    static constexpr int LONGEST_LEAF = 12;
+    static constexpr int LONGEST_TWIG = 12;
     std::vector<int> order, place, parent;  // a root's parent is n
     std::vector<int> counts;                // of each column's entries, with its diagonal
     int held_back = 0;                      // the last so many unknowns stay last, as one dense block
@@ -27,7 +27,7 @@ struct Elimination {
             counts[k] = n - k;
             parent[k] = k + 1;
         }
-        renumber(with_leaves_first(postorder(n - held_back)));
+        renumber(with_twigs_first(postorder(n - held_back)));
         for (double count : counts) {
             entries += count;
             operations += count * count;
@@ -41,7 +41,8 @@ private:
     void find_tree(const Graph& graph) {
         parent.assign(n, n);
         std::vector<int> ancestor(n, n);
-        for (int k = 0; k < n; ++k)
+        for (int k = 0; k < n; ++k) {
+            graph.foresee(order, k);
             graph.for_neighbours(order[k], [&](int neighbour) {
                 for (int j = place[neighbour]; j < k;) {
                     const int above = ancestor[j];
@@ -50,6 +51,7 @@ private:
                     j = above;
                 }
             });
+        }
     }
 
     // Each node's number when the first `count` are put with every subtree in one run. Once the counts are
@@ -81,8 +83,11 @@ private:
     // and takes one away where two of them meet and above its root; a count is then a sum over descendants.
     void count_columns(const Graph& graph) {
         const std::vector<int> number = postorder(n);
-        std::vector<int> sequence(n), set(n + 1), latest(n, -1), change(n + 1, 0);
-        for (int j = 0; j < n; ++j) sequence[number[j]] = j;
+        std::vector<int> sequence(n), nodes(n), set(n + 1), latest(n, -1), change(n + 1, 0);
+        for (int j = 0; j < n; ++j) {
+            sequence[number[j]] = j;
+            nodes[number[j]] = order[j];
+        }
         std::iota(set.begin(), set.end(), 0);
         const auto visit = [&](int row, int j) {
             ++change[j];
@@ -92,8 +97,10 @@ private:
             }
             latest[row] = j;
         };
-        for (int j : sequence) {
-            graph.for_neighbours(order[j], [&](int neighbour) {
+        for (int k = 0; k < n; ++k) {
+            const int j = sequence[k];
+            graph.foresee(nodes, k);
+            graph.for_neighbours(nodes[k], [&](int neighbour) {
                 if (place[neighbour] > j) visit(place[neighbour], j);
             });
             visit(j, j);
@@ -104,36 +111,37 @@ private:
         counts.assign(change.begin(), change.end() - 1);
     }
 
-    // In markets and programs most unknowns are such leaves. Taken in the matrix's own order, they make
-    // one regular pass over memory. Nearby ones go by length, so that the processor foresees each loop's end.
-    std::vector<int> with_leaves_first(std::vector<int> number) {
-        constexpr int NEARBY = 1024;
-        std::vector<char> is_leaf(n + 1);
-        for (int j = 0; j < n - held_back; ++j) is_leaf[j] = counts[j] <= LONGEST_LEAF;
-        std::vector<char> is_twig = is_leaf;
+    // In markets and programs most unknowns are twigs. Nearby ones go by their height in the tree, so that
+    // none waits for the one before, and then by length, so that the processor foresees each loop's end.
+    std::vector<int> with_twigs_first(std::vector<int> number) {
+        // A leaf's height is 0.
+        std::vector<int> height(n + 1), sequence(n);
+        std::vector<char> is_twig(n + 1);
+        for (int j = 0; j < n - held_back; ++j) is_twig[j] = counts[j] <= LONGEST_TWIG;
         for (int j = 0; j < n; ++j) {
-            is_leaf[parent[j]] = false;
+            height[parent[j]] = std::max(height[parent[j]], height[j] + 1);
             is_twig[parent[j]] &= is_twig[j];
+            sequence[number[j]] = j;
         }
-        std::vector<int> sequence(n);
-        for (int j = 0; j < n; ++j) sequence[number[j]] = j;
-        for (ptrdiff_t begin = 0; begin < n; begin += NEARBY) {
-            const auto for_nearby_leaves = [&](auto visit) {
-                for (ptrdiff_t i = begin; i < std::min<ptrdiff_t>(begin + NEARBY, n); ++i)
-                    if (is_leaf[place[i]]) visit(place[i]);
-            };
-            int next_of_length[LONGEST_LEAF + 2] = {leaves};
-            for_nearby_leaves([&](int j) { ++next_of_length[counts[j] + 1]; });
-            std::partial_sum(std::begin(next_of_length), std::end(next_of_length), next_of_length);
-            leaves = next_of_length[LONGEST_LEAF + 1];
-            for_nearby_leaves([&](int j) { number[j] = next_of_length[counts[j]]++; });
+        const auto others =
+            std::stable_partition(sequence.begin(), sequence.end(), [&](int j) { return is_twig[j]; });
+        const auto higher =
+            std::stable_partition(sequence.begin(), others, [&](int j) { return height[j] == 0; });
+        leaves = higher - sequence.begin();
+        twigs = others - sequence.begin();
+        // Higher twigs, as along a chain, keep their order.
+        constexpr int HIGHEST = 16, LENGTHS = LONGEST_TWIG + 1, NEARBY = 2048;
+        const auto group = [&](int j) {
+            return height[j] < HIGHEST ? height[j] * LENGTHS + counts[j] : HIGHEST * LENGTHS;
+        };
+        for (int begin = 0, end; begin < twigs; begin = end) {
+            end = begin + std::min(NEARBY, (begin < leaves ? leaves : twigs) - begin);
+            int next[HIGHEST * LENGTHS + 2] = {begin};
+            for (int k = begin; k < end; ++k) ++next[group(sequence[k]) + 1];
+            std::partial_sum(std::begin(next), std::end(next), next);
+            for (int k = begin; k < end; ++k) number[sequence[k]] = next[group(sequence[k])]++;
         }
-        twigs = leaves;
-        for (int j : sequence)
-            if (is_twig[j] && !is_leaf[j]) number[j] = twigs++;
-        int next = twigs;
-        for (int j : sequence)
-            if (!is_twig[j]) number[j] = next++;
+        for (int k = twigs; k < n; ++k) number[sequence[k]] = k;
         return number;
     }
 

@@ -28,17 +28,19 @@ public:
     // If set, receives by columns what is left on the held-back unknowns; only its lower half if symmetric.
     double* schur = nullptr;
 
-    Factors(const Analysis& plan, const Blas& blas) : plan(plan), blas(blas), substitution(plan, blas) {}
+    Factors(const Analysis& plan, const Assembly& assembly, const Blas& blas)
+        : plan(plan), assembly(assembly), blas(blas), substitution(plan, blas) {}
 
-    void factor(const Machine& machine, const Assembly& assembly, const FactorInput& given,
-                Interrupt& interrupt) {
+    void factor(const Machine& machine, const FactorInput& given, Interrupt& interrupt) {
         input = given;
         is_symmetric = given.row_factors != nullptr;
         // Smaller problems leave BLAS its own threads.
         threads = plan.n >= 10000 ? machine.threads : 1;
         allocate();
-        load(assembly);
-        const auto invert = [&](int k, double reduced) { return choose_pivot(k, reduced); };
+        load();
+        const auto invert = [&](int k, double reduced) __attribute__((always_inline)) {
+            return choose_pivot(k, reduced);
+        };
         if (is_symmetric) {
             eliminate_twigs<true>(plan, lower.data(), lower.data(), invert);
         } else {
@@ -62,8 +64,8 @@ public:
 
     // With M + diag(shifts), or its transpose. `x` may be `b`.
     void solve(const double* b, double* x, bool transposed = false) {
-        substitution.solve({lower.data(), diagonal_panels(), inverses.data(), ordered_factors.data()}, b, x,
-                           transposed);
+        const Triangles triangles{lower.data(), diagonal_panels(), inverses.data(), ordered_factors.data()};
+        assembly.with_order([&](auto order) { substitution.solve(triangles, order, b, x, transposed); });
     }
 
 private:
@@ -78,6 +80,7 @@ private:
         std::vector<double> weighted, product;
     };
     const Analysis& plan;
+    const Assembly& assembly;
     const Blas blas;
     Substitution substitution;
     LaterEntries overwritten;
@@ -112,7 +115,7 @@ private:
     // The pivots are read from these panels.
     double* diagonal_panels() { return is_symmetric ? lower.data() : upper.data(); }
 
-    void load(const Assembly& assembly) {
+    void load() {
         const size_t kept = input.is_repeat ? plan.leaf_entries() : 0;
         for_halves([&](double* panels, const double*) {
             for_blocks(plan.entries - kept, threads, [&](size_t begin, size_t end) {
@@ -123,9 +126,10 @@ private:
         const auto store = [=](bool is_below, unsigned offset, double value) {
             (is_below ? below : others)[offset] = value;
         };
-        if (input.is_repeat)
-            return overwritten.spread(assembly, input.matrix, input.row_factors, kept, store);
+        if (input.is_repeat) return overwritten.spread(assembly, input.matrix, input.row_factors, store);
         overwritten.forget();
+        for (int k = 0; k < plan.n; ++k)
+            ordered_factors[k] = is_symmetric ? input.row_factors[assembly.unknown_at(k)] : 1;
         assembly.spread(input.matrix, input.row_factors, threads, store);
     }
 
@@ -315,13 +319,14 @@ private:
     }
 
     [[gnu::always_inline]] double choose_pivot(int k, double reduced) {
-        const int unknown = plan.order[k];
-        const double factor = ordered_factors[k] = is_symmetric ? input.row_factors[unknown] : 1;
-        if (input.shifts[unknown] == HUGE_VAL) return pivots[k] = inverses[k] = 0;
+        const int unknown = assembly.unknown_at(k);
+        const double factor = ordered_factors[k];
+        const bool is_removed = input.shifts[unknown] == HUGE_VAL;
         const double floor = factor * input.floors[unknown];
-        const double pivot = reduced + factor * input.shifts[unknown];
-        pivots[k] = std::abs(pivot) < std::abs(floor) ? floor : pivot;
-        return inverses[k] = 1 / pivots[k];
+        double pivot = reduced + factor * input.shifts[unknown];
+        pivot = std::abs(pivot) < std::abs(floor) ? floor : pivot;
+        if (k >= plan.twigs) pivots[k] = is_removed ? 0 : pivot;
+        return inverses[k] = is_removed ? 0 : 1 / pivot;
     }
 };
 

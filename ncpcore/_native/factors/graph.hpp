@@ -49,6 +49,15 @@ struct Graph {
         for (int k = starts[i]; k < starts[i + 1]; ++k) visit(neighbours[k]);
     }
 
+    // For a walk that is at nodes[k]: has the neighbours of those to come fetched.
+    // Unless it is inlined, GCC drops a call that only prefetches.
+    [[gnu::always_inline]] void foresee(const std::vector<int>& nodes, size_t k) const {
+        constexpr size_t AHEAD = 8;
+        if (k + 2 * AHEAD >= nodes.size()) return;
+        __builtin_prefetch(starts.data() + nodes[k + 2 * AHEAD]);
+        __builtin_prefetch(neighbours.data() + starts[nodes[k + AHEAD]]);
+    }
+
     // The graph among the nodes in `kept`, which are numbered in that order.
     Graph restricted(const std::vector<int>& kept) const {
         std::vector<int> place(n, -1);

@@ -1,5 +1,6 @@
 // Solves with supernodal factors: forward through one triangle, and back through the other.
 #pragma once
+#include "assembly.hpp"
 #include "twigs.hpp"
 
 namespace ncp {
@@ -15,30 +16,34 @@ class Substitution {
 public:
     Substitution(const Analysis& plan, const Blas& blas) : plan(plan), blas(blas) {}
 
-    // `x` may be `b`.
-    void solve(const Triangles& given, const double* b, double* x, bool transposed) {
+    // `x` may be `b`. Both have the unknown of a place at order[place].
+    template <class Order>
+    void solve(const Triangles& given, Order order, const double* b, double* x, bool transposed) {
+        constexpr bool is_in_order = std::is_same_v<Order, SameOrder>;
         const double *first = given.lower, *second = given.upper, *factors = given.row_factors;
         inverses = given.inverses;
-        ordered.resize(plan.n);
+        if (!is_in_order) spare.resize(plan.n);
         gathered.resize(plan.n);
-        const int* order = plan.order.data();
+        double* work = ordered = is_in_order ? x : spare.data();
         if (transposed) std::swap(first, second);
-        for (int k = plan.leaves; k < plan.n; ++k) ordered[k] = b[order[k]] * (transposed ? 1 : factors[k]);
-        double* work = ordered.data();
+        for (int k = plan.leaves; k < plan.n; ++k) work[k] = b[order[k]] * (transposed ? 1 : factors[k]);
         const double* inverse = inverses;
         const int* rows = plan.rows.data();
-        for_leaves(plan, [=](int k, size_t border, size_t column, auto size) {
-            const double value = work[k] = b[order[k]] * (transposed ? 1 : factors[k]) * inverse[k];
+        const int leaves = plan.leaves;
+        for_twigs<1>(plan, [=](int k, size_t border, size_t column, auto size) {
+            const double own = k < leaves ? b[order[k]] * (transposed ? 1 : factors[k]) : work[k];
+            const double value = work[k] = own * inverse[k];
             for (int i = 0; i < size; ++i) work[rows[border + i]] -= first[column + i] * value;
         });
         sweep_forward(first);
         sweep_back(second);
-        for_leaves(plan, [=](int k, size_t border, size_t column, auto size) {
+        for_twigs<-1>(plan, [=](int k, size_t border, size_t column, auto size) {
             double sum = 0;
             for (int i = 0; i < size; ++i) sum += second[column + i] * work[rows[border + i]];
-            x[order[k]] = (work[k] - sum * inverse[k]) * (transposed ? factors[k] : 1);
+            work[k] -= sum * inverse[k];
         });
-        for (int k = plan.leaves; k < plan.n; ++k) x[order[k]] = ordered[k] * (transposed ? factors[k] : 1);
+        if (is_in_order && !transposed) return;
+        for (int k = 0; k < plan.n; ++k) x[order[k]] = work[k] * (transposed ? factors[k] : 1);
     }
 
 private:
@@ -47,13 +52,14 @@ private:
     const Analysis& plan;
     const Blas blas;
     const double* inverses = nullptr;
-    Buffer<double> ordered, gathered;
+    double* ordered = nullptr;  // the vector that is swept
+    Buffer<double> spare, gathered;
 
     template <int WIDTH>
     void forward_narrow(const Supernode& node, const double* panel) {
         const int* border = plan.border_of(node);
         const size_t height = node.height();
-        double own[WIDTH], *work = ordered.data();
+        double own[WIDTH], *work = ordered;
         for (int j = 0; j < WIDTH; ++j) {
             own[j] = work[node.first + j];
             for (int k = 0; k < j; ++k) own[j] -= panel[k * height + j] * own[k];
@@ -70,7 +76,7 @@ private:
     void back_narrow(const Supernode& node, const double* panel) {
         const int* border = plan.border_of(node);
         const size_t height = node.height();
-        double sums[WIDTH] = {}, own[WIDTH], *work = ordered.data();
+        double sums[WIDTH] = {}, own[WIDTH], *work = ordered;
         for (int i = 0; i < node.border; ++i) {
             const double value = work[border[i]];
             for (int j = 0; j < WIDTH; ++j) sums[j] += panel[j * height + WIDTH + i] * value;
@@ -82,7 +88,7 @@ private:
     }
 
     void sweep_forward(const double* panels) {
-        for (size_t s = plan.leaves; s < plan.supernodes.size(); ++s) {
+        for (size_t s = plan.twigs; s < plan.supernodes.size(); ++s) {
             const Supernode& node = plan.supernodes[s];
             const int* border = plan.border_of(node);
             const double* panel = panels + node.values;
@@ -114,7 +120,7 @@ private:
     }
 
     void sweep_back(const double* panels) {
-        for (auto node = plan.supernodes.rbegin(); node != plan.supernodes.rend() - plan.leaves; ++node) {
+        for (auto node = plan.supernodes.rbegin(); node != plan.supernodes.rend() - plan.twigs; ++node) {
             const int* border = plan.border_of(*node);
             const double* panel = panels + node->values;
             double* own = &ordered[node->first];

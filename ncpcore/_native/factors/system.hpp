@@ -22,21 +22,20 @@ struct Preconditioner {
 class SparseFactors : public Preconditioner {
 public:
     Factors factors;
-    const Assembly* assembly;
     bool is_transposed = false;
 
     SparseFactors(const Analysis& plan, const Assembly& assembly, const Blas& blas)
-        : factors(plan, blas), assembly(&assembly), plan(plan) {}
+        : factors(plan, assembly, blas), plan(plan), assembly(assembly) {}
 
     void prepare(const Machine& machine, const FactorInput& input, Interrupt& interrupt) override {
-        if (wide) return wide->factor(*assembly, input, interrupt);
-        factors.factor(machine, *assembly, input, interrupt);
+        if (wide) return wide->factor(input, interrupt);
+        factors.factor(machine, input, interrupt);
     }
 
     bool sharpen() override {
         constexpr double MOST_OPERATIONS = 2e9;  // a few seconds for each factorisation
         if (wide || plan.operations > MOST_OPERATIONS) return false;
-        wide = std::make_unique<WideFactors>(plan);
+        wide = std::make_unique<WideFactors>(plan, assembly);
         return true;
     }
 
@@ -52,6 +51,7 @@ public:
 
 private:
     const Analysis& plan;
+    const Assembly& assembly;
     std::unique_ptr<WideFactors> wide;
 };
 

@@ -53,14 +53,21 @@ struct Wide {
 
 class WideFactors {
 public:
-    explicit WideFactors(const Analysis& plan)
-        : plan(plan), pivots(plan.n), inverses(plan.n), ordered(plan.n), row_factors(plan.n), local(plan.n) {}
+    WideFactors(const Analysis& plan, const Assembly& assembly)
+        : plan(plan),
+          assembly(assembly),
+          pivots(plan.n),
+          inverses(plan.n),
+          ordered(plan.n),
+          row_factors(plan.n),
+          local(plan.n) {}
 
-    void factor(const Assembly& assembly, const FactorInput& input, Interrupt& interrupt) {
+    void factor(const FactorInput& input, Interrupt& interrupt) {
         is_symmetric = input.row_factors != nullptr;
         lower.assign(plan.entries, Wide{0, 0});
         if (!is_symmetric) upper.assign(plan.entries, Wide{0, 0});
-        for (int k = 0; k < plan.n; ++k) row_factors[k] = is_symmetric ? input.row_factors[plan.order[k]] : 1;
+        for (int k = 0; k < plan.n; ++k)
+            row_factors[k] = is_symmetric ? input.row_factors[assembly.unknown_at(k)] : 1;
         assembly.spread(input.matrix, input.row_factors, 1,
                         [&](bool is_below, unsigned offset, double value) {
                             (is_below ? lower : diagonal_panels())[offset].head = value;
@@ -84,7 +91,7 @@ public:
     }
 
     void solve(const double* b, double* x) {
-        for (int k = 0; k < plan.n; ++k) ordered[k] = {b[plan.order[k]] * row_factors[k], 0};
+        for (int k = 0; k < plan.n; ++k) ordered[k] = {b[assembly.unknown_at(k)] * row_factors[k], 0};
         for (const Supernode& node : plan.supernodes) {
             for (int k = 0; k < node.width; ++k) {
                 const Wide own = ordered[node.first + k].normalised(), *column = column_of(lower, node, k);
@@ -102,11 +109,12 @@ public:
                 ordered[node->first + k] = own.normalised();
             }
         }
-        for (int k = 0; k < plan.n; ++k) x[plan.order[k]] = ordered[k].value();
+        for (int k = 0; k < plan.n; ++k) x[assembly.unknown_at(k)] = ordered[k].value();
     }
 
 private:
     const Analysis& plan;
+    const Assembly& assembly;
     bool is_symmetric = true;
     Buffer<Wide> lower, upper, pivots, inverses, ordered;
     Buffer<double> row_factors;
@@ -130,7 +138,7 @@ private:
 
     void eliminate_twigs(const FactorInput& input) {
         TwigTargets targets(plan);
-        Wide weights[2][Elimination::LONGEST_LEAF];
+        Wide weights[2][Elimination::LONGEST_TWIG];
         for (int s = 0; s < plan.twigs; ++s) {
             const Supernode& node = plan.supernodes[s];
             const size_t at = node.values + 1;
@@ -163,7 +171,7 @@ private:
     }
 
     void eliminate(const Supernode& node, int k, const FactorInput& input) {
-        const int place = node.first + k, unknown = plan.order[place];
+        const int place = node.first + k, unknown = assembly.unknown_at(place);
         Wide pivot = column_of(diagonal_panels(), node, k)[k];
         if (input.shifts[unknown] == HUGE_VAL) {
             pivots[place] = inverses[place] = {0, 0};

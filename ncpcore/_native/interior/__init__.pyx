@@ -55,6 +55,13 @@ cdef extern from "interior/driver.hpp" namespace "ncp" nogil:
         size_t size()
         double& operator[](size_t)
 
+    cdef struct GivenProblem:
+        MatrixView matrix
+        const double* q
+        const double* lower
+        const double* upper
+        bool may_overwrite
+
     cdef cppclass ScaledProblem:
         Doubles q, rows, columns
         vector[unsigned char] side
@@ -87,9 +94,7 @@ cdef extern from "interior/driver.hpp" namespace "ncp" nogil:
         vector[double] records
         Doubles best
         bool has_converged
-        InteriorDriver(
-            const MatrixView&, const double*, const double*, const double*, const CurvedCones&, Interrupt&
-        ) except +
+        InteriorDriver(const GivenProblem&, const CurvedCones&, Interrupt&) except +
         void use(Preconditioner&, const ConeLayout*) except +
         int advance(const Machine&, int, double) except +
         void finish_iterate(const Machine&, int, double) except +
@@ -257,15 +262,13 @@ cdef class CompiledInterior(Factoring):
     cdef unique_ptr[InteriorDriver] driver
     cdef InteriorPoint* method
 
-    def __init__(self, CompiledSystem system not None, q, lower, upper):
+    def __init__(self, CompiledSystem system not None, q, lower, upper, bint overwrite_matrix=False):
         Factoring.__init__(self, system)
-        cdef double* offset = doubles(q, self.n)
-        cdef double* low = doubles(lower, self.n)
-        cdef double* high = doubles(upper, self.n)
+        cdef GivenProblem given
+        given.matrix, given.may_overwrite = system.matrix.view, overwrite_matrix
+        given.q, given.lower, given.upper = doubles(q, self.n), doubles(lower, self.n), doubles(upper, self.n)
         with nogil:
-            self.driver.reset(
-                new InteriorDriver(system.matrix.view, offset, low, high, self.cones, self.watch.interrupt)
-            )
+            self.driver.reset(new InteriorDriver(given, self.cones, self.watch.interrupt))
             self.driver.get().use(self.inverse.get()[0], self.layout)
         self.method = &self.driver.get().method
 

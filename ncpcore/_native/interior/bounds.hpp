@@ -125,20 +125,27 @@ public:
 
     // Mehrotra's rule: stops where the pair that blocks a side keeps the product `kept`.
     Steps shortened(const Direction& d, Steps steps, const Steps& full, double kept) const {
-        constexpr double LEAST_SHARE = 0.9;
-        const auto limit = [&](int s, const Run& run, const double* changes, const double* partners) {
-            double step = steps.of[s];
-            for (size_t k = run.begin; k < run.end; ++k) {
-                if (step * changes[k] >= -LEAST_SHARE) continue;
-                const double product = slack[k] * dual[k] * (1 + full.of[!s] * partners[k]);
-                const double left = std::min(kept / std::max(product, 1e-300), 1 - LEAST_SHARE);
-                step = std::min(step, (left - 1) / changes[k]);
-            }
-            steps.of[s] = step;
+        // No step is cut by more than a tenth.
+        const double least = std::max(10 * kept, 1e-300);
+        const auto inverse_step = [=](double change, double product) {
+            product = product > least ? product : least;
+            return -change * (product / (product - kept));
         };
         for (const Run run : runs) {
-            limit(run.side, run, d.slack.data(), d.dual.data());
-            limit(!run.side, run, d.dual.data(), d.slack.data());
+            const double slack_step = full.of[run.side], dual_step = full.of[!run.side];
+            const double *slacks = slack.data(), *duals = dual.data();
+            const double *of_slacks = d.slack.data(), *of_duals = d.dual.data();
+            double slack_rate = 0, dual_rate = 0;
+#pragma omp simd reduction(max : slack_rate, dual_rate)
+            for (size_t k = run.begin; k < run.end; ++k) {
+                const double product = slacks[k] * duals[k];
+                const double a = inverse_step(of_slacks[k], product * (1 + dual_step * of_duals[k]));
+                const double b = inverse_step(of_duals[k], product * (1 + slack_step * of_slacks[k]));
+                slack_rate = a > slack_rate ? a : slack_rate;
+                dual_rate = b > dual_rate ? b : dual_rate;
+            }
+            steps.of[run.side] = std::min(steps.of[run.side], 1 / slack_rate);
+            steps.of[!run.side] = std::min(steps.of[!run.side], 1 / dual_rate);
         }
         return steps;
     }

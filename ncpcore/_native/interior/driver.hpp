@@ -27,9 +27,8 @@ public:
     Buffer<double> best;          // the iterate with the least natural residual
     bool has_converged = false;   // whether some iterate was a solution, but for its last digits
 
-    InteriorDriver(const MatrixView& matrix, const double* q, const double* lower, const double* upper,
-                   const CurvedCones& given_cones, Interrupt& interrupt)
-        : cones(given_cones), method(matrix, q, lower, upper, cones, interrupt) {
+    InteriorDriver(const GivenProblem& given, const CurvedCones& given_cones, Interrupt& interrupt)
+        : cones(given_cones), method(given, cones, interrupt) {
         if (cones.list.empty()) {
             finish = std::make_unique<FlatFinish>(method);
         } else {

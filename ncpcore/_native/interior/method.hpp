@@ -31,9 +31,8 @@ public:
     int undecided = 0;         // pairs that the latest step swayed
     Steps steps{};
 
-    InteriorPoint(const MatrixView& matrix, const double* q, const double* lower, const double* upper,
-                  const CurvedCones& cones, Interrupt& interrupt)
-        : problem(matrix, q, lower, upper, cones),
+    InteriorPoint(const GivenProblem& given, const CurvedCones& cones, Interrupt& interrupt)
+        : problem(given, cones),
           frames(cones),
           system(problem, frames, interrupt),
           pairs(problem, frames),

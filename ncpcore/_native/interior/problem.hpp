@@ -9,6 +9,12 @@
 
 namespace ncp {
 
+struct GivenProblem {
+    MatrixView matrix;
+    const double *q, *lower, *upper;
+    bool may_overwrite;  // the matrix's values
+};
+
 // A = diag(rows) M diag(columns). The factors are powers of two, so nothing is rounded.
 class ScaledProblem {
 public:
@@ -21,9 +27,8 @@ public:
     bool is_separable = false;  // whether the block within each side is diagonal
     double own_block_norm = 0;  // the largest absolute sum of a row within its own side
 
-    ScaledProblem(const MatrixView& given, const double* given_q, const double* low, const double* high,
-                  const CurvedCones& cones)
-        : n(given.n),
+    ScaledProblem(const GivenProblem& data, const CurvedCones& cones)
+        : n(data.matrix.n),
           q(n),
           lower(n),
           upper(n),
@@ -33,23 +38,24 @@ public:
           factors(n),
           cones(cones),
           rings(cones.rings(n)) {
+        const MatrixView& given = data.matrix;
         is_symmetric = find_factors(given, factors);
         equilibrate(given, weigh_rows(given));
-        balance_sides(given, given_q, low, high);
+        balance_sides(given, data.q, data.lower, data.upper);
         for (int i = 0; i < n; ++i) {
             rows[i] = power_of_two(rows[i]);
             columns[i] = power_of_two(columns[i]);
-            q[i] = rows[i] * given_q[i];
-            lower[i] = low[i] / columns[i];
-            upper[i] = high[i] / columns[i];
+            q[i] = rows[i] * data.q[i];
+            lower[i] = data.lower[i] / columns[i];
+            upper[i] = data.upper[i] / columns[i];
         }
-        scale_matrix(given);
+        scale_matrix(given, data.may_overwrite);
     }
 
     // Takes another Jacobian, in the same units.
     void load(const MatrixView& given) {
         is_symmetric = find_factors(given, factors);
-        scale_matrix(given);
+        scale_matrix(given, false);
     }
 
     // Row factors that make A symmetric, or null.
@@ -68,7 +74,7 @@ public:
     double clipped(int i, double x) const { return std::min(std::max(x, lower[i]), upper[i]); }
 
 private:
-    Buffer<double> values, factors;
+    Buffer<double> own_values, factors;
     bool is_symmetric;
     const CurvedCones& cones;
     std::vector<int> rings;
@@ -87,8 +93,9 @@ private:
         return power;
     }
 
-    void scale_matrix(const MatrixView& given) {
-        values.resize(given.starts[n]);
+    void scale_matrix(const MatrixView& given, bool overwrites) {
+        if (!overwrites) own_values.resize(given.starts[n]);
+        double* values = overwrites ? const_cast<double*>(given.values) : own_values.data();
         diagonal.resize(n);
         is_separable = true;
         for (int i = 0; i < n; ++i) {
@@ -104,7 +111,7 @@ private:
             if (is_symmetric) factors[i] *= columns[i] / rows[i];
         }
         matrix = given;
-        matrix.values = values.data();
+        matrix.values = values;
     }
 
     // Whether every 2 x 2 principal block is monotone, as all are if the matrix is.
@@ -154,20 +161,23 @@ private:
             void note(double size, bool is_diagonal) {
                 high = std::max(high, size);
                 // A diagonal entry may be as small as it likes: that is just a nearly linear cost.
-                if (centres && size > 0 && !is_diagonal) low = std::min(low, size);
+                if (centres && __builtin_expect(size > 0 && !is_diagonal, 1)) low = std::min(low, size);
             }
         };
         const int columns_at = is_tied ? 0 : n;
         const bool needs_columns = !(is_tied && is_symmetric);
         std::vector<Range> ranges(n + columns_at);
+        const double* units = columns.data();
         for (int i = 0; i < n; ++i) {
-            Range own = ranges[i];
+            const double weight = rows[i];
+            Range own;
+            given.for_row(
+                i, [&](int j, double value) { own.note(std::abs(value) * weight * units[j], j == i); });
+            ranges[i] = {std::min(ranges[i].low, own.low), std::max(ranges[i].high, own.high)};
+            if (!needs_columns) continue;
             given.for_row(i, [&](int j, double value) {
-                const double size = std::abs(value) * rows[i] * columns[j];
-                own.note(size, j == i);
-                if (needs_columns) ranges[columns_at + j].note(size, j == i);
+                ranges[columns_at + j].note(std::abs(value) * weight * units[j], j == i);
             });
-            ranges[i] = own;
         }
         for (const CurvedCone& cone : cones.list) {
             for (Range* own : {&ranges[cone.start], &ranges[columns_at + cone.start]}) {
@@ -182,7 +192,7 @@ private:
             double size = range.high;
             if (!(size > 0 && size < HUGE_VAL)) return 1.0;
             if (centres) size *= std::sqrt(std::clamp(range.low / size, 1e-6, 1.0));
-            unsettled += size < 0.4 || size > 2.5;
+            unsettled += (size < 0.4) | (size > 2.5);
             return 1 / std::sqrt(size);
         };
         for (int i = 0; i < n; ++i) {

@@ -14,6 +14,10 @@ cdef extern from "matrix/symmetrizer.hpp" namespace "ncp" nogil:
     bint find_symmetrizer(const MatrixView&, double*) except +
 
 
+cdef extern from "matrix/renumbering.hpp" namespace "ncp" nogil:
+    void renumber(const MatrixView&, const int*, int*, int*, double*) except +
+
+
 cdef class CompiledMatrix:
     def __init__(self, matrix):
         cdef Py_ssize_t n = matrix.shape[0]
@@ -26,6 +30,22 @@ cdef class CompiledMatrix:
             self.view.starts = ints(self.arrays[0], n + 1)
             self.view.columns = ints(self.arrays[1], self.view.starts[n])
             self.view.values = doubles(self.arrays[2], self.view.starts[n])
+
+    def renumbered(self, order):
+        """A sparse copy, in which unknown order[k] is unknown k."""
+        if self.view.starts == NULL:
+            raise ValueError("only a sparse matrix can be renumbered")
+        cdef int n = self.view.n, size = self.view.starts[n]
+        cdef CompiledMatrix copy = CompiledMatrix.__new__(CompiledMatrix)
+        copy.arrays = np.empty(n + 1, np.int32), np.empty(size, np.int32), new_doubles(size)
+        cdef int* given = ints(order, n)
+        cdef int* starts = ints(copy.arrays[0], n + 1)
+        cdef int* columns = ints(copy.arrays[1], size)
+        cdef double* values = doubles(copy.arrays[2], size)
+        with nogil:
+            renumber(self.view, given, starts, columns, values)
+        copy.view.n, copy.view.starts, copy.view.columns, copy.view.values = n, starts, columns, values
+        return copy
 
     def affine(self, x, q):
         """M x + q."""

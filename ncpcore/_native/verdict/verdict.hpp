@@ -134,6 +134,8 @@ private:
     void pass_to_unknowns(int i) {
         if (rows[i] == 0) return;
         matrix.for_row(i, [&](int j, double value) {
+            // A zero takes no level, and no level is above 1.
+            if (x[j] == 0 || WORTHWHILE * unknowns[j] >= 1) return;
             const double direct = constants[i] > 0 ? beside_constant(i, std::abs(value * x[j])) : 0;
             const double level = std::max(direct, passed(rows[i], share_of(i, j, value)));
             if (level > WORTHWHILE * unknowns[j]) {

@@ -18,8 +18,7 @@ from ncpcore._support.types import Array, Indices
 from ncpcore.problems import LCP
 from ncpcore.solvers._parts import infeasible_cones
 from ncpcore.solvers._parts.certificate_search import CUTS, SLIGHT, search, stop_with
-from ncpcore.solvers._parts.interior import interior_point
-from ncpcore.solvers._parts.matrix_variables import LinearInterior
+from ncpcore.solvers._parts.interior import LinearInterior, interior_point
 from ncpcore.solvers._parts.scaling import KINDS
 from ncpcore.solvers._parts.views import Scaled
 

@@ -8,8 +8,7 @@ from ncpcore._sets import Cones
 from ncpcore._support.types import Array, Mask
 from ncpcore.problems import LCP
 from ncpcore.solvers._parts.certificate_search import CUTS, SLIGHT, search, stop_with
-from ncpcore.solvers._parts.interior import interior_point
-from ncpcore.solvers._parts.matrix_variables import LinearInterior
+from ncpcore.solvers._parts.interior import LinearInterior, interior_point
 from ncpcore.solvers._parts.normal_map import smoothing_newton
 
 # M'y may leave the polar cone by this share of its terms; q.y must be negative by this share of its own.

@@ -15,13 +15,9 @@ from ncpcore._support import matrices
 from ncpcore._support.deadline import check_time
 from ncpcore._support.types import Array, Matrix, Sparse
 from ncpcore.linalg import LinearSolveError, LinearSolver
-from ncpcore.linalg._framed import newton_system
-from ncpcore.solvers._parts.matrix_variables import (
-    LinearInterior,
-    SubstitutedInterior,
-    Substitution,
-    find_twins,
-)
+from ncpcore.linalg._framed import newton_system, renumbered_system
+from ncpcore.solvers._parts.matrix_variables import SubstitutedInterior, Substitution, find_twins
+from ncpcore.solvers._parts.renumbered import RenumberedInterior
 
 # These follow InteriorEvent in driver.hpp.
 PAUSED, NEAR_SOLUTION, JAMMED, STUCK = range(4)
@@ -36,6 +32,7 @@ SHORTEST = 1e-6
 # At a nonlinear start, F may differ from its linearisation by this multiple of its size.
 MOST_SURPRISE = 1e4
 
+LinearInterior = CompiledInterior | RenumberedInterior | SubstitutedInterior
 # Is called when the steps of a linear problem first jam, as they do where there is no solution.
 OnJam = Callable[[Run, LinearInterior], None]
 
@@ -59,6 +56,8 @@ def _linear_method(run: Run, M: Sparse, q: Array, chosen: str | LinearSolver) ->
     def compiled(M: Sparse, q: Array, region: Region) -> CompiledInterior:
         return CompiledInterior(_system(run, M, region, chosen), q, region.hull.lower, region.hull.upper)
 
+    if run.region.is_box and (renumbered := renumbered_system(M, run.memory.linear_solvers, chosen)):
+        return RenumberedInterior(*renumbered, q, run.region)
     if isinstance(run.region, Cones) and (twins := find_twins(M, run.region)):
         change = Substitution(M, q, run.region, *twins)
         return SubstitutedInterior(compiled(change.M, change.q, change.region), change)

@@ -116,6 +116,3 @@ class SubstitutedInterior:
     def finish(self, most_rounds: int, resume: bool, tol: float) -> tuple[Array, float]:
         w, error = self.method.finish(most_rounds, resume, tol)
         return self.change.outward(w), error
-
-
-LinearInterior = CompiledInterior | SubstitutedInterior
