@@ -1,9 +1,9 @@
 // A primal-dual interior-point method for F(x) = A x + q = the duals of the set, slack * dual -> 0.
 //
-// Mehrotra's predictor and corrector, with Gondzio's further correctors, on a regularised Newton system
-// (Friedlander and Orban). x stays inside its set, so a nonlinear F can be linearised at every iterate.
+// The Newton system is regularised (Friedlander and Orban). x stays inside its set, so a nonlinear F can be
+// linearised at every iterate.
 #pragma once
-#include "newton.hpp"
+#include "search.hpp"
 #include "start.hpp"
 
 namespace ncp {
@@ -13,12 +13,9 @@ struct Habits {
     double least_margin;  // of the start from the boundary
     // How far x may go before it is pulled back. Without an interior, a cone's solutions may be at infinity.
     double reach;
-    // Of the infeasibility, in a step. It bends a cone's path far more than it moves a bound's.
-    double most_kept;
-    double long_enough;  // a step that needs no further corrector
 };
-constexpr Habits ON_BOUNDS{0.1, 3e3, 0.3, 0.8};
-constexpr Habits ON_CONES{1, 1e6, 0, 0.9};
+constexpr Habits ON_BOUNDS{0.1, 3e3};
+constexpr Habits ON_CONES{1, 1e6};
 
 class InteriorPoint {
 public:
@@ -40,7 +37,7 @@ public:
           f(problem.n),
           n(problem.n),
           residual(n),
-          right(n) {}
+          search(n, frames, pairs, system) {}
 
     // Mehrotra's start: the point that balances F against its distance from the bounds, moved well inside.
     void start(const Machine& machine) {
@@ -107,8 +104,9 @@ public:
         if (!factor_here(machine)) return false;
         if (is_worth_trusting() && find_direction(machine, false) && choose_steps() &&
             holds_at_end(machine)) {
-            std::swap(x, other.x);
-            std::swap(f, spare);
+            const auto [end, f_at_end] = search.idle_vectors();
+            std::swap(x, end);
+            std::swap(f, f_at_end);
             undecided = pairs.move(direction, steps);
             return true;
         }
@@ -120,9 +118,7 @@ public:
 
     // Between steps: frees what the next one overwrites anyway.
     void release_scratch() {
-        direction = {};
-        other = {};
-        spare = Buffer<double>();
+        search.release_buffers();
         system.release_scratch();
     }
 
@@ -143,7 +139,7 @@ public:
         const auto square = [](const Buffer<double>& v) {
             return std::inner_product(v.begin(), v.end(), v.begin(), 0.0);
         };
-        return square(right) <= (1 - 0.1 * (1 - kept) * shorter.least()) * square(residual);
+        return square(right) <= (1 - 0.1 * (1 - search.kept) * shorter.least()) * square(residual);
     }
 
     // The caller then sets `f`, and calls `measure`.
@@ -212,30 +208,23 @@ private:
     int n;
     const Habits habits = frames.empty() ? ON_BOUNDS : ON_CONES;
     static constexpr double LEAST_CENTRING = 1e-6;
-    Buffer<double> residual, right, spare;
-    Direction direction, other;
-    Steps longest{};             // of `direction`, to the boundary
-    double typical[2] = {1, 1};  // of each side's unknowns, and of the other side's duals
-    double lead = 1;             // the infeasibility over the gap at the start
-    double kept = 0;             // the share of the infeasibility that the direction leaves
+    Buffer<double> residual;
+    DirectionSearch search;
+    Direction& direction = search.direction;
+    Buffer<double>& right = search.right;  // scratch, once a step is chosen
+    double typical[2] = {1, 1};            // of each side's unknowns, and of the other side's duals
+    double lead = 1;                       // the infeasibility over the gap at the start
     // The path is that of F + pull x, where pull = gap / reach^2. Solutions that stretch to infinity would
     // otherwise draw x out along them, until its rounding swamped the data.
-    double reach = habits.reach, pull = 0;
+    double reach = habits.reach;
     double least_centring = 0;
-    bool may_split = false;    // whether the sides may take steps of their own
-    bool is_refining = false;  // whether the latest direction needed refinement, so that the next will too
-
-    void claim_directions() {
-        for (Direction* d : {&direction, &other})
-            if (d->x.empty()) *d = pairs.new_direction();
-        spare.resize(n);
-    }
+    bool may_split = false;  // whether the sides may take steps of their own
 
     bool factor_here(const Machine& machine) {
         if (largest_entry(x.data(), n) > 30 * reach) reach *= 10;  // the data insist
         system.clear_shifts(pairs.gap / (reach * reach));
         if (!pairs.add_to_diagonal(x.data(), system.shifts.data())) return false;
-        claim_directions();
+        search.claim_buffers();
         system.factor(machine, system.regularisation);
         return true;
     }
@@ -255,16 +244,17 @@ private:
         return is_cheap && system.latest_miss <= EASE;
     }
 
-    // Whether F changes over the step as the Newton system says. Leaves the end in other.x, and F in `spare`.
+    // Whether F changes over the step as the Newton system says. Leaves x and F in the idle vectors.
     bool holds_at_end(const Machine& machine) {
-        for (int i = 0; i < n; ++i) other.x[i] = trial(i, 1);
-        problem.matrix.affine(machine, other.x.data(), problem.q.data(), spare.data());
+        double *end = search.idle_vectors().first.data(), *f_at_end = search.idle_vectors().second.data();
+        for (int i = 0; i < n; ++i) end[i] = trial(i, 1);
+        problem.matrix.affine(machine, end, problem.q.data(), f_at_end);
         const double *d = direction.x.data(), *shifts = system.shifts.data();
         const double error = largest_of(n, [&](size_t i) {
             const double own = steps.of[problem.side[i]], others = steps.of[!problem.side[i]];
             const double foreseen =
                 others * (right[i] - shifts[i] * d[i]) + (own - others) * problem.diagonal[i] * d[i];
-            return shifts[i] == HUGE_VAL ? 0 : spare[i] - f[i] - foreseen;
+            return shifts[i] == HUGE_VAL ? 0 : f_at_end[i] - f[i] - foreseen;
         });
         system.latest_miss = error / (steps.least() * wanted_error());
         return system.latest_miss <= 1;
@@ -272,7 +262,7 @@ private:
 
     // One Newton step for F, with the shifts that are set.
     void balance(const Machine& machine, double regularisation) {
-        claim_directions();
+        search.claim_buffers();
         for (int i = 0; i < n; ++i) right[i] = -f[i];
         frames.enter(right.data());
         system.factor(machine, regularisation);
@@ -294,79 +284,21 @@ private:
         lead = infeasibility / std::max(pairs.gap, 1e-300);
     }
 
-    double* fresh_right_side() {
-        for (int i = 0; i < n; ++i) right[i] = kept * residual[i] - f[i] - pull * x[i];
-        frames.enter(right.data());
-        return right.data();
-    }
-
     // An error in a solve returns as infeasibility, which should fall as the gap does.
     double wanted_error() const {
         const double by_gap = 0.01 * std::min(relative_gap(), 1e-2) * std::min(typical[0], typical[1]);
         return std::max({0.05 * infeasibility, by_gap, 1e-15 * std::max(typical[0], typical[1])});
     }
 
-    Steps completed(Direction& d) {
-        const Steps own = pairs.complete(d);
-        return may_split ? own : Steps::both(own.least());
-    }
-
-    // For the direction that has just been aimed. Only the corrector is always checked.
-    Steps solve_for(const Machine& machine, Direction& d) {
-        system.solve_roughly(right.data(), d.x.data());
-        if (is_refining) system.refine(machine, right.data(), d.x.data(), wanted_error());
-        return completed(d);
-    }
-
     // Returns false if the factors are of no use.
     bool find_direction(const Machine& machine, bool checks) {
-        Direction& predictor = other;
-        for (int i = 0; i < n; ++i) right[i] = -f[i];
-        frames.enter(right.data());
-        pairs.aim_at_zero(predictor);
-        const Steps predicted = solve_for(machine, predictor).capped();
-        const double ratio =
-            std::min(pairs.gap_after(predictor, predicted) / std::max(pairs.gap, 1e-300), 1.0);
-        const double centre = pairs.gap * std::max(least_centring, ratio * ratio * ratio);
-        // Where the problem has no interior, x runs off if the infeasibility falls faster than the gap.
-        kept = std::min(habits.most_kept, lead * centre / std::max(infeasibility, 1e-300));
-        pull = centre / (reach * reach);
-        // After a short predictor its second-order term is far too large.
-        pairs.aim(direction, centre, predictor, std::min(1.0, 5 * predicted.least()), fresh_right_side());
-        system.solve_roughly(right.data(), direction.x.data());
-        if (checks) {
-            const auto quality = system.check(machine, right.data(), direction.x.data(), wanted_error());
-            if (quality == NewtonSystem::USELESS) return false;
-            is_refining = quality == NewtonSystem::REFINED;
-        }
-        longest = completed(direction);
-        correct(machine, centre);
-        return true;
-    }
-
-    // Further correctors pay where steps are short, and a solve costs little beside a factorisation.
-    void correct(const Machine& machine, double centre) {
-        constexpr double AMBITION = 0.25, LEAST_GAIN = 0.02;
-        const double cost = system.relative_cost();
-        // On bounds, many correctors can spare a whole factorisation.
-        const bool is_dear = cost > 50 && frames.empty();
-        const int most = is_dear ? 10 : 1 + (cost > 2) + (cost > 6) + (cost > 20);
-        const double enough = is_dear ? 0.99 : habits.long_enough;
-        for (int count = 0; count < most && longest.least() < enough; ++count) {
-            const Steps now = longest.capped();
-            const double target = std::max(centre, 0.1 * pairs.gap_after(direction, now));
-            std::swap(right, spare);  // the better direction keeps its right side
-            pairs.aim_better(other, target, direction, longest.capped(AMBITION), fresh_right_side());
-            const Steps better = solve_for(machine, other), then = better.capped();
-            if (!(then.sum() > now.sum() + LEAST_GAIN && then.least() > 0.9 * now.least()))
-                return std::swap(right, spare);
-            std::swap(direction, other);
-            longest = better;
-        }
+        const Standpoint here{x.data(), f.data(),       residual.data(), infeasibility, lead,
+                              reach,    least_centring, wanted_error(),  may_split};
+        return search.find(machine, here, checks);
     }
 
     bool choose_steps() {
-        steps = pairs.choose_steps(direction, longest);
+        steps = pairs.choose_steps(direction, search.longest);
         if (steps.of[0] != steps.of[1] && !(may_split && is_split_harmless()))
             steps = Steps::both(steps.least());
         // The gap has a second-order term, which a long step can let win.
@@ -387,7 +319,7 @@ private:
             if (problem.is_fixed(i)) continue;
             const int s = problem.side[i];
             const double own = problem.own_product(i, direction.x.data());
-            const double left = (1 - (1 - kept) * steps.of[!s]) * residual[i];
+            const double left = (1 - (1 - search.kept) * steps.of[!s]) * residual[i];
             if (std::abs(left + (steps.of[s] - steps.of[!s]) * own) > allowed) return false;
         }
         return true;

@@ -1,4 +1,4 @@
-from ncpcore._support.types import Array, Indices, Indices, Matrix, Sparse
+from ncpcore._support.types import Array, Indices, Matrix, Sparse
 
 class CompiledMatrix:
     def __init__(self, matrix: Matrix) -> None: ...
