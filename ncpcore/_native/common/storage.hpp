@@ -1,5 +1,7 @@
 // Large uninitialised buffers.
 #pragma once
+#include <atomic>
+#include <cstdint>
 #include <cstdlib>
 #include <new>
 #include <vector>
@@ -8,6 +10,21 @@
 #endif
 
 namespace ncp {
+
+constexpr size_t HUGE_PAGE = size_t(1) << 21;
+
+inline char* aligned(size_t alignment, size_t bytes) {
+    void* memory = nullptr;
+    if (posix_memalign(&memory, alignment, bytes)) throw std::bad_alloc();
+    return static_cast<char*>(memory);
+}
+
+// Vectors that all began on a huge page's edge would compete for the same few places in every cache.
+inline size_t next_stagger() {
+    constexpr size_t STEP = 4096 + 7 * 64, TURNS = 32;
+    static std::atomic<size_t> count{0};
+    return count++ % TURNS * STEP;
+}
 
 // Faulting in small pages costs more than the arithmetic done on them, so large buffers ask for huge ones.
 template <class T>
@@ -18,16 +35,21 @@ struct HugePageAllocator {
     HugePageAllocator(const HugePageAllocator<U>&) {}
 
     T* allocate(size_t count) {
-        constexpr size_t HUGE_PAGE = size_t(1) << 21;
         const size_t bytes = count * sizeof(T);
-        void* memory = nullptr;
-        if (posix_memalign(&memory, bytes >= HUGE_PAGE ? HUGE_PAGE : 64, bytes)) throw std::bad_alloc();
+        if (bytes < HUGE_PAGE) return reinterpret_cast<T*>(aligned(64, bytes));
+        const size_t offset = next_stagger();
+        char* memory = aligned(HUGE_PAGE, offset + bytes);
 #ifdef MADV_HUGEPAGE
-        if (bytes >= HUGE_PAGE) madvise(memory, bytes, MADV_HUGEPAGE);
+        madvise(memory, offset + bytes, MADV_HUGEPAGE);
 #endif
-        return static_cast<T*>(memory);
+        return reinterpret_cast<T*>(memory + offset);
     }
-    void deallocate(T* memory, size_t) { std::free(memory); }
+
+    void deallocate(T* memory, size_t count) {
+        const size_t offset =
+            count * sizeof(T) < HUGE_PAGE ? 0 : reinterpret_cast<uintptr_t>(memory) % HUGE_PAGE;
+        std::free(reinterpret_cast<char*>(memory) - offset);
+    }
 
     template <class U>
     void construct(U*) {}

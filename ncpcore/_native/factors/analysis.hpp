@@ -35,9 +35,9 @@ public:
     };
     std::vector<TwigRun> twig_runs;
     std::vector<int> order, place, owner;
-    std::vector<Supernode> supernodes;
+    Buffer<Supernode> supernodes;
     Buffer<int> rows;
-    std::vector<size_t> update_starts;
+    Buffer<size_t> update_starts;
     Buffer<Update> updates;
     size_t entries = 0;
     double operations;
@@ -167,7 +167,7 @@ private:
     // Row i is in every supernode on the paths from its entries up to its own.
     void list_other_borders(const Graph& graph, const std::vector<int>& parents) {
         const int count = supernodes.size();
-        std::vector<int> filled(count), latest(count, -1), first_above_twigs(n);
+        Buffer<int> filled(count, 0), latest(count, -1), first_above_twigs(n);
         for (int k = n - 1; k >= 0; --k) {
             const int s = k < twigs ? parents[k] : owner[k];
             first_above_twigs[order[k]] = s < twigs ? first_above_twigs[order[s]] : s;
@@ -221,7 +221,7 @@ private:
     }
 
     // Returns the work that ends in each supernode.
-    std::vector<double> list_updates() {
+    Buffer<double> list_updates() {
         const auto for_updates = [&](auto visit) {
             for (int s = twigs; s < int(supernodes.size()); ++s) {
                 const int *border = border_of(supernodes[s]), size = supernodes[s].border;
@@ -237,7 +237,7 @@ private:
         std::partial_sum(update_starts.begin(), update_starts.end(), update_starts.begin());
         updates.resize(update_starts.back());
         // In operations of a matrix product; loops and scattering count for more.
-        std::vector<double> work(supernodes.size(), 200);
+        Buffer<double> work(supernodes.size(), 200);
         for_updates([&](int target, Update update) {
             updates[update_starts[target + 1]++] = update;
             const Supernode& source = supernodes[update.source];
@@ -248,13 +248,13 @@ private:
         return work;
     }
 
-    void plan_tasks(const std::vector<int>& parents, const std::vector<double>& work) {
+    void plan_tasks(const std::vector<int>& parents, const Buffer<double>& work) {
         // Small enough to balance the threads and to heed the time limit; large enough to be worth a thread.
         constexpr double SHARE = 1.0 / 24, LEAST = 3e6, MOST = 1e9;
         const int count = supernodes.size();
-        std::vector<double> below = work;
-        std::vector<int> size(count + 1, 1);
-        below.push_back(0);
+        Buffer<double> below(count + 1, 0.0);
+        std::copy(work.begin(), work.end(), below.begin());
+        Buffer<int> size(count + 1, 1);
         for (int s = twigs; s < count; ++s) {
             below[parents[s]] += below[s];
             size[parents[s]] += size[s];

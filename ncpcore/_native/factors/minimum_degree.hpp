@@ -16,7 +16,7 @@ public:
 
     MinimumDegree(const Graph& graph, Interrupt& interrupt)
         : n(graph.n),
-          nodes(n),
+          nodes(n, Node()),
           first_of_degree(n + 1, NONE),
           first_of_hash(n, NONE),
           next_merged(n, NONE),
@@ -53,8 +53,8 @@ private:
     };
     int n, remaining = 0, least_degree = 0, clique_weight = 0, largest_clique = 0;
     long stamp = 2;
-    std::vector<Node> nodes;
-    std::vector<int> pool, clique, first_of_degree, first_of_hash, next_merged, last_merged;
+    Buffer<Node> nodes;
+    Buffer<int> pool, clique, first_of_degree, first_of_hash, next_merged, last_merged;
 
     void link(int i) {
         Node& node = nodes[i];

@@ -166,7 +166,7 @@ private:
         };
         const int columns_at = is_tied ? 0 : n;
         const bool needs_columns = !(is_tied && is_symmetric);
-        std::vector<Range> ranges(n + columns_at);
+        Buffer<Range> ranges(n + columns_at, Range());
         const double* units = columns.data();
         for (int i = 0; i < n; ++i) {
             const double weight = rows[i];
