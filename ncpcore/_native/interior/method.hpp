@@ -150,13 +150,16 @@ public:
     }
 
     void measure() {
-        double all = 0, second = 0, members = 0;
+        double all = 0, second = 0, members = 0, largest = 0;
         for (int i = 0; i < n; ++i) {
-            residual[i] = problem.is_fixed(i) ? 0 : f[i];
+            residual[i] = f[i];
+            largest = std::max(largest, std::abs(x[i]));
             all += std::abs(x[i]);
             second += std::abs(x[i]) * problem.side[i];
             members += problem.side[i];
         }
+        for (int i : problem.fixed) residual[i] = 0;
+        largest_unknown = largest;
         pairs.measure(x.data(), residual.data());
         infeasibility = largest_entry(residual.data(), n);
         double sums[2] = {all - second, second}, counts[2] = {n - members, members};
@@ -213,7 +216,8 @@ private:
     Direction& direction = search.direction;
     Buffer<double>& right = search.right;  // scratch, once a step is chosen
     double typical[2] = {1, 1};            // of each side's unknowns, and of the other side's duals
-    double lead = 1;                       // the infeasibility over the gap at the start
+    double largest_unknown = 0;
+    double lead = 1;  // the infeasibility over the gap at the start
     // The path is that of F + pull x, where pull = gap / reach^2. Solutions that stretch to infinity would
     // otherwise draw x out along them, until its rounding swamped the data.
     double reach = habits.reach;
@@ -221,7 +225,7 @@ private:
     bool may_split = false;  // whether the sides may take steps of their own
 
     bool factor_here(const Machine& machine) {
-        if (largest_entry(x.data(), n) > 30 * reach) reach *= 10;  // the data insist
+        if (largest_unknown > 30 * reach) reach *= 10;  // the data insist
         system.clear_shifts(pairs.gap / (reach * reach));
         if (!pairs.add_to_diagonal(x.data(), system.shifts.data())) return false;
         search.claim_buffers();

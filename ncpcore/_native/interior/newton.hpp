@@ -34,7 +34,8 @@ public:
     double relative_cost() const { return inverse->relative_cost(); }
 
     void clear_shifts(double value = 0) {
-        for (int i = 0; i < problem.n; ++i) shifts[i] = problem.is_fixed(i) ? HUGE_VAL : value;
+        std::fill(shifts.begin(), shifts.end(), value);
+        for (int i : problem.fixed) shifts[i] = HUGE_VAL;
     }
 
     // Each side is regularised in proportion to the size of its F over that of its unknowns.

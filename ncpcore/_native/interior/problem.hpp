@@ -23,6 +23,7 @@ public:
     Buffer<double> q, lower, upper, rows, columns, diagonal;
     // Where A is skew between two groups of unknowns, as primal and dual ones are: 0 or 1 for each.
     std::vector<unsigned char> side;
+    std::vector<int> fixed;  // the unknowns whose bounds are equal
     bool has_sides = false;
     bool is_separable = false;  // whether the block within each side is diagonal
     double own_block_norm = 0;  // the largest absolute sum of a row within its own side
@@ -48,6 +49,7 @@ public:
             q[i] = rows[i] * data.q[i];
             lower[i] = data.lower[i] / columns[i];
             upper[i] = data.upper[i] / columns[i];
+            if (is_fixed(i)) fixed.push_back(i);
         }
         scale_matrix(given, data.may_overwrite);
     }
