@@ -276,4 +276,5 @@ def test_the_public_infeasible_programs(sets_folder, seed):
         problem = load(path)[0] if seed is None else disguised(load(path)[0], seed, 2)[0]
         result = nc.solve(problem)
         assert result.status is nc.Status.INFEASIBLE, path.name
+        assert problem.n < 1000 or "Lemke" not in result.methods, path.name
         planted.assert_certificate(problem, result.certificate)

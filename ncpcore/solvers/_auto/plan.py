@@ -112,8 +112,10 @@ _GENERAL = [
     Row(_suits_linearizing, m.LINEARIZED, lambda n: 180),
     Row(lambda p: p.is_box and not p.is_box_lcp, m.SEMISMOOTH, lambda n: 600 + 6 * n**0.5),
     Row(_is_sparse_ncp, m.LINEARIZED, lambda n: 60),
+    # Where the interior-point method fails on one of these, there is seldom a solution for Lemke's to find.
+    Row(lambda p: p.is_box_lcp and _is_large_saddle(p), m.CERTIFICATE, lambda n: 1),
     Row(_suits_lemke, m.LEMKE, lemke_pivots),
-    Row(lambda p: p.is_box_lcp, m.CERTIFICATE, lambda n: 1),
+    Row(lambda p: p.is_box_lcp and not _is_large_saddle(p), m.CERTIFICATE, lambda n: 1),
     Row(lambda p: True, m.SMOOTHING, lambda n: 200),
     Row(lambda p: True, m.REFINEMENT, lambda n: 60),
     # On cones the search costs more than the two methods above, so it waits.
