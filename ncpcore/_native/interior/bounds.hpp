@@ -144,8 +144,9 @@ public:
                 slack_rate = a > slack_rate ? a : slack_rate;
                 dual_rate = b > dual_rate ? b : dual_rate;
             }
-            steps.of[run.side] = std::min(steps.of[run.side], 1 / slack_rate);
-            steps.of[!run.side] = std::min(steps.of[!run.side], 1 / dual_rate);
+            // The reduction may leave a zero with either sign.
+            steps.of[run.side] = std::min(steps.of[run.side], 1 / std::abs(slack_rate));
+            steps.of[!run.side] = std::min(steps.of[!run.side], 1 / std::abs(dual_rate));
         }
         return steps;
     }
