@@ -77,7 +77,23 @@ private:
         for (; i != NONE; i = next_merged[i]) order.push_back(i);
     }
 
+    // The pivots to come mostly follow in this one's list, and lie anywhere in memory. Each is fetched in
+    // three turns: its node, its list, and its neighbours.
+    [[gnu::always_inline]] void foresee(int pivot) const {
+        constexpr int MOST = 8;
+        const int first = nodes[pivot].next;
+        if (first == NONE) return;
+        const Node& near = nodes[first];
+        for (int k = 0; k < std::min(near.length, MOST); ++k)
+            __builtin_prefetch(&nodes[pool[near.start + k]]);
+        if (near.next == NONE) return;
+        const Node& far = nodes[near.next];
+        __builtin_prefetch(pool.data() + far.start);
+        if (far.next != NONE) __builtin_prefetch(&nodes[far.next]);
+    }
+
     void eliminate(int pivot) {
+        foresee(pivot);
         unlink(pivot);
         emit(pivot);
         gather_clique(pivot);
@@ -131,7 +147,7 @@ private:
         Node& node = nodes[i];
         int* list = pool.data() + node.start;
         long outside = 0;
-        size_t hash = 0;
+        uint32_t hash = 0;
         int kept = 0;
         for (int k = 0; k < node.elements; ++k) {
             Node& element = nodes[list[k]];
@@ -158,9 +174,15 @@ private:
         node.elements = elements + 1;
         node.length = kept + 1;
         node.degree = std::min<long>(node.degree, outside);
-        node.previous = hash % n;
+        node.previous = bucket_of(hash);
         node.next = first_of_hash[node.previous];
         first_of_hash[node.previous] = i;
+    }
+
+    // A few buckets for each member of the clique are enough, and stay in the cache.
+    int bucket_of(uint32_t hash) const {
+        constexpr uint32_t GOLDEN = 2654435761;
+        return uint32_t(hash * GOLDEN) * std::min<uint64_t>(4 * clique.size(), n) >> 32;
     }
 
     void merge_twins(int hash) {
