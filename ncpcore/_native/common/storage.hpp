@@ -1,5 +1,6 @@
 // Large uninitialised buffers.
 #pragma once
+#include <algorithm>
 #include <atomic>
 #include <cstdint>
 #include <cstdlib>
@@ -38,9 +39,12 @@ struct HugePageAllocator {
         const size_t bytes = count * sizeof(T);
         if (bytes < HUGE_PAGE) return reinterpret_cast<T*>(aligned(64, bytes));
         const size_t offset = next_stagger();
-        char* memory = aligned(HUGE_PAGE, offset + bytes);
+        // A last page that is half used or more is worth having whole.
+        const size_t size =
+            std::max(offset + bytes, (offset + bytes + HUGE_PAGE / 2) / HUGE_PAGE * HUGE_PAGE);
+        char* memory = aligned(HUGE_PAGE, size);
 #ifdef MADV_HUGEPAGE
-        madvise(memory, offset + bytes, MADV_HUGEPAGE);
+        madvise(memory, size, MADV_HUGEPAGE);
 #endif
         return reinterpret_cast<T*>(memory + offset);
     }

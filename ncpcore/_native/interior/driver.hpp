@@ -86,6 +86,7 @@ public:
         // This, and the verdict that follows, would otherwise be the peak of a solve's memory.
         method.release_scratch();
         finish->from_iterate(machine, is_enough ? 0 : most_rounds, tol, is_stuck && !is_enough);
+        finish->release_scratch();
         method.release_scratch();
     }
 

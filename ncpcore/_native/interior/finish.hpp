@@ -19,6 +19,8 @@ public:
     virtual void guess_from(const Machine&, const double* point) = 0;
     // Active-set steps from the latest guess or point, for as long as they quickly mend it.
     virtual void settle(const Machine&, int most_rounds, double tol) = 0;
+    // Frees what the next call overwrites anyway.
+    virtual void release_scratch() {}
 };
 
 }  // namespace ncp

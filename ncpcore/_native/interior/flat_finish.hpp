@@ -15,9 +15,6 @@ public:
           problem(method.problem),
           system(method.system),
           n(problem.n),
-          f(n),
-          terms(n),
-          move(n),
           held(n) {}
 
     void from_iterate(const Machine& machine, int most_rounds, double tol, bool) override {
@@ -39,6 +36,7 @@ public:
     }
 
     void guess_from(const Machine& machine, const double* point) override {
+        claim_scratch();
         for (int i = 0; i < n; ++i) x[i] = problem.clipped(i, point[i] / problem.columns[i]);
         evaluate(machine, false);
         for (int i = 0; i < n; ++i) {
@@ -51,12 +49,17 @@ public:
     void settle(const Machine& machine, int most_rounds, double) override {
         // Both sides now lack their diagonals, which asks for more regularisation than a step does.
         const double amount = std::min(1e-8, (system.is_sharp ? 1 : 100) * system.regularisation);
+        claim_scratch();
         for (int round = 0, before = INT_MAX; round < most_rounds; ++round) {
             const int wrong = solve_on_face(machine, amount, MOST_REFINEMENTS);
             if (wrong == 0 || (wrong > before / 2 && wrong > 2)) break;
             before = wrong;
         }
         tidy(machine);
+    }
+
+    void release_scratch() override {
+        for (auto* buffer : {&f, &terms, &move}) *buffer = Buffer<double>();
     }
 
 private:
@@ -74,6 +77,11 @@ private:
     std::vector<signed char> held;  // 1 at the lower bound, -1 at the upper
 
     bool is_free(int i) const { return !held[i] && !problem.is_fixed(i); }
+
+    // Claimed late, they take the memory that the steps have given up.
+    void claim_scratch() {
+        for (auto* buffer : {&f, &terms, &move}) buffer->resize(n);
+    }
 
     void guess() {
         const Bounds& bounds = method.pairs.bounds;

@@ -18,12 +18,7 @@ public:
     int factorisations = 0, solves = 0;
 
     NewtonSystem(const ScaledProblem& problem, const Frames& frames, Interrupt& interrupt)
-        : shifts(problem.n),
-          problem(problem),
-          matrix(problem.matrix, frames),
-          interrupt(interrupt),
-          padded(problem.n),
-          floors(problem.n) {}
+        : shifts(problem.n), problem(problem), matrix(problem.matrix, frames), interrupt(interrupt) {}
 
     // Also whenever the problem's matrix changes.
     void use(Preconditioner& other) {
@@ -58,6 +53,7 @@ public:
     bool is_cornered() const { return misses >= 2; }
 
     void factor(const Machine& machine, double amount) {
+        for (auto* buffer : {&padded, &floors}) buffer->resize(problem.n);
         for (int i = 0; i < problem.n; ++i) {
             const double added = amount * weights[problem.side[i]];
             padded[i] = shifts[i] + added;
@@ -83,7 +79,11 @@ public:
             improve(machine, x, target, most_steps);
     }
 
-    void release_scratch() { refinement = {}; }
+    // `check` then needs new factors.
+    void release_scratch() {
+        refinement = {};
+        for (auto* buffer : {&padded, &floors}) *buffer = Buffer<double>();
+    }
 
     enum Quality { ACCURATE, REFINED, USELESS };
 

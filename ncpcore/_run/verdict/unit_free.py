@@ -251,16 +251,14 @@ class UnitFree(Judge):
         region, test, n = self.region, self.test, self.region.n
         errors = np.maximum(region.violations(rows.x, rows.f, rows.terms) - noise, 0)
         terms, peaks = self._with_tails(rows) if rows.slopes.has_tails else (rows.terms, None)
-        ones, zeros = np.ones(n), np.zeros(n)
-        excess = checks.largest(test.excesses(errors, terms, rows.constants, ones, zeros))
+        excess = checks.largest(test.excesses(errors, terms, rows.constants, np.ones(n), np.zeros(n)))
         if not region.is_box and (within := self._within_cones(rows, errors)) > 1:
             excess = max(excess, within)
         if excess > 1:
             return excess
         is_tight = (region.violations(rows.x, rows.f, rows.terms, self.map.precision.doubt) > 0) & (terms > 0)
         doubts = np.where(is_tight, doubt, 0.0)
-        own = rows.own_levels(terms)
-        if checks.largest(test.excesses(errors, terms, rows.constants, own, doubts)) <= 1:
+        if checks.largest(test.excesses(errors, terms, rows.constants, rows.own_levels(terms), doubts)) <= 1:
             return excess
         levels = self._row_levels(rows)
         if peaks is not None:
