@@ -191,8 +191,12 @@ def far_starts(case, rng):
         ) / case.columns
 
 
-def try_far_starts(seed):
+def false_passes(case, starts):
     """Offers the verdict hostile points, with no step allowed. Returns those that it passes falsely."""
-    case = draw_case(seed)
-    results = (nc.solve(case.problem, x0, max_iter=0) for x0 in far_starts(case, np.random.default_rng(seed)))
+    results = (nc.solve(case.problem, x0, max_iter=0) for x0 in starts)
     return [r.x for r in results if r.success and not case.residual(r.x) <= case.allowed_residual(r.x)]
+
+
+def try_far_starts(seed):
+    case = draw_case(seed)
+    return false_passes(case, far_starts(case, np.random.default_rng(seed)))

@@ -1,5 +1,6 @@
 """The default verdict: no false success, and no true solution refused."""
 
+import null_rays
 import numpy as np
 import oracle
 import planted
@@ -67,6 +68,45 @@ def test_slopes_that_hold_over_no_distance_excuse_no_far_start(seed, start):
     case = oracle.draw_case(seed)
     result = nc.solve(case.problem, start, max_iter=0)
     assert not result.success or case.residual(result.x) <= oracle.LARGEST_RESIDUAL
+
+
+def test_far_points_on_rays_that_cancel_do_not_pass():
+    assert [seed for seed in range(300) if null_rays.try_far_starts(seed)] == []
+
+
+def test_a_ripple_does_not_make_a_singular_problem_well_conditioned():
+    """The rows sum to -2 - sin y, so there is no solution; yet the Jacobian is regular nearly everywhere."""
+    A = np.array([[-1.0, 1], [1, -1]])
+    problem = nc.NCP(lambda x: A @ x - 1 - np.sin(x[1]) / 2, lambda x: A - [0, np.cos(x[1]) / 2])
+    assert not any(passes(problem, [far, far]) for far in np.geomspace(1e13, 1e25, 200))
+
+
+@pytest.mark.parametrize(
+    ("bend", "slope"),
+    [(np.log1p, lambda y: 1 / (1 + y)), (np.sqrt, lambda y: 0.5 / np.sqrt(y)), (np.sin, np.cos)],
+)
+@pytest.mark.parametrize("has_jacobian", [True, False])
+def test_a_term_that_hardly_grows_accounts_for_no_huge_unknown(bend, slope, has_jacobian):
+    """The first two rows sum to -2. The third holds anywhere, with a term of about its constant's size."""
+    A = np.array([[-1.0, 1, 0], [1, -1, 0], [0, 0, 0]])
+
+    def jacobian(x):
+        return A + np.outer([0, 0, 1], [slope(x[0]), 0, 0])
+
+    problem = nc.NCP(lambda x: A @ x + [-1, -1, 2 + bend(x[0])], jacobian if has_jacobian else None)
+    assert not any(passes(problem, [far, far, 0]) for far in np.geomspace(1e13, 1e22, 40))
+
+
+def test_a_constant_still_accounts_for_huge_unknowns_whose_terms_grow_with_them():
+    """The last two rows are one, so only the first row's constant speaks for the solution."""
+    M, q = [[1, 0, 0], [-1, 1, 1], [-1, 1, 1]], [-4e17, 1, 1]
+    for problem in affine_forms(M, q, lower=-INF):
+        assert passes(problem, [4e17, 1e17, 3e17])
+
+
+def test_a_logarithm_may_fix_a_huge_unknown():
+    problem = nc.NCP(lambda x: np.array([np.log1p(x[0]) - 39, x[1] - x[0] + 1]))
+    assert passes(problem, np.full(2, np.expm1(39)))
 
 
 def test_the_oracle_tells_solutions_from_others():

@@ -15,7 +15,7 @@ from ncpcore._run.verdict.slopes import LARGEST_WRITTEN_OUT, Entries, Reach, Slo
 from ncpcore._run.verdict.unit_free import FAR, OF_CONSTANT, Rows, UnitFree
 from ncpcore._support import matrices
 from ncpcore._support.lazy import lazy
-from ncpcore._support.types import Array, Mask, Matrix
+from ncpcore._support.types import Array, Indices, Mask, Matrix
 from ncpcore.linalg._choice import Automatic
 
 # A Jacobian still serves after a move that changes no row's terms by more than this share.
@@ -28,6 +28,8 @@ FLAT = 1e-14
 ROUNDINGS = 10
 # F may miss the change that its slopes foretell by this share.
 SURPRISE = 0.01
+# So many such changes are tried.
+REQUESTS = 2
 
 
 class NonlinearJudge(UnitFree):
@@ -167,16 +169,20 @@ class NonlinearJudge(UnitFree):
         modest = probes.value_if_defined(self.map, hull.project(np.where(is_huge, self._modest_start, x)))
         return bool(np.any(suspects & (np.abs(modest - rows.f) > OF_CONSTANT * constants)))
 
+    def _telling_slopes(self, rows: Rows) -> Entries:
+        """Those by which a constant can account for an unknown so large that it hides another constant."""
+        links = sp.coo_array(rows.slopes.matrix, copy=True)
+        if getattr(self.map, "jac", None) is None:  # differences cannot resolve a slighter one
+            terms = np.abs(links.data * rows.sizes[links.col])
+            links.data[terms < self.map.precision.step * rows.terms[links.row]] = 0
+        links.data[probes.flattening(self.map, links, rows.x, self.origin)] = 0
+        return Entries(matrices.canonical(links))
+
     def _levels(self, rows: Rows, enough: float) -> tuple[Array, Array]:
-        """Where rounding hides a constant, a slope too slight for differences vouches for nothing."""
-        precision = self.map.precision
-        is_hidden = (rows.constants > 0) & (OF_CONSTANT * rows.constants < precision.doubt * rows.terms)
-        if getattr(self.map, "jac", None) is None and isinstance(rows.slopes, Entries) and is_hidden.any():
-            links = sp.coo_array(rows.slopes.matrix, copy=True)
-            links.data[
-                np.abs(links.data * rows.sizes[links.col]) < precision.step * rows.terms[links.row]
-            ] = 0
-            rows = dataclasses.replace(rows, slopes=Entries(matrices.canonical(links)))
+        doubt = self.map.precision.doubt
+        is_hidden = (rows.constants > 0) & (OF_CONSTANT * rows.constants < doubt * rows.terms)
+        if isinstance(rows.slopes, Entries) and is_hidden.any():
+            rows = dataclasses.replace(rows, slopes=self._telling_slopes(rows))
         if rows.claimed is None:
             return super()._levels(rows, enough)
         # Beside terms that were cut down, a small constant would seem to account for huge unknowns.
@@ -199,21 +205,37 @@ class NonlinearJudge(UnitFree):
             return False
         if np.any(suspects & (rows.terms < rows.slopes.terms(x) / 2)):
             return False  # F did not bear the slopes out, as sin x does not at 1e11
-        block = matrices.scaled(matrices.submatrix(rows.slopes.matrix, kept), 1 / rows.terms[kept], sizes)
-        try:
-            response = Automatic().factor(block)(wobble(kept.size), 1e-6)
-        except np.linalg.LinAlgError:
-            return False
         others = np.setdiff1d(np.flatnonzero(suspects), kept)
         covered = rows.slopes.terms(np.where(np.isin(np.arange(x.size), kept), x, 0))[others]
-        condition = np.abs(response).max()
-        if not (condition <= BEST_CONDITIONED and np.all(covered >= rows.terms[others] / 2)):
+        if not np.all(covered >= rows.terms[others] / 2):
             return False
-        # The slopes may be well conditioned only over too short a range, as those of x - y + sin x at 1e13.
-        length, moved = self.map.precision.move / condition, x.copy()
-        moved[kept] += length * sizes * response
-        change = probes.value_if_defined(self.map, self.region.project(moved)) - rows.f
-        return bool(np.abs(change[kept] / (length * rows.terms[kept]) - wobble(kept.size)).max() <= SURPRISE)
+        try:
+            return self._responds_as_foretold(rows, kept, sizes)
+        except np.linalg.LinAlgError:
+            return False
+
+    def _responds_as_foretold(self, rows: Rows, kept: Indices, sizes: Array) -> bool:
+        """Whether modest moves of the `kept` unknowns change their rows by whatever is asked.
+
+        The slopes may be well conditioned only over too short a range, as those of x - y + sin x at 1e13.
+        One request can be met by luck, so the next is for what that one missed: there F follows least.
+        """
+        terms = rows.terms[kept]
+        block = matrices.scaled(matrices.submatrix(rows.slopes.matrix, kept), 1 / terms, sizes)
+        solve, asked = Automatic().factor(block), wobble(kept.size)
+        for _ in range(REQUESTS):
+            response = solve(asked, 1e-6)
+            condition = np.abs(response).max()
+            if not condition <= BEST_CONDITIONED:
+                return False
+            length, moved = self.map.precision.move / condition, rows.x.copy()
+            moved[kept] += length * sizes * response
+            change = probes.value_if_defined(self.map, self.region.project(moved)) - rows.f
+            missed = change[kept] / (length * terms) - asked
+            if not (worst := np.abs(missed).max()) <= SURPRISE:
+                return False
+            asked = missed / worst if worst else wobble(kept.size, 1)
+        return True
 
     def _row_constants(self, rows: Rows) -> Array:
         """A row that holds at a root of its own keeps its unknowns, even with no constant."""

@@ -4,9 +4,10 @@ A Jacobian can be wrong, stale, or true over too short a range, and it shows not
 """
 
 import numpy as np
+import scipy.sparse as sp
 
 from ncpcore._run.maps import Map
-from ncpcore._run.verdict.slopes import wobble
+from ncpcore._run.verdict.slopes import Reach, read_slopes, wobble
 from ncpcore._support.types import Array, Mask, Matrix
 
 # On the way back from a true zero, F grows this much between two points that the precision sets.
@@ -15,6 +16,10 @@ GROWTH = 100
 STEP = 1e-8
 MOST_EDGES = 8
 NOISE_SAMPLES = 16
+# In the caller's units: nothing else tells a huge unknown beside a fair constant from a fair one beside dust.
+FAR_OUT = 1e5
+# At this share of the way out, a slope may be so many times as steep.
+NEARER, STEEPER = 1e-4, 10
 
 
 def value_if_defined(view: Map, x: Array) -> Array:
@@ -39,6 +44,25 @@ def confirmed_share(view: Map, jacobian: Matrix, x: Array, f: Array, terms: Arra
         if share.min() == 1:
             break
     return share, change
+
+
+def flattening(view: Map, slopes: sp.coo_array, x: Array, origin: Array) -> Mask:
+    """Which slopes, of unknowns that are far out, are much steeper nearer the origin.
+
+    The term of log x is near 1 at every x, so a constant beside it says nothing of how large x should be.
+    The same holds of a difference that steps over many periods of sin x.
+    """
+    is_far = np.abs(x - origin) > FAR_OUT
+    suspects = is_far[slopes.col] & (slopes.data != 0)
+    if not suspects.any():
+        return suspects
+    nearer = view.region.project(np.where(is_far, origin + NEARER * (x - origin), x))
+    try:
+        jacobian = read_slopes(view.jacobian(nearer, view.evaluate(nearer)), Reach(), may_write_out=True)
+        there = jacobian.matrix[slopes.row, slopes.col]
+    except Exception:
+        return suspects
+    return suspects & ~(np.abs(there) <= STEEPER * np.abs(slopes.data))
 
 
 def has_faded(view: Map, x: Array, reference: tuple[Array, Array], zeros: Mask, noise: Array) -> bool:
