@@ -71,7 +71,7 @@ def test_slopes_that_hold_over_no_distance_excuse_no_far_start(seed, start):
 
 
 def test_far_points_on_rays_that_cancel_do_not_pass():
-    assert [seed for seed in range(300) if null_rays.try_far_starts(seed)] == []
+    assert [seed for seed in (*range(300), 14998) if null_rays.try_far_starts(seed)] == []
 
 
 def test_a_ripple_does_not_make_a_singular_problem_well_conditioned():

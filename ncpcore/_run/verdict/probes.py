@@ -19,7 +19,7 @@ NOISE_SAMPLES = 16
 # In the caller's units: nothing else tells a huge unknown beside a fair constant from a fair one beside dust.
 FAR_OUT = 1e5
 # At this share of the way out, a slope may be so many times as steep.
-NEARER, STEEPER = 1e-4, 10
+NEARER, STEEPER = 1e-6, 10
 
 
 def value_if_defined(view: Map, x: Array) -> Array:
