@@ -1,6 +1,7 @@
 """`solve`: joins a problem and a solver, and judges the answer."""
 
 import math
+import sys
 import time
 from collections.abc import Callable
 from typing import Any
@@ -26,7 +27,13 @@ from ncpcore.result import History, Iterate, Result, Status
 from ncpcore.solvers import Auto, Solver
 
 SMALLEST_ON_ONE_BLAS_THREAD = 10_000
+MOST_LISTED = 3
 _AUTO = Auto()
+_PASSED = {
+    "componentwise": " It passes the componentwise test.",
+    "normwise": " It passes the normwise test: some rows are right only beside the size of the others.",
+    "tol": " The residual is within tol.",
+}
 _IN_SINGLE = {
     True: " F computes in float32, so the answer has only that accuracy.",
     False: " F computes in float32, and is itself good to only about 1e-7 of its terms.",
@@ -66,7 +73,8 @@ def solve(
     solver : Solver, optional
         By default `Auto`.
     tol : float, optional
-        Success is then ``residual <= tol``. By default the test is relative and free of units.
+        Success is then ``residual <= tol``. By default the test is relative, and `result.test` says
+        whether the point passed it componentwise or normwise.
     max_iter, time_limit : optional
         The budget in accepted steps and in seconds, over all attempts.
     callback : callable, optional
@@ -142,7 +150,7 @@ def solve_remembering(
             is_warm=x0 is not None,
         )
         result = _attempt(run, solver, start)
-        if result.status is Status.STALLED and run.best.excess <= 1 and view.tighten():
+        if result.status is Status.STALLED and run.best.test and view.tighten():
             result = _attempt(run, solver, run.best.x)
     finally:
         deadline.reset(token)
@@ -184,38 +192,45 @@ def _suffers_from_blas_threads(run: Run) -> bool:
 
 
 def _final_verdict(run: Run) -> Verdict:
+    if run.best.test and run.best.shortfall > 1 and run.latest_residual < run.best.residual:
+        run.reconsider(*run.latest)  # the last of the extra steps
     view, best = run.map, run.best
     # A solver's own F may have been scaled or updated.
     f = best.f if view.linear is None else view.linear._evaluate(best.x)
-    if best.excess <= 1 and checks.are_equal(f, best.f):
+    if best.test and checks.are_equal(f, best.f):
         return best
-    return run.judge.assess(best.x, f, view.residual(best.x, f), insist=True)
+    return run.assess(best.x, f, thorough=True)
 
 
 def _conclude(run: Run, status: Status, cause: str, remedy: str | None) -> Result:
     view, judge, verdict = run.map, run.judge, _final_verdict(run)
-    answer, excess = view.answer(verdict.x, verdict.f, verdict.residual, solve), verdict.excess
-    if answer.residual != verdict.residual and (answer.residual == math.inf or not judge.is_unit_free):
-        excess = judge.assess(answer.x, answer.fun, answer.residual).excess
-    if excess <= 1:
+    answer = view.answer(verdict.x, verdict.f, verdict.residual, solve)
+    if answer.residual != verdict.residual and (answer.residual == math.inf or judge.tol is not None):
+        verdict = judge.assess(answer.x, answer.fun, answer.residual)
+    if verdict.test:
         status = Status.SOLVED
         message = f"Solved by {run.finder}." if run.finder else "The start is a solution."
+        message += _PASSED[verdict.test]
     else:
+        reviewed = judge.review(verdict)
         if answer.residual == math.inf:
             status, cause = Status.EVALUATION_ERROR, "F is NaN or infinite at the starting point"
-        elif status is not Status.INFEASIBLE and judge.has_diverged(verdict):
-            cause = f"x diverged, which only hides F's error or makes F fade; then {cause}"
+        elif status is not Status.INFEASIBLE and (run.has_diverged or reviewed.has_diverged):
+            who = "x" if reviewed.has_diverged else "some iterates"
+            cause = f"{who} diverged, which only hides F's error or makes F fade; then {cause}"
             remedy = None
-        message = f"{_explain(run, cause, answer)} {remedy or _usual_remedy(run, status)}"
+        tried = f" Tried {', '.join(run.methods)}." if run.methods else ""
+        rows = _failed_rows(run, reviewed, answer)
+        message = f"Not solved: {cause}.{tried} Worst: {rows}. {remedy or _usual_remedy(run, status)}"
     if view.precision is SINGLE:
-        message += _IN_SINGLE[status is Status.SOLVED and judge.is_unit_free]
+        message += _IN_SINGLE[status is Status.SOLVED and judge.tol is None]
     return Result(
         x=answer.x,
         fun=answer.fun,
         status=status,
         message=message,
         residual=answer.residual,
-        tol=judge.equivalent(answer.residual, excess),
+        tol=_equivalent_tol(run, answer.residual, verdict.excess) if judge.tol is None else judge.tol,
         nit=run.nit,
         nfev=view.nfev,
         njev=view.njev,
@@ -224,18 +239,34 @@ def _conclude(run: Run, status: Status, cause: str, remedy: str | None) -> Resul
         certificate=run.certificate if status is Status.INFEASIBLE else None,
         g=answer.g,
         multipliers=answer.multipliers,
+        test=verdict.test,
     )
 
 
-def _explain(run: Run, cause: str, answer: Answer) -> str:
+def _equivalent_tol(run: Run, residual: float, excess: float) -> float:
+    """The `tol` that gives the same outcome as the default verdict did."""
+    if 0 < residual < math.inf and excess <= 1:
+        return residual / max(excess, 1e-16)
+    if residual < math.inf and excess > 1:
+        return min(residual / excess, math.nextafter(residual, -math.inf))
+    # Rounding alone could have left this much.
+    problem, at_start = run.map.linear, run.history[0][0]
+    return max(0 if problem is None else 1e-12 * min(checks.largest(problem.q), at_start), sys.float_info.min)
+
+
+def _failed_rows(run: Run, verdict: Verdict, answer: Answer) -> str:
+    """The worst of those that fail the test, which need not be those with the largest residuals."""
     x, f = answer.x, answer.fun
     errors = run.region.residual_vector(x, f) if answer.errors is None else answer.errors
-    worst = checks.worst_components(errors, f, 3)
-    if not worst and x.size:  # the residual is zero, but only by rounding
-        worst = [int(np.argmax(np.abs(x)))]
-    components = "; ".join(f"component {i} (x = {x.item(i):.6g}, F = {f.item(i):.6g})" for i in worst)
-    tried = f" Tried {', '.join(run.methods)}." if run.methods else ""
-    return f"Not solved: {cause}.{tried} Worst: {components}."
+    if verdict.rows is None:
+        errors = np.where(np.abs(errors) <= (run.judge.tol or 0), 0, errors)
+    elif (excesses := run.map.by_component(verdict.rows.excesses)) is not None:
+        errors = np.where(excesses > 1, excesses, 0)
+    # A residual can be zero by rounding alone.
+    worst = checks.worst_components(errors, f, MOST_LISTED) or [int(np.argmax(np.abs(x)))]
+    listed = "; ".join(f"component {i} (x = {x.item(i):.6g}, F = {f.item(i):.6g})" for i in worst)
+    others = np.count_nonzero(errors) - len(worst)
+    return f"{listed}; and {others} more that fail the test" if others > 0 else listed
 
 
 def _usual_remedy(run: Run, status: Status) -> str:

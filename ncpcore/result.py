@@ -4,13 +4,15 @@ import enum
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from ncpcore._support.types import Array
 
 __all__ = ["History", "Iterate", "Record", "Result", "Status"]
+
+Test = Literal["componentwise", "normwise", "tol"]
 
 
 class Status(enum.Enum):
@@ -91,10 +93,12 @@ class Result:
     x, fun : ndarray
         The point and F there; for a `GCP`, `fun` is f(x) and `g` is g(x).
     status, message
-        How the solve ended; a failure's message gives the cause, the worst components and what to try.
+        How the solve ended; a failure's message gives the cause, the rows that failed and what to try.
     residual, tol : float
         The natural residual max |x - P(x - F)|; `success` is ``residual <= tol``. If no `tol` was given,
-        it is the residual at which the unit-free test would just pass.
+        it is the residual at which the default verdict would just pass.
+    test : str or None
+        What the point passed: "componentwise", "normwise" or "tol". None after a failure.
     nit, nfev, njev : int
         Accepted steps, evaluations of F (the first included) and of the Jacobian.
     history : History
@@ -124,6 +128,7 @@ class Result:
     g: Array | None = None
     multipliers: tuple[Array, Array] | None = None
     error: BaseException | None = None
+    test: Test | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         """Without the analysis that `solve` leaves for `sensitivity`, which is compiled and can be redone."""

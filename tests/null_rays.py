@@ -63,9 +63,9 @@ def draw_case(seed, rng):
 
 
 def try_far_starts(seed):
-    """Offers the verdict points far out on the ray. Returns those that it passes falsely."""
+    """Offers the verdict points far out on the ray. Returns those that pass, each with its kind."""
     rng = np.random.default_rng(seed)
     case, ray = draw_case(seed, rng)
     offsets = rng.integers(-2, 3, (oracle.FAR_STARTS, ray.size)) * rng.choice([0, 1, rng.random()])
     starts = (10 ** rng.uniform(6, 25, (oracle.FAR_STARTS, 1)) * ray + offsets) / case.columns
-    return oracle.false_passes(case, starts)
+    return oracle.passes(case, starts)

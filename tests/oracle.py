@@ -16,6 +16,8 @@ FORMS = ["dense LCP", "sparse LCP", "NCP", "NCP with jac", "GCP", "cone LCP", "c
 SHARES = [0.27, 0.2, 0.17, 0.27, 0.03, 0.03, 0.03]
 LARGEST_RESIDUAL = 1e-6
 FAR_STARTS, HUGE = 10, 1e3
+# A few hundred units in the last place.
+ROUNDING = 1e-13
 # Each bend as a function of a module of elementary functions, with its slope.
 BENDS = [
     (lambda m, y: y * y / 4, lambda y: y / 2),
@@ -81,16 +83,39 @@ class Case:
     cone_size: int = 0  # the leading unknowns that form a second-order cone
     f: IntegerMap | None = None  # of a GCP, whose g is F
 
+    def _errors(self, y):
+        first = self.f.exactly(y) if self.f else y
+        z = [a - b for a, b in zip(first, self.F.exactly(y), strict=True)]
+        bounds = zip(z, self.lower.tolist(), self.upper.tolist(), strict=True)
+        nearest = [min(max(value, low), high) for value, low, high in bounds]
+        if self.cone_size:
+            nearest[: self.cone_size] = _second_order_projection(z[: self.cone_size])
+        return mpmath.matrix([a - b for a, b in zip(first, nearest, strict=True)])
+
+    def _errors_near(self, x, changes):
+        """Where each unknown has changed by that share of itself."""
+        parts = zip(x.tolist(), self.columns.tolist(), changes, strict=True)
+        return self._errors([mpmath.mpf(a) * b * (1 + change) for a, b, change in parts])
+
+    @mpmath.workdps(400)
     def residual(self, x):
-        with mpmath.workdps(400):
-            y = [mpmath.mpf(a) * b for a, b in zip(x.tolist(), self.columns.tolist(), strict=True)]
-            first = self.f.exactly(y) if self.f else y
-            z = [a - b for a, b in zip(first, self.F.exactly(y), strict=True)]
-            bounds = zip(z, self.lower.tolist(), self.upper.tolist(), strict=True)
-            nearest = [min(max(value, low), high) for value, low, high in bounds]
-            if self.cone_size:
-                nearest[: self.cone_size] = _second_order_projection(z[: self.cone_size])
-            return float(max(abs(a - b) for a, b in zip(first, nearest, strict=True)))
+        return float(mpmath.norm(self._errors_near(x, [0] * x.size), "inf"))
+
+    @mpmath.workdps(400)
+    def is_rounded_solution(self, x):
+        """Whether Gauss and Newton's method finds an exact solution within ROUNDING of each unknown."""
+        n, step = x.size, mpmath.mpf(10) ** -200
+        changes, slopes = mpmath.zeros(n, 1), mpmath.zeros(n)
+        for _ in range(20):
+            errors = self._errors_near(x, changes)
+            if mpmath.norm(errors) < 1e-40:
+                return True
+            for j in range(n):
+                slopes[:, j] = (self._errors_near(x, changes + step * mpmath.eye(n)[:, j]) - errors) / step
+            changes -= mpmath.lu_solve(slopes.T * slopes + step * mpmath.eye(n), slopes.T * errors)
+            if mpmath.norm(changes, "inf") > ROUNDING:
+                break
+        return False
 
     def allowed_residual(self, x):
         """Where the huge unknowns meet no constant, no size of theirs is wrong, and errors are relative."""
@@ -167,8 +192,12 @@ class Outcome:
     seed: int
     form: str
     is_planted: bool
-    success: bool
+    test: str | None
     is_false: bool
+
+    @property
+    def success(self):
+        return self.test is not None
 
 
 def try_case(seed):
@@ -177,7 +206,7 @@ def try_case(seed):
     result = nc.solve(case.problem, case.x0, max_iter=1000 if case.is_planted or seed % 100 == 0 else 50)
     is_false = result.success and not case.residual(result.x) <= LARGEST_RESIDUAL
     is_false |= case.is_planted and result.status is nc.Status.INFEASIBLE
-    return Outcome(seed, case.form, case.is_planted, result.success, is_false)
+    return Outcome(seed, case.form, case.is_planted, result.test, is_false)
 
 
 def far_starts(case, rng):
@@ -191,12 +220,21 @@ def far_starts(case, rng):
         ) / case.columns
 
 
-def false_passes(case, starts):
-    """Offers the verdict hostile points, with no step allowed. Returns those that it passes falsely."""
+def kind_of_pass(case, result):
+    """Far out, two kinds of point have a large exact residual and are no false pass."""
+    if case.residual(result.x) <= case.allowed_residual(result.x):
+        return "solution"
+    if result.residual == 0:
+        return "zero of the given F"
+    return "rounded solution" if case.is_rounded_solution(result.x) else "false"
+
+
+def passes(case, starts):
+    """Offers the verdict hostile points, with no step allowed. Returns those that pass, with their kinds."""
     results = (nc.solve(case.problem, x0, max_iter=0) for x0 in starts)
-    return [r.x for r in results if r.success and not case.residual(r.x) <= case.allowed_residual(r.x)]
+    return [(kind_of_pass(case, result), result.x) for result in results if result.success]
 
 
 def try_far_starts(seed):
     case = draw_case(seed)
-    return false_passes(case, far_starts(case, np.random.default_rng(seed)))
+    return passes(case, far_starts(case, np.random.default_rng(seed)))

@@ -78,7 +78,7 @@ def check_jacobian(problem: Any, x: Any = None, at: Any = None, *, rtol: float =
 
 def _wrong_entries(view: FunctionMap, x: Array, rtol: float) -> list[WrongEntry]:
     f, matrix = validate.require_finite(view.names[0], view.evaluate(x)), view.given_jacobian(x)
-    precision, doubt = view.precision, ROUNDINGS * view.precision.doubt
+    precision, doubt = view.precision, ROUNDINGS * view.precision.roundoff
     above, below = view.region.upper - x, x - view.region.lower
     steps = (
         precision.checking_step

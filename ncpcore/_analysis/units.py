@@ -22,7 +22,7 @@ class Units:
             )
         else:
             self.rows, self.columns = CompiledMatrix(matrix).equilibrate()
-        self.rows, self.columns = (1 / region.block_maximum(1 / v) for v in (self.rows, self.columns))
+        self.rows, self.columns = (1 / region.cone_maximum(1 / v) for v in (self.rows, self.columns))
 
     def reduce(self, x: Array, f: Array) -> Array:
         """What stands for F in the box kernels: on cones, the scaled residual in F's units."""

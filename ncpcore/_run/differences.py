@@ -57,7 +57,12 @@ class Differences:
             for sign in (1, -1):
                 trial = x.copy()
                 trial[columns] = self._moved(x[columns], sign * step, columns)
-                change = self.evaluate(trial) - f
+                try:
+                    change = self.evaluate(trial) - f
+                except Exception:  # F may guard its domain so, and x be on the edge
+                    if sign < 0:
+                        raise
+                    continue
                 if np.isfinite(change).all():
                     break
             else:

@@ -43,7 +43,7 @@ class LiftedMap(Map):
         if not np.array_equal(x, self._latest[0]):
             self._latest = x.copy(), self.f.evaluate(x), self.g.evaluate(x)
             self.nfev = self.f.nfev
-            self.precision = max(self.f.precision, self.g.precision, key=lambda own: own.doubt)
+            self.precision = max(self.f.precision, self.g.precision, key=lambda own: own.roundoff)
         return self._latest[1:]
 
     def pair_jacobians(self, x: Array) -> tuple[Matrix, Matrix]:
@@ -110,6 +110,9 @@ class LiftedMap(Map):
         errors, multipliers = _natural_residual(self, fun, g, guess, solve)
         largest = checks.largest(errors) if checks.first_not_finite(errors) < 0 else np.inf
         return Answer(point, fun, largest, errors, g, multipliers)
+
+    def by_component(self, values: Array) -> Array | None:
+        return np.maximum(values[: self.n], values[self.n :]) if self.on_orthant else None
 
     def tighten(self) -> bool:
         self.margin *= 1e4

@@ -8,7 +8,6 @@ import numpy as np
 
 from ncpcore._native import checks
 from ncpcore._run.differences import Differences
-from ncpcore._run.dust import without_dust
 from ncpcore._run.precision import DOUBLE, Precision, precision_of
 from ncpcore._sets import Region
 from ncpcore._support import matrices, validate
@@ -33,6 +32,7 @@ class Answer:
 class Map:
     region: Region
     linear: LCP | None = None
+    pattern: Sparse | None = None
     nfev = 0
     njev = 0
     # Whether a Jacobian costs about as much as a few evaluations.
@@ -46,6 +46,22 @@ class Map:
     def jacobian(self, x: Array, f: Array) -> Matrix:
         raise NotImplementedError
 
+    def value_if_defined(self, x: Array) -> Array:
+        """For a point that no solver needs: an F that objects to it by raising is only undefined there."""
+        try:
+            return self.evaluate(x)
+        except Exception:
+            return np.full(x.size, np.nan)
+
+    def jacobian_if_defined(self, x: Array, f: Array) -> Matrix:
+        """The same for a Jacobian. Differences then keep to the side on which F is defined."""
+        try:
+            return self.jacobian(x, f)
+        except Exception:
+            return Differences(self.value_if_defined, self.region, self.pattern, self.precision).jacobian(
+                x, f
+            )
+
     def residual(self, x: Array, f: Array) -> float:
         return self.region.residual(x, f)
 
@@ -57,6 +73,10 @@ class Map:
         """The final point in full. `solve` is there for a residual that takes a problem of its own."""
         return Answer(x, f, residual)
 
+    def by_component(self, values: Array) -> Array | None:
+        """From a value for each row, the largest for each component of the caller's F; None if none match."""
+        return values
+
     def tighten(self) -> bool:
         """Make `residual` stricter after it has passed a point that `answer` did not, if that can be."""
         return False
@@ -67,12 +87,6 @@ class LinearMap(Map):
 
     def __init__(self, problem: LCP) -> None:
         self.linear, self.region = problem, problem._region
-
-    @lazy
-    def dusted(self) -> LCP:
-        """The problem without the constants that are only rounding; itself if there are none."""
-        q = without_dust(self.linear)
-        return self.linear if q is self.linear.q else self.linear._replace(q, None, None)
 
     def evaluate(self, x: Array) -> Array:
         self.nfev += 1

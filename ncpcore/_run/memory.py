@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ncpcore._run.verdict.slopes import Slopes
+from ncpcore._run.verdict.jacobian import Jacobian
 from ncpcore._support.types import Matrix
 from ncpcore.linalg._choice import SolverShelf
 from ncpcore.linalg._condensed import Condensed
@@ -12,7 +12,7 @@ from ncpcore.linalg._symmetric import Symmetric
 
 
 class Memory:
-    slopes: Slopes | None = None
+    jacobian: Jacobian | None = None
     hierarchy: Hierarchy | None = None
     condensed: Condensed | None = None
     symmetric: Symmetric | None = None
@@ -38,4 +38,4 @@ class Memory:
 
     def forget_values(self) -> None:
         """The matrix has new entries. Orderings and the coarsening check for themselves whether they hold."""
-        self.slopes = self.condensed = self.symmetric = self._facts = None
+        self.jacobian = self.condensed = self.symmetric = self._facts = None

@@ -9,7 +9,7 @@ import numpy as np
 @dataclass(frozen=True)
 class Precision:
     # The share of its terms by which a computed F may be off.
-    doubt: float
+    roundoff: float
     # A forward difference moves by this share of x, where x counts as at least `least_size` of the rest.
     step: float
     least_size: float
@@ -20,22 +20,13 @@ class Precision:
     checking_step: float
     # The verdict's relative move of x: far above the errors allowed, and above rounding.
     move: float
-    # Fractions of the way back from x, over which F grows from a true zero.
-    near: float
-    further: float
-    # An error may be F's own rounding if it is below this share of the problem's size, and a move of x by
-    # `largest_noisy_move` of its scale would cover it.
-    largest_noise: float
-    largest_noisy_move: float
 
 
 # fmt: off
-DOUBLE = Precision(doubt=2.3e-16, step=1.5e-8, least_size=1e-2, lost_in_rounding=1e-12, widening=1e4,
-                   checking_step=1e-6, move=1e-7, near=1e-6, further=3e-4, largest_noise=1e-9,
-                   largest_noisy_move=1e-13)
-SINGLE = Precision(doubt=1.2e-7, step=3.5e-4, least_size=0.3, lost_in_rounding=1e-5, widening=10,
-                   checking_step=5e-3, move=1e-3, near=1e-4, further=3e-2, largest_noise=1e-5,
-                   largest_noisy_move=1e-6)
+DOUBLE = Precision(roundoff=2.3e-16, step=1.5e-8, least_size=1e-2, lost_in_rounding=1e-12, widening=1e4,
+                   checking_step=1e-6, move=1e-7)
+SINGLE = Precision(roundoff=1.2e-7, step=3.5e-4, least_size=0.3, lost_in_rounding=1e-5, widening=10,
+                   checking_step=5e-3, move=1e-3)
 # fmt: on
 
 

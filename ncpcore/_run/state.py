@@ -9,16 +9,26 @@ import numpy as np
 from ncpcore._run.endings import Finished, Stall
 from ncpcore._run.maps import LinearMap, Map
 from ncpcore._run.memory import Memory
-from ncpcore._run.verdict.judge import Absolute, Judge, Verdict
-from ncpcore._run.verdict.linear import LinearJudge, slopes_of
+from ncpcore._run.polishing import polished
+from ncpcore._run.presolve import without_roundoff
+from ncpcore._run.verdict.backward_error import BackwardError
+from ncpcore._run.verdict.jacobian import read_jacobian
+from ncpcore._run.verdict.judge import Judge, Verdict
+from ncpcore._run.verdict.linear import LinearJudge
 from ncpcore._run.verdict.nonlinear import NonlinearJudge
 from ncpcore._sets import Region
 from ncpcore._support.deadline import check_time
+from ncpcore._support.lazy import lazy
 from ncpcore._support.types import Array, Matrix
+from ncpcore.problems import LCP
 from ncpcore.result import Iterate, Status
 
 # Once a point passes, its method may take this share of its steps again to improve on it.
-POLISHING = 0.25
+EXTRA_STEPS = 0.25
+# After a normwise pass the method is near rounding, so those end with the first that gains less than this.
+LEAST_GAIN = 0.9
+# A point that fails is polished once the residual is this share of the start's, and after each further gain.
+FIRST_POLISHING, NEXT_POLISHING = 1e-11, 0.1
 
 
 class Model(Protocol):
@@ -26,14 +36,13 @@ class Model(Protocol):
 
     region: Region
     is_linear: bool
-    aim: float
     memory: Memory
 
     def evaluate(self, x: Array) -> Array: ...
 
     def jacobian(self, x: Array, f: Array) -> Matrix: ...
 
-    def excess(self, x: Array, f: Array) -> float: ...
+    def assess(self, x: Array, f: Array) -> Verdict: ...
 
     def accept(
         self, x: Array, f: Array, merit: float = ..., step: float = ..., *, may_finish: bool = ...
@@ -48,10 +57,15 @@ class Run:
     certificate: Array | None = None
     best: Verdict
     latest: tuple[Array, Array]
+    latest_residual = math.inf
     reconsidered: Array | None = None
     first_jacobian: Matrix | None = None
     # The method that found the best point, or None if that is the start.
     finder: str | None = None
+    # Whether some iterate was refused because x had run away.
+    has_diverged = False
+    # The latest point that was judged, whether thoroughly, and the outcome.
+    _judged: tuple[Array, Array, bool, Verdict] | None
 
     def __init__(
         self,
@@ -70,21 +84,26 @@ class Run:
         self.max_iter, self.callback, self.verbose = max_iter, callback, verbose
         self.paper_rule, self.is_warm = paper_rule, is_warm
         self.judge = self._make_judge(tol)
-        self.aim = self.judge.aim
         self.nit = self.method_start = 0
         self.method: str | None = None
-        self.method_ends = self.polishing_ends = math.inf
+        self.method_ends = self.extra_steps_end = math.inf
         self.history: list[Any] = []
         self.methods: list[str] = []
 
     def _make_judge(self, tol: float | None) -> Judge:
         if tol is not None or self.region.n == 0:
-            return Absolute(tol or 0.0)
+            return Judge(tol or 0.0)
         if not isinstance(self.map, LinearMap):
             return NonlinearJudge(self.map, spares_evaluations=self.paper_rule)
-        if self.memory.slopes is None:
-            self.memory.slopes = slopes_of(self.map.linear)
-        return LinearJudge(self.map, self.memory.slopes)
+        if self.memory.jacobian is None:
+            self.memory.jacobian = read_jacobian(self.map.linear.M, self.region, self.map.linear._compiled)
+        return LinearJudge(self.map, self.memory.jacobian)
+
+    @lazy
+    def presolved(self) -> LCP:
+        """For methods that an infeasibility at the level of roundoff would defeat."""
+        assert self.map.linear is not None
+        return without_roundoff(self.map.linear, math.inf if self.judge.tol is None else self.judge.tol / 2)
 
     def jacobian(self, x: Array, f: Array) -> Matrix:
         """The one at the start is kept, since several methods begin there."""
@@ -112,19 +131,44 @@ class Run:
     def begin(self, x: Array, f: Array) -> None:
         self.x0, self.f0, self.first_jacobian = x, f, None
         self.method_ends = math.inf
-        self.best, self.polishing_ends = Verdict(x, f, math.inf, math.inf), math.inf
+        self.best, self.extra_steps_end = Verdict(x, f, math.inf), math.inf
         self.judge.begin(x, f)
-        self.aim = self.judge.aim
+        self._judged, self._polishes_below = None, -1.0
         if self.verbose:
             print(f"{'iter':>7} {'residual':>11} {'merit':>11} {'step':>9} {'nfev':>8}")
         self.accept(x, f, steps=0)
+        self._polishes_below = FIRST_POLISHING * self.history[-1][0]
 
     def note_starting_merit(self, merit: float) -> None:
         residual, _, *rest = self.history[0]
         self.history[0] = (residual, merit, *rest)
 
-    def excess(self, x: Array, f: Array) -> float:
-        return self.judge.assess(x, f, self.map.residual(x, f)).excess
+    def assess(self, x: Array, f: Array, residual: float | None = None, *, thorough: bool = False) -> Verdict:
+        """The verdict on the point, or on the polished point where that does better."""
+        if (judged := self._judged) and judged[0] is x and judged[1] is f:
+            _, _, was_thorough, verdict = judged
+            if was_thorough or verdict.test or not thorough:
+                return verdict
+        residual = self.map.residual(x, f) if residual is None else residual
+        best = self.best
+        if (
+            best.test
+            and not thorough
+            and self.judge.tol is None
+            and residual * best.shortfall > best.residual > 0
+        ):
+            # An extra step that is not the last needs only an estimate, and a verdict may cost several steps.
+            return Verdict(x, f, residual, best.excess * residual / best.residual, best.aim)
+        verdict = self.judge.assess(x, f, residual, thorough=thorough)
+        if verdict.rows:
+            assert isinstance(self.judge, BackwardError)
+            self.has_diverged |= verdict.has_diverged
+            if self.max_iter > 0 and (thorough or verdict.test or residual <= self._polishes_below):
+                self._polishes_below = min(self._polishes_below, NEXT_POLISHING * residual)
+                verdict = polished(self.judge, verdict)
+            verdict.rows = None  # several vectors, which the best point should not keep alive
+        self._judged = x, f, thorough, verdict
+        return verdict
 
     def accept(
         self,
@@ -136,29 +180,32 @@ class Run:
         may_finish: bool = True,
         steps: int = 1,
     ) -> float:
-        """Record an iterate and return its excess; raise `Finished` if the run is over.
+        """Record an iterate and return its shortfall; raise `Finished` if the run is over.
 
         With `may_finish` off, a point that passes does not end the run: the method wants to improve it.
         """
         residual = self.map.residual(x, f)
+        before, self.latest_residual = self.latest_residual, residual
         self.nit += steps
         self.history.append((residual, merit, step, self.map.nfev))
         if self.verbose:
             cells = ("-" if math.isnan(value) else f"{value:.3e}" for value in (residual, merit, step))
             print("{:7d} {:>11} {:>11} {:>9} {:8d}".format(self.nit, *cells, self.map.nfev), flush=True)
-        verdict = Verdict(x, f, residual, math.inf) if self.paper_rule else self.judge.assess(x, f, residual)
+        verdict = Verdict(x, f, residual) if self.paper_rule else self.assess(x, f, residual)
         self.latest = x, f
         stopped = steps and self.callback is not None and self._callback_stops(x, f, residual)
-        if may_finish and verdict.excess <= self.aim:
+        if may_finish and verdict.test and verdict.shortfall <= 1:
             self.best, self.finder = verdict, self.method
             raise Finished(Status.SOLVED)
+        if self.best.test == "normwise" and residual > LEAST_GAIN * before:
+            self.extra_steps_end = min(self.extra_steps_end, self.nit)
         self.offer(verdict)
-        if self.nit >= self.polishing_ends + (not may_finish):
+        if self.nit >= self.extra_steps_end + (not may_finish):
             raise Finished(Status.SOLVED)
         if stopped:
             raise Finished(Status.STOPPED, "the callback stopped the run")
         self.check_budget()
-        return verdict.excess
+        return verdict.shortfall
 
     def record_steps(self, rows: Array) -> None:
         """Steps that a compiled loop took by itself, as rows of a residual, a merit and a length."""
@@ -168,39 +215,40 @@ class Run:
         self.nit += len(rows)
 
     def offer_point(self, x: Array, f: Array) -> None:
-        self.offer(self.judge.assess(x, f, self.map.residual(x, f)))
+        self.offer(self.assess(x, f))
 
     def offer(self, verdict: Verdict) -> None:
-        """Keep the best point: of those that pass, by excess; until one does, by residual."""
+        """Keep the best point: by its test and its excess, or until one passes by its residual."""
         best = self.best
-        if verdict.excess <= 1 < best.excess:
+        if verdict.test and not best.test:
             # Counted in steps and not in seconds, so that the same input gives the same output.
-            self.polishing_ends = self.nit + round(POLISHING * (self.nit - self.method_start))
-        passes = verdict.excess <= 1 or best.excess <= 1
-        if verdict.excess < best.excess if passes else verdict.residual < best.residual:
+            self.extra_steps_end = self.nit + round(EXTRA_STEPS * (self.nit - self.method_start))
+            # A try for more digits must not lose the solution.
+            self.evaluate = self.map.value_if_defined
+        if verdict.rank() < best.rank() if verdict.test or best.test else verdict.residual < best.residual:
             if verdict.x is not best.x:
                 self.finder = self.method
             self.best = verdict
 
     def reconsider(self, x: Array, f: Array) -> Verdict:
         """Judge a point with all care, as when a method has come to rest on it."""
-        verdict = self.judge.assess(x, f, self.map.residual(x, f), insist=True)
+        verdict = self.assess(x, f, thorough=True)
         self.offer(verdict)
         return verdict
 
     def has_passed_at_rest(self) -> bool:
         """After a method has ended: whether its last point, or the best so far, passes on a second look."""
         best = self.best
-        if self.reconsider(*self.latest).excess > 1 and best.x is not self.reconsidered:
+        if not self.reconsider(*self.latest).test and best.x is not self.reconsidered:
             self.reconsidered = best.x
             finder = self.finder
             self.reconsider(best.x, best.f)
             self.finder = finder
-        return self.best.excess <= 1
+        return self.best.test is not None
 
     @property
     def steps_left(self) -> int:
-        return int(min(self.max_iter, self.method_ends, self.polishing_ends)) - self.nit
+        return int(min(self.max_iter, self.method_ends, self.extra_steps_end)) - self.nit
 
     def check_budget(self) -> None:
         if self.nit >= self.max_iter:
@@ -210,7 +258,7 @@ class Run:
             raise Stall(f"its {self.method_ends - self.method_start:.0f} steps did not suffice")
 
     def stop_by_paper(self, x: Array, f: Array) -> None:
-        self.best, self.finder = Verdict(x, f, self.map.residual(x, f), math.inf), self.method
+        self.best, self.finder = Verdict(x, f, self.map.residual(x, f)), self.method
         raise Finished(Status.STOPPED, "the paper's stopping rule was met, which is weaker than this test")
 
     def _callback_stops(self, x: Array, f: Array, residual: float) -> bool:

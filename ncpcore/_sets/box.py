@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ncpcore import _kernels
-from ncpcore._native import checks, verdict
+from ncpcore._native import checks
 from ncpcore._sets.smoothing import Slopes, smooth_plus, smooth_plus_drift, smooth_plus_slope
 from ncpcore._sets.spectral import BlockMap
 from ncpcore._support import validate
@@ -20,8 +20,6 @@ class Box:
     """`Cones` has the same methods, so that most solvers need not know which they have."""
 
     is_box = True
-    # For each unknown, the first unknown of its cone; None where every unknown stands alone.
-    blocks: Indices | None = None
     # The curved cones, for compiled code.
     compiled = None
 
@@ -32,6 +30,11 @@ class Box:
     def hull(self) -> "Box":
         """The bounds on single unknowns."""
         return self
+
+    @property
+    def heads(self) -> Indices:
+        """For each unknown, the first unknown of its curved cone; here each stands alone."""
+        return np.arange(self.n, dtype=np.int32)
 
     @property
     def is_orthant(self) -> bool:
@@ -46,12 +49,18 @@ class Box:
     def residual_vector(self, x: Array, f: Array) -> Array:
         return np.minimum(x - self.lower, np.maximum(x - self.upper, f))
 
-    def violations(self, x: Array, f: Array, terms: Array, doubt: float = 0.0) -> Array:
-        """How far F is from what x asks of it, if it may be off by the share `doubt` of its terms."""
-        return verdict.violations(x, f, self.lower, self.upper, terms, doubt)
+    def violations(self, x: Array, f: Array, terms: Array) -> Array:
+        """How far F is from what x asks of it; negative where it has room to spare."""
+        return checks.violation(x, f, self.lower, self.upper)
 
-    def block_maximum(self, values: Array) -> Array:
+    def scaled_residuals(self, x: Array, f: Array, weights: Any = 1.0, units: Any = 1.0) -> Array:
+        """The natural residual's sizes, for x / units and weights * f; infinite outside the bounds."""
+        return checks.scaled_residual(x, f, self.lower, self.upper, weights, units)
+
+    def cone_maximum(self, values: Array) -> Array:
         return values
+
+    cone_minimum = cone_maximum
 
     def smooth_project(self, z: Array, mu: float) -> Array:
         """A point strictly inside the bounds for mu > 0, and the projection for mu = 0."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -54,8 +55,14 @@ class Cones:
         return Box(np.array(limits).repeat(self._lengths), self.upper)
 
     @lazy
-    def blocks(self) -> Indices:
-        return np.where(self.groups.flat, np.arange(self.n), self.starts[:-1].repeat(self._lengths))
+    def is_flat(self) -> Mask:
+        return np.array([cone._is_flat for cone in self.cones]).repeat(self._lengths)
+
+    @lazy
+    def heads(self) -> Indices:
+        return np.where(
+            self.is_flat, np.arange(self.n, dtype=np.int32), self.starts[:-1].repeat(self._lengths)
+        )
 
     @lazy
     def _lengths(self) -> Indices:
@@ -74,34 +81,35 @@ class Cones:
     def residual_vector(self, x: Array, f: Array) -> Array:
         return x - self.project(x - f) if self.compiled is None else self.compiled.residual(x, f)
 
-    def violations(self, x: Array, f: Array, terms: Array, doubt: float = 0.0) -> Array:
-        """On a curved cone, the natural residual once x is scaled to the size of F's terms."""
-        size_x, size_f = self.block_maximum(np.abs(x)), self.block_maximum(np.abs(f))
-        size = np.maximum(self.block_maximum(terms), size_f)
-        scaled = np.divide(x, size_x, out=np.zeros(self.n), where=size_x > 0) * np.where(size > 0, size, 1)
+    def violations(self, x: Array, f: Array, terms: Array) -> Array:
+        """On a curved cone, the natural residual once x is scaled to `terms`, which are at least |F|."""
+        size_x = self.cone_maximum(np.abs(x))
+        scaled = np.divide(x, size_x, out=np.zeros(self.n), where=size_x > 0) * np.where(terms > 0, terms, 1)
         residual = self.residual_vector(scaled, f)
         # Inside the cone the residual is F itself, which is known without the projection's rounding.
-        is_inside = self.block_maximum(np.abs(residual - f)) <= PROJECTION_ROUNDING * size
-        errors = np.abs(np.where(is_inside & (size > 0), f, residual))
-        is_outside = (size == 0) & (self.block_maximum(errors) > PROJECTION_ROUNDING)
-        errors = np.where(size > 0, errors, np.where(is_outside, np.inf, 0))
-        if doubt:
-            is_slack = (size_x == 0) & self._is_deep_inside(f, 1e6 * doubt * size)
-            errors += np.where(is_slack, 0, doubt * terms)
-        return np.where(self.groups.flat, self.hull.violations(x, f, terms, doubt), errors)
+        misses = self.cone_maximum(np.abs(residual - f))
+        errors = np.abs(np.where(misses <= PROJECTION_ROUNDING * terms, f, residual))
+        errors = np.where(terms > 0, errors, np.where(misses > PROJECTION_ROUNDING, np.inf, 0))
+        return np.where(self.is_flat, self.hull.violations(x, f, terms), errors)
 
-    def _is_deep_inside(self, f: Array, margins: Array) -> Mask:
-        """Whether a cone's least spectral value exceeds its margin. A large F can still be on the edge."""
-        return self.block_maximum(np.abs(self.project(margins * self._identity - f))) == 0
+    def scaled_residuals(self, x: Array, f: Array, weights: Any = 1.0, units: Any = 1.0) -> Array:
+        return np.where(x < self.hull.lower, np.inf, np.abs(self.residual_vector(x / units, weights * f)))
+
+    def has_room(self, x: Array, f: Array, margins: Array) -> Mask:
+        """Curved cones whose x is zero and whose F is inside by a margin. A large F can be on the edge."""
+        outside = np.abs(x) + np.abs(self.project(margins * self._identity - f))
+        return (self.cone_maximum(outside) == 0) & ~self.is_flat
 
     @lazy
     def _identity(self) -> Array:
         return Spectrum(self.groups, np.zeros(self.n)).function(np.ones_like)
 
-    def block_maximum(self, values: Array) -> Array:
+    def cone_maximum(self, values: Array) -> Array:
         """The same value across each curved cone, as a scaling needs in order to keep the cone."""
-        largest = np.maximum.reduceat(values, self.starts[:-1]).repeat(self._lengths)
-        return np.where(self.groups.flat, values, largest)
+        return checks.largest_by_label(self.heads, values)
+
+    def cone_minimum(self, values: Array) -> Array:
+        return -self.cone_maximum(-values)
 
     def smooth_project(self, z: Array, mu: float) -> Array:
         if mu == 0:
@@ -138,7 +146,7 @@ class Cones:
 
         spectrum, free = Spectrum(self.groups, z), self.groups.free.astype(np.float64)
         null_part = spectrum.function(lambda t: (np.abs(t) <= margin).astype(np.float64))
-        is_at_kink = (self.block_maximum(np.abs(null_part)) > 0) & ~self.groups.free
+        is_at_kink = (self.cone_maximum(np.abs(null_part)) > 0) & ~self.groups.free
         return is_at_kink, spectrum.derivative(weights).affine(1 - free, free)
 
     def takes(self, function: NCPFunction) -> bool:

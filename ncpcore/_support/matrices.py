@@ -207,6 +207,12 @@ def submatrix(matrix: Matrix, kept: Indices) -> Matrix:
     return operator(kept.size, product)
 
 
+def random_direction(n: int, seed: int = 0) -> Array:
+    """Numbers from 0.5 to 1 with either sign, the same at every call."""
+    draws = np.random.default_rng(seed).uniform(-0.5, 0.5, n)
+    return draws + np.copysign(0.5, draws)
+
+
 def row_sizes(matrix: Matrix) -> Array:
     """Each row's absolute sum; for an operator, an estimate from a few products."""
     n = matrix.shape[0]

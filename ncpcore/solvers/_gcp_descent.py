@@ -62,7 +62,7 @@ class GCPDescent(PaperSolver):
         run.note_starting_merit(point.merit)
         while not (run.paper_rule and point.merit <= PAPER_MERIT and method.is_slow(point)):
             point, step = next(steps)
-            if point.merit < 1e-8 * checked and not run.paper_rule:  # gives the unit-free test its slopes
+            if point.merit < 1e-8 * checked and not run.paper_rule:  # gives the verdict a Jacobian
                 checked = point.merit
                 run.reconsider(point.x, point.f)
             run.accept(point.x, point.f, point.merit, step)

@@ -49,11 +49,12 @@ class Lemke(Solver):
             raise
 
 
-def _first_tableau(model: Scaled, covering: Array) -> tuple[CompiledLemke, Indices]:
+def _first_tableau(run: Run, model: Scaled, covering: Array) -> tuple[CompiledLemke, Indices]:
     """Also returns the free unknowns that had to be split: their negative parts follow the others."""
     matrix = model.first_jacobian
     matrix = np.ascontiguousarray(matrix if isinstance(matrix, np.ndarray) else matrix.toarray())
-    q, lower, upper = model.f0 - matrix @ model.x0, model.region.lower, model.region.upper
+    f0 = model.rows * run.presolved._evaluate(model.template)[model.kept]
+    q, lower, upper = f0 - matrix @ model.x0, model.region.lower, model.region.upper
     method = CompiledLemke(CompiledMatrix(matrix), q, lower, upper, covering)
     is_free = np.isinf(lower) & np.isinf(upper)
     if not is_free.any() or method.advance(0)[0] != BREAKDOWN:
@@ -68,7 +69,7 @@ def _first_tableau(model: Scaled, covering: Array) -> tuple[CompiledLemke, Indic
 
 def lemke(run: Run, model: Scaled, covering: Array | None = None, most: float = math.inf) -> None:
     n = model.x0.size
-    method, split = _first_tableau(model, np.ones(n) if covering is None else covering)
+    method, split = _first_tableau(run, model, np.ones(n) if covering is None else covering)
     end, total = PIVOTING, 0
     while end == PIVOTING and total < most:
         end, pivots, parts = method.advance(int(min(batch_size(run, n * n), most)))

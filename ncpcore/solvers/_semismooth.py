@@ -77,7 +77,7 @@ class SemismoothNewton(Solver):
         method, rule, progress = _Newton(self, model), self._rule(), Progress(patience)
         steps = iterates(method, method.point_with(x, f), rule._reference(), rule.beta, SMALLEST_STEP)
         for count, (point, step) in enumerate(steps, 1):
-            if model.excess(point.x, point.f) <= model.aim:
+            if model.assess(point.x, point.f).shortfall <= 1:
                 _accept_on_bounds(model, point, step)
             model.accept(point.x, point.f, point.merit, step)
             progress.note(point.merit)
@@ -88,7 +88,7 @@ class SemismoothNewton(Solver):
 def _accept_on_bounds(model: Model, point: Point, step: float) -> None:
     """Finish at a neighbour of a passing point at which the bounds hold exactly, if that passes too."""
     x = model.region.snapped(point.x, point.f)
-    if not np.array_equal(x, point.x) and model.excess(x, f := model.evaluate(x)) <= model.aim:
+    if not np.array_equal(x, point.x) and model.assess(x, f := model.evaluate(x)).shortfall <= 1:
         model.accept(x, f, point.merit, step)
 
 

@@ -1,36 +1,20 @@
 """The default verdict: no false success, and no true solution refused."""
 
+from types import SimpleNamespace
+
 import null_rays
 import numpy as np
 import oracle
 import planted
 import pytest
 import scipy.sparse as sp
-from scipy.sparse.linalg import aslinearoperator, spsolve
+from forms import affine_forms, passes
+from scipy.sparse.linalg import spsolve
 
 import ncpcore as nc
 
 INF = np.inf
 CANCELLING = np.array([[-1.0, 1, -1], [0, 1, -1], [-1, -1, 1]])
-
-
-def affine_forms(M, q, **region):
-    """One affine map in every guise that has its own path through the verdict."""
-    M, q = sp.csr_array(M), np.asarray(q, float)
-    yield nc.LCP(M, q, **region)
-    yield nc.LCP(aslinearoperator(M), q, **region)
-    yield nc.NCP(lambda x: M @ x + q, **region)
-    yield nc.NCP(lambda x: M @ x + q, lambda x: M, **region)
-    if q.size < 100:
-        yield nc.LCP(M.toarray(), q, **region)
-        if not region:
-            yield nc.GCP(lambda x: x, lambda x: M @ x + q)
-
-
-def passes(problem, x):
-    result = nc.solve(problem, x, max_iter=0)
-    assert result.success == (result.residual <= result.tol)
-    return result.success
 
 
 @pytest.mark.parametrize("first", range(0, 400, 50))
@@ -41,11 +25,32 @@ def test_the_oracle_finds_no_false_success(first):
 
 
 def test_nor_does_it_among_hostile_far_starts():
-    assert [seed for seed in range(200) if oracle.try_far_starts(seed)] == []
+    assert [seed for seed in range(200) if "false" in dict(oracle.try_far_starts(seed))] == []
 
 
-@pytest.mark.parametrize("seed", [10517, 36111, 46820, 83071, 200443, 352699, 406980])
-def test_far_points_on_rays_of_solutions_do_not_pass_by_luck(seed):
+@pytest.mark.parametrize(
+    "seed",
+    [
+        179,
+        3772,
+        7494,
+        10517,
+        12269,
+        36048,
+        36111,
+        38128,
+        50684,
+        61163,
+        76817,
+        86238,
+        46820,
+        83071,
+        200443,
+        352699,
+        406980,
+    ],
+)
+def test_far_points_and_badly_scaled_rows_do_not_pass_by_luck(seed):
     assert not oracle.try_case(seed).is_false
 
 
@@ -71,7 +76,11 @@ def test_slopes_that_hold_over_no_distance_excuse_no_far_start(seed, start):
 
 
 def test_far_points_on_rays_that_cancel_do_not_pass():
-    assert [seed for seed in (*range(300), 14998) if null_rays.try_far_starts(seed)] == []
+    assert [
+        seed
+        for seed in (*range(300), 1390, 1981, 8736, 9205, 14998)
+        if "false" in dict(null_rays.try_far_starts(seed))
+    ] == []
 
 
 def test_a_ripple_does_not_make_a_singular_problem_well_conditioned():
@@ -113,6 +122,25 @@ def test_the_oracle_tells_solutions_from_others():
     case = next(c for c in map(oracle.draw_case, range(100)) if c.is_planted and c.form == "dense LCP")
     x = nc.solve(case.problem).x
     assert case.residual(x) < 1e-9 < 1e-2 < case.residual(x - 20 / case.columns)
+
+
+def test_the_oracle_tells_the_kinds_of_far_pass():
+    """y_0 - y_1 = 1 has solutions beside every far point of the diagonal; with y_1 - y_0 = 1 too, none."""
+
+    def kind(rows, residual):
+        F = oracle.IntegerMap(np.array(rows, float), np.zeros((2, 2)), oracle.BENDS[0], -np.ones(2))
+        case = oracle.Case("NCP", False, None, None, np.ones(2), F, np.zeros(2), np.full(2, INF))
+        return oracle.kind_of_pass(case, SimpleNamespace(x=np.full(2, 1e17), residual=residual))
+
+    assert kind([[1, -1], [1, -1]], 1.0) == "rounded solution"
+    assert kind([[1, -1], [-1, 1]], 1.0) == "false"
+    assert kind([[1, -1], [-1, 1]], 0.0) == "zero of the given F"
+
+
+def test_rows_that_no_constant_reaches_must_hold_to_more_digits():
+    problem = nc.LCP([[1, -1], [1, -1]], [0, 0], lower=-INF)
+    assert not passes(problem, [2.4e9, 2.4e9 + 4])
+    assert passes(problem, [2.4e9, 2.4e9 + 1e-3])
 
 
 def test_a_runaway_component_excuses_no_other_row():
@@ -183,20 +211,9 @@ def test_nor_do_curved_paths_or_poles(F, x):
     assert not result.success or planted.residual(nc.NCP(F), result.x) == 0 == result.x.max()
 
 
-def test_a_row_vouches_only_for_the_unknowns_that_it_feels():
+def test_a_row_accounts_only_for_the_unknowns_that_it_feels():
     for problem in affine_forms([[1, -1, 0], [-1, 1, 0], [1e-30, 0, 0]], [-1, -1, 1]):
         assert not passes(problem, [1e14, 1e14, 0])
-
-
-def test_dust_in_the_constants_is_no_obstacle_and_no_excuse():
-    """The rows are those of min x1 + x2 + x3 with x1 + x2 + x3 = 5 and x2 + x3 = b."""
-    A = np.array([[1.0, 1, 1], [0, 1, 1]])
-    M, lower = sp.block_array([[None, -A.T], [A, None]]), [0, 0, 0, -INF, -INF]
-    for b, unit, status in ((-1e-16, 1, "SOLVED"), (-1e-7, 1, "INFEASIBLE"), (-1, 1e16, "INFEASIBLE")):
-        result = nc.solve(nc.LCP(M * unit, [1, 1, 1, -5, -b], lower=lower), solver=nc.InteriorPoint())
-        assert result.status.name == status
-    tiny = nc.solve(nc.LCP(np.eye(2), [-1, -1e-20]), solver=nc.InteriorPoint())
-    assert not tiny.success or tiny.x[1] == pytest.approx(1e-20, rel=1e-8, abs=0)
 
 
 def test_a_wrong_jacobian_excuses_nothing():
@@ -256,11 +273,6 @@ def test_rays_of_solutions_and_exact_large_ones_pass():
     assert passes(nc.LCP([[1, -1], [-1, 1 + 2.0**-40]], [-1, 0]), [2.0**40 + 1, 2.0**40])
 
 
-def test_noise_is_tidied_away_and_not_excused():
-    for problem in affine_forms([[1, 1], [0, 1]], [-1, 0]):
-        assert nc.solve(problem, [1, 1e-17], max_iter=0).x.tolist() == [1, 0]
-
-
 def test_a_solution_that_decays_over_hundreds_of_decades():
     m = 60
     M = nc.gallery.obstacle(m).problem.M + sp.eye_array(m * m)
@@ -281,7 +293,7 @@ def test_a_fine_mesh_notices_a_small_change_of_its_load():
 
 @pytest.mark.parametrize("seed", range(30))
 @pytest.mark.parametrize("solver", [nc.Auto(), nc.ProjectedSOR()])
-def test_polishing_takes_a_quarter_more_steps_at_most(seed, solver):
+def test_a_method_takes_a_quarter_more_steps_at_most(seed, solver):
     rng = np.random.default_rng(seed)
     thin, z = rng.normal(size=(100, 24)), rng.normal(size=100)
     M = thin @ thin.T + (0 if solver == nc.Auto() else 10 * np.eye(100))

@@ -117,7 +117,7 @@ def test_least_squares_agree_with_lawson_and_hanson(form):
     problem = nc.gallery.deblur(33).problem
     root = np.linalg.cholesky(problem.M.toarray())
     result = nc.solve(nc.LCP(form(problem.M), problem.q))
-    assert result.message == "Solved by projected CG."
+    assert result.message.startswith("Solved by projected CG.")
     np.testing.assert_allclose(result.x, nnls(root.T, -np.linalg.solve(root, problem.q))[0], atol=1e-7)
 
 

@@ -106,7 +106,7 @@ def test_a_pile_with_more_contacts_than_motions(asymmetry):
     problem = nc.gallery.pile(200, asymmetry).problem
     assert np.linalg.matrix_rank(problem.M.toarray()) < 0.8 * problem.n == 480
     result = nc.solve(problem)
-    assert result.message == "Solved by interior point."
+    assert result.message.startswith("Solved by interior point.")
     assert planted.residual(problem, result.x) < 1e-10
 
 

@@ -71,11 +71,11 @@ def test_a_method_that_never_ends_yields_to_the_next():
 
 def test_multigrid_is_not_tried_on_a_zero_diagonal(capsys):
     result = nc.solve(nc.gallery.control(30).problem, verbose=True)
-    assert (result.message, result.methods) == ("Solved by interior point.", ("interior point",))
+    assert (result.success, result.methods) == (True, ("interior point",))
     assert "sparse, symmetric after negating some rows, zeros on the diagonal" in capsys.readouterr().out
 
 
 def test_the_message_names_the_method_that_solved_it():
     result = nc.solve(nc.NCP(lambda x: np.array([x[1] - 1, x[0]])), [0.9, 0.1])
     assert len(result.methods) > 1
-    assert result.message == f"Solved by {result.methods[-1]}."
+    assert result.message.startswith(f"Solved by {result.methods[-1]}.")

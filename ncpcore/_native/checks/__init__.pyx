@@ -1,10 +1,11 @@
 """Single-pass checks of input and of answers. In NumPy they would cost more than a small solve."""
 
+cimport cython
 cimport numpy as cnp
 from libc.math cimport INFINITY, fabs, isfinite
 from libc.string cimport memcmp
 
-from ncpcore._native.common.buffers cimport doubles, new_doubles, size_of
+from ncpcore._native.common.buffers cimport doubles, ints, new_doubles, size_of
 
 cnp.import_array()
 
@@ -117,3 +118,32 @@ def scaled_sizes(x, f, lower, upper, rows, columns):
             error = min((point[i] - low[i]) * unit, max((point[i] - high[i]) * unit, r[i] * fun[i]))
             worst = max(worst, fabs(error))
     return size, worst
+
+
+def largest_by_label(labels, values):
+    """For each entry, the largest value with its label, which is the index of the first such entry."""
+    cdef Py_ssize_t i, n = size_of(values)
+    result = values.copy()
+    cdef int* label = ints(labels, n)
+    cdef double* out = doubles(result, n)
+    for i in range(n):
+        out[label[i]] = max(out[label[i]], out[i])
+    for i in range(n):
+        out[i] = out[label[i]]
+    return result
+
+
+@cython.ufunc
+cdef double violation(double x, double f, double lower, double upper) noexcept nogil:
+    if x < lower or x > upper:
+        return INFINITY
+    return max(f if x > lower else -INFINITY, -f if x < upper else -INFINITY)
+
+
+@cython.ufunc
+cdef double scaled_residual(
+    double x, double f, double lower, double upper, double weight, double unit
+) noexcept nogil:
+    if x < lower or x > upper:
+        return INFINITY
+    return min((x - lower if f > 0 else upper - x) / unit, weight * fabs(f))

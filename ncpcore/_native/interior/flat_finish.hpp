@@ -145,8 +145,8 @@ private:
         is_clean |= error <= DONE * 10;
     }
 
-    // A row whose terms should all be zero passes the verdict only if they are. That could tidy them
-    // itself, with more care but at more cost; so what is plainly noise goes here, if no row then suffers.
+    // A row whose terms should all be zero passes componentwise only if they are. polishing.py sees to that
+    // with more care but at more cost; so what is plainly noise goes here, if no row then suffers.
     bool remove_noise(const Machine& machine, double noise) {
         for (int i = 0; i < n; ++i) move[i] = std::abs(x[i]) < noise ? problem.clipped(i, 0) : x[i];
         problem.matrix.affine_and_terms(machine, move.data(), problem.q.data(), f.data(), terms.data());

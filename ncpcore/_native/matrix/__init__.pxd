@@ -14,6 +14,7 @@ cdef extern from "matrix/matrix.hpp" namespace "ncp" nogil:
         void projected_sweep(
             const Machine&, const double*, const double*, const double*, const double*, double*
         )
+        void label_components(int*)
         double least_diagonal()
         double positive_share()
         double skew_share()

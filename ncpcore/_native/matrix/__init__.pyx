@@ -102,6 +102,14 @@ cdef class CompiledMatrix:
             exists = find_symmetrizer(self.view, factors)
         return result if exists else None
 
+    def components(self, heads):
+        """For each unknown, the first of its connected component. Those with one head count as connected."""
+        result = heads.copy()
+        cdef int* labels = ints(result, self.view.n)
+        with nogil:
+            self.view.label_components(labels)
+        return result
+
     def least_diagonal(self):
         return self.view.least_diagonal()
 

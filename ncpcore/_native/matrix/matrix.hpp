@@ -129,6 +129,26 @@ struct MatrixView {
             x[i] = std::min(upper[i], std::max(lower[i], x[i] - step[i] * (row_times(machine, i, x) + q[i])));
     }
 
+    // Labels each unknown with the first of its connected component, by union and find. `labels` comes with
+    // each unknown's own index, or that of an earlier one which it belongs with.
+    void label_components(int* labels) const {
+        const auto root = [&](int i) {
+            while (labels[i] != i) i = labels[i] = labels[labels[i]];
+            return i;
+        };
+        for (int i = 0, joined = 0; i < n && joined < n - 1; ++i) {
+            int own = root(i);
+            for_row(i, [&](int j, double value) {
+                const int other = labels[j] == own || value == 0 ? own : root(j);
+                if (other == own) return;
+                labels[std::max(own, other)] = std::min(own, other);
+                own = std::min(own, other);
+                ++joined;
+            });
+        }
+        for (int i = 0; i < n; ++i) labels[i] = labels[labels[i]];
+    }
+
     // CSR with sorted rows only.
     double entry(int i, int j) const {
         const int *end = columns + starts[i + 1], *found = std::lower_bound(columns + starts[i], end, j);

@@ -1,25 +1,19 @@
+import numpy as np
+
 from ncpcore._native.matrix import CompiledMatrix
 from ncpcore._support.types import Array, Indices
 
-class RowTest:
-    def __init__(self, of_terms: float, of_data: float, of_constant: float, rounding: float) -> None: ...
-    @property
-    def of_terms(self) -> float: ...
-    @property
-    def of_data(self) -> float: ...
-    def on_box(
-        self, x: Array, f: Array, lower: Array, upper: Array, terms: Array, constants: Array, rounding: float
-    ) -> tuple[float, float]: ...
-    def excesses(
-        self, errors: Array, terms: Array, constants: Array, levels: Array, doubts: Array
-    ) -> Array: ...
+excess_by_terms: np.ufunc
+excess_by_data: np.ufunc
+excess_in_norm: np.ufunc
 
-def violations(x: Array, f: Array, lower: Array, upper: Array, terms: Array, rounding: float) -> Array: ...
-def anchor_levels(
-    matrix: CompiledMatrix, x: Array, terms: Array, constants: Array, given_levels: Array, enough: float
+def data_shares(
+    M: CompiledMatrix,
+    heads: Indices,
+    x: Array,
+    terms: Array,
+    constants: Array,
+    given: Array,
+    enough: float,
+    /,
 ) -> tuple[Array, Array]: ...
-def fading_peaks(
-    matrix: CompiledMatrix, sizes: Array, constants: Array, levels: Array, noise: float
-) -> Array: ...
-def fields(matrix: CompiledMatrix, diagonal: Array) -> Indices: ...
-def peaks(labels: Indices, values: Array) -> Indices: ...

@@ -1,116 +1,135 @@
-"""What a few more values of F tell about a point that is about to be judged.
-
-A Jacobian can be wrong, stale, or true over too short a range, and it shows nothing of F's constants.
-"""
+"""What a few more values of F tell about a point. A Jacobian can be wrong, or true over too short a range."""
 
 import numpy as np
 import scipy.sparse as sp
 
 from ncpcore._run.maps import Map
-from ncpcore._run.verdict.slopes import Reach, read_slopes, wobble
-from ncpcore._support.types import Array, Mask, Matrix
+from ncpcore._run.verdict.jacobian import Jacobian, MatrixFree, read_jacobian
+from ncpcore._run.verdict.rows import Rows
+from ncpcore._support.matrices import canonical, is_operator, random_direction, scaled, submatrix
+from ncpcore._support.types import Array, Indices, Mask
+from ncpcore.linalg._choice import Automatic
 
-# On the way back from a true zero, F grows this much between two points that the precision sets.
-GROWTH = 100
-# An F that drops to zero from this share of its size has a step there, and did not fade.
-STEP = 1e-8
-MOST_EDGES = 8
-NOISE_SAMPLES = 16
-# In the caller's units: nothing else tells a huge unknown beside a fair constant from a fair one beside dust.
-FAR_OUT = 1e5
-# At this share of the way out, a slope may be so many times as steep.
-NEARER, STEEPER = 1e-6, 10
-
-
-def value_if_defined(view: Map, x: Array) -> Array:
-    """No solver asked for this point, so an F that objects to it by raising is only undefined there."""
-    try:
-        return view.evaluate(x)
-    except Exception:
-        return np.full(x.size, np.nan)
+# From this size on, in the caller's units, a slope may be so many times as steep at that share of the way.
+FAR, STEEPER, NEARER = 1e5, 10, 1e-6
+# Differences blur any larger condition number; and F may miss a predicted change by this share.
+BEST_CONDITIONED, SURPRISE = 1e5, 0.01
+# As shares of F's size: a change below the first is none, and a drop to zero from above the second is a step.
+FLAT, STEP = 1e-14, 1e-8
+MOST_EDGES, NOISE_SAMPLES = 8, 16
 
 
-def confirmed_share(view: Map, jacobian: Matrix, x: Array, f: Array, terms: Array) -> tuple[Array, Array]:
+def confirmed_share(view: Map, jacobian: Jacobian, x: Array, f: Array) -> tuple[Array, Array]:
     """The share of each row's terms that F's values bear out, and the change in F that showed it."""
-    share, change = np.zeros(x.size), np.zeros(x.size)
-    for sign in (1, -1):  # at a kink, one side is enough
-        moved = view.region.hull.project(x + sign * view.precision.move * wobble(x.size) * x)
-        seen = np.nan_to_num(np.abs(view.evaluate(moved) - f), posinf=0)
-        # The margin covers a slightly stale Jacobian in a row whose changes happen to cancel.
-        expected = np.abs(jacobian @ (moved - x)) - 1e-2 * view.precision.move * terms
-        is_mute = (expected <= 0) & (sign < 0)
-        share = np.maximum(share, np.where(10 * seen >= expected, ~is_mute, 10 * seen / expected))
+    share, change, move = np.zeros(x.size), np.zeros(x.size), view.precision.move * random_direction(x.size)
+    # For a slightly stale Jacobian, in a row whose changes happen to cancel.
+    margin = 1e-2 * view.precision.move * view.region.cone_maximum(jacobian.terms(x))
+    for own in (move, -move, -np.abs(move)):  # at a kink, or at the edge of F's domain, one side is enough
+        moved = view.region.hull.project(x + own * x)
+        seen = np.nan_to_num(np.abs(view.value_if_defined(moved) - f), posinf=0)
+        expected = np.abs(jacobian.matrix @ (moved - x)) - margin
+        share = np.maximum(share, np.where(expected > 0, np.minimum(10 * seen / expected, 1), own is move))
         change = np.maximum(change, seen)
         if share.min() == 1:
             break
     return share, change
 
 
-def flattening(view: Map, slopes: sp.coo_array, x: Array, origin: Array) -> Mask:
-    """Which slopes, of unknowns that are far out, are much steeper nearer the origin.
+def growing_part(view: Map, rows: Rows, origin: Array) -> Jacobian | None:
+    """If some unknowns are far out, the Jacobian without their entries that are much larger nearer in.
 
     The term of log x is near 1 at every x, so a constant beside it says nothing of how large x should be.
-    The same holds of a difference that steps over many periods of sin x.
     """
-    is_far = np.abs(x - origin) > FAR_OUT
-    suspects = is_far[slopes.col] & (slopes.data != 0)
-    if not suspects.any():
-        return suspects
+    x, is_far = rows.x, np.abs(rows.x - origin) > FAR
+    if isinstance(rows.jacobian, MatrixFree) or not is_far.any():
+        return None
+    entries = sp.coo_array(rows.jacobian.matrix, copy=True)
     nearer = view.region.project(np.where(is_far, origin + NEARER * (x - origin), x))
+    there = view.jacobian_if_defined(nearer, view.value_if_defined(nearer))
+    there = (
+        np.inf if is_operator(there := read_jacobian(there, view.region).matrix) else there[entries.coords]
+    )
+    is_noise = np.abs(entries.data * x[entries.col]) < view.precision.step * rows.terms[entries.row]
+    entries.data[is_noise | (is_far[entries.col] & ~(np.abs(there) <= STEEPER * np.abs(entries.data)))] = 0
+    return Jacobian(canonical(entries), view.region)
+
+
+def is_well_conditioned(view: Map, rows: Rows, tried: Indices) -> bool:
+    """Whether modest moves of these unknowns change their rows by whatever is asked."""
+    terms, sizes, asked = (
+        rows.terms[tried],
+        np.where(rows.x == 0, 1, rows.x)[tried],
+        random_direction(tried.size),
+    )
+    if not (tried.size and terms.all()):
+        return False
     try:
-        jacobian = read_slopes(view.jacobian(nearer, view.evaluate(nearer)), Reach(), may_write_out=True)
-        there = jacobian.matrix[slopes.row, slopes.col]
-    except Exception:
-        return suspects
-    return suspects & ~(np.abs(there) <= STEEPER * np.abs(slopes.data))
+        solve = Automatic().factor(scaled(submatrix(rows.jacobian.matrix, tried), 1 / terms, sizes))
+        for _ in range(2):  # one request can be met by luck, so the next is for what that one missed
+            response, moved = solve(asked, 1e-6), rows.x.copy()
+            length = view.precision.move / (condition := np.abs(response).max())
+            moved[tried] += length * sizes * response
+            missed = (view.value_if_defined(view.region.project(moved)) - rows.f)[tried] / (
+                length * terms
+            ) - asked
+            if not (condition <= BEST_CONDITIONED and (worst := np.abs(missed).max()) <= SURPRISE):
+                return False
+            asked = missed / worst if worst else asked
+    except np.linalg.LinAlgError:
+        return False
+    return True
 
 
-def has_faded(view: Map, x: Array, reference: tuple[Array, Array], zeros: Mask, noise: Array) -> bool:
-    """Whether one of the rows in `zeros` became zero only by underflow or rounding, on the way to x."""
-    anchor, anchor_f = reference
+def faded(view: Map, x: Array, f: Array, change: Array, *anchors: tuple[Array, Array]) -> Mask:
+    """Rows that became zero only by underflow or rounding, on the way from an anchor where they are not."""
+    zeros, near = f == 0, view.precision.move**0.5 / 300
 
     def sizes(t: float) -> Array:
-        return np.nan_to_num(np.abs(value_if_defined(view, anchor + t * (x - anchor))), nan=np.inf)
+        return np.nan_to_num(np.abs(view.value_if_defined(anchor + t * (x - anchor))), nan=np.inf)
 
-    def grows(t: float, near: Array) -> Mask:
-        return (near > 0) & (sizes(t * (1 - view.precision.further)) >= GROWTH * near)
+    def grows(t: float, there: Array) -> Mask:
+        """From a true zero, F grows tenfold while the distance grows thirtyfold."""
+        return (there > 0) & (sizes(t * (1 - 30 * near)) >= 10 * there)
 
-    zeros = zeros & ~grows(1.0, np.maximum(sizes(1 - view.precision.near), noise))
-    for _ in range(MOST_EDGES):
-        if not zeros.any():
-            break
-        # Bisects for the edge of the flat stretch, in the logarithm since x may be far beyond it.
-        low, high, at_edge = -1074.0, 0.0, np.abs(anchor_f)
-        while high - low > view.precision.near:
-            middle = (low + high) / 2
-            values = sizes(2.0**middle)
-            if np.any(values[zeros] > 4 * noise[zeros]):
-                low, at_edge = middle, values
-            else:
-                high = middle
-        ending = zeros & (at_edge > 4 * noise)
-        if np.any(ending & (at_edge < STEP * np.abs(anchor_f)) & ~grows(2.0**low, at_edge)):
-            return True
-        zeros &= ~ending
-    return False
+    for anchor, anchor_f in anchors if zeros.any() else ():
+        first = np.nan_to_num(np.abs(anchor_f), posinf=0)
+        flat, zeros = zeros & (first > 0) & (change <= FLAT * first), zeros & (first == 0)
+        if flat.any():
+            flat &= ~grows(1.0, np.maximum(sizes(1 - near), change))
+        for _ in range(MOST_EDGES):
+            # Bisects for the edge of the flat stretch, in the logarithm since x may be far beyond it.
+            low, high, at_edge = -1074.0, 0.0, first
+            while flat.any() and high - low > near:
+                values = sizes(2.0 ** (middle := (low + high) / 2))
+                is_before = np.any(values[flat] > 4 * change[flat])
+                low, high, at_edge = (middle, high, values) if is_before else (low, middle, at_edge)
+            if not (ending := flat & (at_edge > 4 * change)).any():
+                break
+            # A drop no larger than the rounding of x is no step: huge terms that cancel have swallowed it.
+            swallowed = 10 * view.precision.roundoff * np.abs(anchor + 2.0**low * (x - anchor)).max()
+            if (found := ending & (at_edge < STEP * first + swallowed) & ~grows(2.0**low, at_edge)).any():
+                return found
+            flat &= ~ending
+    return np.zeros(x.size, bool)
 
 
-def rounding_noise(view: Map, x: Array, f: Array, errors: Array, scale: Array) -> Array:
-    """How much F jitters around x, in rows whose constants cancel out of the Jacobian's sight.
+def noise(view: Map, x: Array, f: Array, errors: Array) -> Array:
+    """How much F jitters around x, if a move of a few hundred roundings would cover the errors.
 
-    After Moré and Wild: high differences over tiny steps hold only the noise. `errors` are those to be
-    explained, and `scale` is a size for each unknown, which x itself cannot give if it is near zero.
+    After Moré and Wild: high differences over tiny steps hold only the noise.
     """
-    hull, none = view.region.hull, np.zeros(x.size)
-    direction = wobble(x.size) * scale
-    is_blocked = hull.project(x + view.precision.move * direction) != x + view.precision.move * direction
-    direction = np.where(is_blocked, -direction, direction)
-    trend = np.abs(view.evaluate(hull.project(x + view.precision.move * direction)) - f) / view.precision.move
-    move = np.max(errors / trend, initial=0, where=errors > 0)
-    if not 0 < move <= view.precision.largest_noisy_move:
-        return none
-    steps = 0.3 * move * np.arange(NOISE_SAMPLES)
-    values = np.array([view.evaluate(hull.project(x + step * direction)) for step in steps])
+    hull, move, direction = (
+        view.region.hull,
+        view.precision.move,
+        random_direction(x.size) * np.fmax(abs(x), 1),
+    )
+    direction[hull.project(x + move * direction) != x + move * direction] *= -1
+    trend = np.abs(view.value_if_defined(hull.project(x + move * direction)) - f) / move
+    length = np.max(errors / trend, initial=0, where=errors > 0)
+    if not 0 < length <= min(400 * view.precision.roundoff, 1e-6):
+        return np.zeros(x.size)
+    steps = 0.3 * length * np.arange(NOISE_SAMPLES)
+    values = np.array([view.value_if_defined(hull.project(x + step * direction)) for step in steps])
     # The median passes over a kink; the last term is the rounding of the steps themselves.
-    jitter = np.median(np.abs(np.diff(values, 4, axis=0)), axis=0) - 1e-13 * move * trend
+    jitter = np.median(np.abs(np.diff(values, 4, axis=0)), axis=0) - 1e-13 * length * trend
     return np.nan_to_num(np.maximum(2 * jitter, 0), posinf=0)

@@ -27,18 +27,16 @@ def _descend(
     run: Run, method: CompiledMinimiser, rows: Array | None, steps_a_digit: int, worth: Callable[[], float]
 ) -> None:
     region = run.region
-    x, f, excess = run.best.x, run.best.f, run.best.excess
+    x, f, shortfall = run.best.x, run.best.f, run.best.shortfall
     first = mark = region.residual(x, f)
     total = total_at_mark = 0
     for count in itertools.count():
         length = min(SHORTEST_ROUND + total // 4, LONGEST_ROUND)
         weighted = f if rows is None else rows * f
-        x, steps = method.run(
-            x, weighted, region.lower, region.upper, count > 0, length, 0.5 * run.aim / excess
-        )
+        x, steps = method.run(x, weighted, region.lower, region.upper, count > 0, length, 0.5 / shortfall)
         if steps == 0:
             raise Stall("no step lowers the energy")
-        excess, total = run.accept(x, f := run.evaluate(x)), total + steps
+        shortfall, total = run.accept(x, f := run.evaluate(x)), total + steps
         if (residual := run.history[-1][0]) < mark / 2:
             mark, total_at_mark = residual, total
         digits = math.log10(first / mark) if mark > 0 else math.inf

@@ -71,7 +71,7 @@ def restarts(run: Run, model: Scaled, may_pivot: bool) -> None:
     def attempt(method: Callable[..., None], *arguments: object) -> None:
         with contextlib.suppress(Stall):
             method(*arguments)
-        if run.best.excess <= 1 or run.has_passed_at_rest():
+        if run.best.test or run.has_passed_at_rest():
             raise Finished(Status.SOLVED)
         run.check_budget()
 

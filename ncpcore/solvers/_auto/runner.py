@@ -74,11 +74,11 @@ def follow(plan: Sequence[Row], run: Run) -> None:
             method.call(turn)
         except (Stall, LinearSolveError) as stall:
             cause = stall
-        if run.best.excess <= 1 or run.has_passed_at_rest():
+        if run.best.test or run.has_passed_at_rest():
             return
         if (
             isinstance(cause, OutOfDigits)
-            and run.judge.is_unit_free
+            and run.judge.tol is None
             and run.region.n > thresholds.LARGEST_POLISHED
         ):
             raise cause
@@ -91,7 +91,7 @@ def follow(plan: Sequence[Row], run: Run) -> None:
 
 def _is_at_rounding_level(run: Run) -> bool:
     problem = run.map.linear
-    if problem is None or problem._compiled is None or run.judge.is_unit_free:
+    if problem is None or problem._compiled is None or run.judge.tol is None:
         return False
     return bool(
         run.best.residual <= thresholds.ROUNDING * problem._compiled.absolute_product(run.best.x).max()
@@ -100,8 +100,8 @@ def _is_at_rounding_level(run: Run) -> bool:
 
 def _is_at_single_precision(run: Run) -> bool:
     """With a `tol` that is out of its reach."""
-    if run.map.precision is not SINGLE or run.judge.is_unit_free:
+    if run.map.precision is not SINGLE or run.judge.tol is None:
         return False
     judge, best = NonlinearJudge(run.map, spares_evaluations=False), run.best
     judge.begin(run.x0, run.f0)
-    return judge.assess(best.x, best.f, best.residual, insist=True).excess <= 1
+    return judge.assess(best.x, best.f, best.residual, thorough=True).test is not None

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import sys
 from collections.abc import Callable
 
 import numpy as np
@@ -10,27 +11,30 @@ from ncpcore._run.endings import Finished, Stall
 from ncpcore._run.maps import LinearMap
 from ncpcore._run.memory import Memory
 from ncpcore._run.state import Run
-from ncpcore._run.verdict.judge import Absolute, Verdict
+from ncpcore._run.verdict.judge import Judge, Verdict
 from ncpcore._support.types import Array
 from ncpcore.problems import LCP
 from ncpcore.result import Status
 
 MOST_STEPS = 150
+LARGEST = sys.float_info.max
 # Entries of a certificate below these shares of the largest are tried as zero.
 CUTS = (0.0, 1e-14, 1e-11, 1e-8)
 # Entries below this share may hide in the rounding of M'y, so a proof must not rest on their constants.
 SLIGHT = 1e-11
 
 
-class _Settled(Absolute):
+class _Settled(Judge):
     """Passes whatever answers the question, however far it is from solving the search's own problem."""
 
     def __init__(self, settles: Callable[[Array, Array], bool]) -> None:
         super().__init__(0.0)
         self.settles = settles
 
-    def assess(self, x: Array, f: Array, residual: float, *, insist: bool = False) -> Verdict:
-        return Verdict(x, f, residual, 0.0 if residual == 0 or self.settles(x, f) else math.inf)
+    def assess(self, x: Array, f: Array, residual: float, *, thorough: bool = False) -> Verdict:
+        if residual == 0 or self.settles(x, f):
+            return Verdict(x, f, residual, 0.0, test="tol")
+        return Verdict(x, f, residual)
 
 
 def search(conditions: LCP, method: Callable[[Run], None], settles: Callable[[Array, Array], bool]) -> Array:
@@ -42,6 +46,18 @@ def search(conditions: LCP, method: Callable[[Run], None], settles: Callable[[Ar
         run.begin(origin, view.evaluate(origin))
         method(run)
     return run.best.x
+
+
+def relaxed(run: Run, y: Array) -> LCP:
+    """The run's problem, with each constant moved against y by as much as the verdict lets a point miss it.
+
+    If y proves this one infeasible, no point could pass.
+    """
+    assert run.map.linear is not None
+    allowances = np.nan_to_num(run.judge.allowances(run.best.x, run.best.f), nan=LARGEST, posinf=LARGEST)
+    return run.map.linear._replace(
+        np.clip(run.map.linear.q + np.sign(y) * allowances, -LARGEST, LARGEST), None, None
+    )
 
 
 def stop_with(run: Run, certificate: Array) -> None:

@@ -36,7 +36,7 @@ def descend(
     )
     run.note_starting_merit(loop.merit())
     one_by_one = run.verbose or run.callback is not None
-    # The loop knows only an absolute target; a unit-free test is turned into one each time it is met.
+    # The loop knows only an absolute target; the default verdict is turned into one each time it is met.
     target = -1.0 if run.paper_rule else 1e-6 * run.best.residual if judge.tol is None else judge.tol
     counted = view.nfev
     while True:
@@ -52,9 +52,9 @@ def descend(
             run.nit += len(rows) - 1
             if end != PAPER_RULE_MET:
                 run.offer_point(*loop.point(True))
-        if end == TARGET_MET and judge.is_unit_free:
-            excess = run.reconsider(x, f).excess
-            target = rows[-1, 0] * min(max(run.aim / (excess or 1.0), 1e-6), 0.5)
+        if end == TARGET_MET and judge.tol is None:
+            shortfall = run.reconsider(x, f).shortfall
+            target = rows[-1, 0] * min(max(1 / (shortfall or 1.0), 1e-6), 0.5)
         if end == PAPER_RULE_MET:
             run.history.append(rows[-1:])
             run.nit += min(len(rows), 1)

@@ -17,7 +17,7 @@ from ncpcore._support import matrices
 from ncpcore._support.types import Array, Indices
 from ncpcore.problems import LCP
 from ncpcore.solvers._parts import infeasible_cones
-from ncpcore.solvers._parts.certificate_search import CUTS, SLIGHT, search, stop_with
+from ncpcore.solvers._parts.certificate_search import CUTS, SLIGHT, relaxed, search, stop_with
 from ncpcore.solvers._parts.interior import LinearInterior, interior_point
 from ncpcore.solvers._parts.scaling import KINDS
 from ncpcore.solvers._parts.views import Scaled
@@ -40,7 +40,7 @@ def stop_at_ray(run: Run, method: LinearInterior) -> None:
     assert isinstance(run.map, LinearMap)
     if not run.region.is_box:
         return infeasible_cones.stop_at_ray(run, method)
-    problem, weights, sides = run.map.dusted, method.row_factors, method.sides()
+    problem, weights, sides = run.presolved, method.row_factors, method.sides()
     x = np.clip(
         method.point() / method.column_factors,
         np.where(np.isinf(problem.lower), -np.inf, 0),
@@ -56,7 +56,7 @@ def stop_at_ray(run: Run, method: LinearInterior) -> None:
 def stop_if_infeasible(run: Run, scaling: str = KINDS[0]) -> None:
     if not isinstance(run.map, LinearMap) or matrices.is_operator(run.map.linear.M):
         return
-    problem = run.map.dusted
+    problem = run.presolved
     model, weights = Scaled(run, run.x0, run.f0, scaling), np.ones(problem.n)
     weights[model.kept] = model.rows
     if not run.region.is_box:
@@ -91,11 +91,10 @@ def _proving_parts(problem: LCP, y: Array) -> Array:
 
 
 def _stop_if_proven(run: Run, problem: LCP, y: Array, weights: Array) -> None:
-    """`problem` is the run's without its dust. A certificate holds for both."""
-    assert run.map.linear is not None
-    certificate = _proof(problem, y, weights)
-    if certificate is not None and (problem is run.map.linear or _proves(run.map.linear, certificate)):
-        stop_with(run, _in_whole_numbers(run.map.linear, certificate))
+    if _proof(problem, y, weights) is None:
+        return
+    if (certificate := _proof(problem := relaxed(run, y), y, weights)) is not None:
+        stop_with(run, _in_whole_numbers(problem, certificate))
 
 
 def _in_whole_numbers(problem: LCP, y: Array) -> Array:

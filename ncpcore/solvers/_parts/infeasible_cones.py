@@ -7,7 +7,7 @@ from ncpcore._run.state import Run
 from ncpcore._sets import Cones
 from ncpcore._support.types import Array, Mask
 from ncpcore.problems import LCP
-from ncpcore.solvers._parts.certificate_search import CUTS, SLIGHT, search, stop_with
+from ncpcore.solvers._parts.certificate_search import CUTS, SLIGHT, relaxed, search, stop_with
 from ncpcore.solvers._parts.interior import LinearInterior, interior_point
 from ncpcore.solvers._parts.normal_map import smoothing_newton
 
@@ -47,7 +47,7 @@ def _search(run: Run, rows: Mask, weights: Array, *, smooths: bool = False) -> N
     """For the shortest y that puts these rows of F + y in the dual cone: itself a monotone cone problem."""
     problem, cones = _parts(run)
     part, q = sp.diags_array(weights[rows]) @ sp.csr_array(problem.M)[rows], (weights * problem.q)[rows]
-    sizes = cones.block_maximum(abs(part).max(axis=0).toarray().ravel())
+    sizes = cones.cone_maximum(abs(part).max(axis=0).toarray().ravel())
     columns, k = sizes > 0, np.count_nonzero(sizes)
     part = part[:, columns] @ sp.diags_array(1 / sizes[columns])
     if not (q.any() and np.isfinite(q).all() and np.isfinite(part.data).all()):  # the scaling may overflow
@@ -73,7 +73,10 @@ def _search(run: Run, rows: Mask, weights: Array, *, smooths: bool = False) -> N
 
 
 def _stop_if_proven(run: Run, y: Array, weights: Array) -> None:
-    if (certificate := _proof(*_parts(run), y, weights)) is not None:
+    problem, cones = _parts(run)
+    if (found := _proof(problem, cones, y, weights)) is None:
+        return
+    if (certificate := _proof(relaxed(run, found), cones, found, weights)) is not None:
         stop_with(run, certificate)
 
 
@@ -82,7 +85,7 @@ def _proof(problem: LCP, cones: Cones, y: Array, weights: Array) -> Array | None
     y = cones.project(y)
     if not (np.isfinite(y).all() and y @ problem.q < 0):
         return None
-    sizes = cones.block_maximum(np.abs(y / weights))
+    sizes = cones.cone_maximum(np.abs(y / weights))
     is_slight = sizes <= SLIGHT * sizes.max()
     for cut in CUTS:
         if _proves(problem, cones, certificate := np.where(sizes > cut * sizes.max(), y, 0), is_slight):
@@ -92,9 +95,9 @@ def _proof(problem: LCP, cones: Cones, y: Array, weights: Array) -> Array | None
 
 def _proves(problem: LCP, cones: Cones, y: Array, is_slight: Mask) -> bool:
     """As in the verdict, a curved cone is one row and one unknown."""
-    sizes = cones.block_maximum(np.abs(y))
+    sizes = cones.cone_maximum(np.abs(y))
     parts = y * problem.q
     margin = -np.where(is_slight, np.abs(parts), parts).sum() / (sizes @ np.abs(problem.q))
-    terms = cones.block_maximum(sizes @ abs(problem.M))
+    terms = cones.cone_maximum(sizes @ abs(problem.M))
     allowed = min(ROUNDING, margin / OUT_OF_REACH) * terms
     return bool(margin > MARGIN and np.all(np.abs(cones.project(y @ problem.M)) <= allowed))

@@ -27,6 +27,8 @@ ROUNDS, NEWTON_STEPS = 4, 6
 WARM_ROUNDS = 8
 # An ending whose rows are off by more than this share of their terms is not shown to the judge.
 HOPELESS = 1e-7
+# Without a tol, an ending is tried at this share of F at the start, and after each such further gain.
+NEAR, NEARER = 1e-11, 0.01
 # A nonlinear step is halved down to this share.
 SHORTEST = 1e-6
 # At a nonlinear start, F may differ from its linearisation by this multiple of its size.
@@ -72,14 +74,10 @@ def interior_point(
     from_start: bool = False,
 ) -> None:
     """With `from_start`, or a warm start, a linear problem first gets active-set steps from there."""
-    view, tol = run.map, run.judge.tol
-    if not isinstance(view, LinearMap):
+    if not isinstance(run.map, LinearMap):
         return _Nonlinear(run, linear_solver).solve()
-    # Dust can leave the problem with no solution at all, and the duals with no bound.
-    q = view.dusted.q
-    if tol is not None and q is not view.linear.q:
-        q = np.where(np.abs(view.linear.q) <= tol / 2, q, view.linear.q)
-    region, method = run.region, _linear_method(run, _entries(view.linear.M), q, linear_solver)
+    region, q = run.region, run.presolved.q
+    method = _linear_method(run, _entries(run.presolved.M), q, linear_solver)
     is_warm = run.is_warm and not np.array_equal(run.x0, region.project(0 * q))
     if (from_start or is_warm) and run.steps_left > 0:
         method.guess_from(run.x0)
@@ -92,7 +90,7 @@ def _absolute_tol(run: Run) -> float:
 
 
 def _passes(run: Run, x: Array, f: Array) -> bool:
-    return run.judge.assess(x, f, run.map.residual(x, f), insist=True).excess <= 1
+    return run.assess(x, f, thorough=True).test is not None
 
 
 def _accept_if_passing(run: Run, x: Array, f: Array) -> None:
@@ -107,10 +105,11 @@ def _solve_linear(run: Run, method: LinearInterior, on_jam: OnJam | None) -> Non
     check_time()
     method.start(True)
     is_watched, event = run.verbose or run.callback is not None, PAUSED
+    near = NEAR * checks.largest(run.f0) if run.judge.tol is None else run.judge.tol
     while event != STUCK:
-        event, rows = method.advance(
-            1 if is_watched else max(min(run.steps_left, 1000), 1), _absolute_tol(run)
-        )
+        event, rows = method.advance(1 if is_watched else max(min(run.steps_left, 1000), 1), near)
+        if run.judge.tol is None and len(rows) and rows[-1, 0] <= near:
+            near = NEARER * rows[-1, 0]
         if len(rows) > 1:
             run.record_steps(rows[:-1])
         if event in (NEAR_SOLUTION, STUCK) and len(rows) and run.steps_left > 1 and not is_watched:
@@ -124,12 +123,12 @@ def _solve_linear(run: Run, method: LinearInterior, on_jam: OnJam | None) -> Non
             run.accept(x, run.evaluate(x), *rows[-1, 1:], may_finish=not is_watched)
         if event in (NEAR_SOLUTION, STUCK) and (is_watched or not len(rows)):
             _finish(run, method, is_last=event == STUCK)
-        if run.best.excess <= run.aim:
+        if run.best.shortfall <= 1:
             return
         if (
             event in (JAMMED, STUCK)
             and on_jam is not None
-            and run.best.excess > 1
+            and not run.best.test
             and (region.is_box or not method.has_converged)
         ):
             on_jam(run, method)
@@ -152,7 +151,7 @@ def _finish(
     is_last: bool = False,
 ) -> None:
     x, error = method.finish(WARM_ROUNDS if resume else ROUNDS, resume, _absolute_tol(run))
-    if error <= HOPELESS or not run.judge.is_unit_free or (is_last and not run.region.is_box):
+    if error <= HOPELESS or run.judge.tol is not None or (is_last and not run.region.is_box):
         # The point is in the cones already, and a second projection would only add rounding.
         x = run.region.hull.project(x)
         f = run.evaluate(x)
@@ -202,7 +201,7 @@ class _Nonlinear:
             run.accept(x, f, *rows[-1, 1:] if len(rows) else (), may_finish=False)
             if event != PAUSED:
                 self._finish()
-            if run.best.excess <= run.aim:
+            if run.best.shortfall <= 1:
                 return
         raise Stall("the interior-point method did not converge")
 
@@ -228,7 +227,7 @@ class _Nonlinear:
             residual = run.region.residual(x, f)
             if residual == math.inf:
                 return
-            if run.excess(x, f) <= run.aim or residual > before / 4 or error > HOPELESS:
+            if run.assess(x, f).shortfall <= 1 or residual > before / 4 or error > HOPELESS:
                 break
             before = residual
             method.linearize(*self._linearized(x, f))

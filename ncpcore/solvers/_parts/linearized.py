@@ -66,7 +66,7 @@ class Linearized:
         with contextlib.suppress(Finished, Stall):
             inner.begin(zero, f)
             interior_point(inner, from_start=True)
-        return inner.best.x if inner.best.excess <= 1 else None
+        return inner.best.x if inner.best.test else None
 
 
 def _pivoted_step(matrix: Array, f: Array, lower: Array, upper: Array) -> Array | None:

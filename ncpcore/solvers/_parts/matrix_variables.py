@@ -26,7 +26,7 @@ def find_twins(M: Sparse, cones: Cones) -> tuple[Indices, Indices] | None:
     by_rows = M.copy()
     by_rows.eliminate_zeros()
     by_columns, is_available, found = by_rows.tocsc(), cones.groups.free.copy(), []
-    is_large = np.isin(cones.blocks, cones.starts[large])
+    is_large = np.isin(cones.heads, cones.starts[large])
     for k in large:
         own = np.arange(cones.starts[k], cones.starts[k + 1])
         rows, columns = by_rows[own], by_columns[:, own]

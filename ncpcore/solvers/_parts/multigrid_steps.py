@@ -42,20 +42,20 @@ def multilevel(run: Run, jacobian: Matrix) -> None:
     if run.map.linear is None:
         method, progress = _Josephy(run, jacobian), Progress(8)
         for point, step in iterates(method, method.start, Nonmonotone()._reference(), 0.5, 1e-3):
-            method.excess = run.accept(point.x, point.f, point.merit, step)
+            method.shortfall = run.accept(point.x, point.f, point.merit, step)
             progress.note(point.merit)
         return
     steps, progress = _Steps(run, jacobian), Progress(10)
     is_warm = run.is_warm and not np.array_equal(run.x0, run.region.project(np.zeros(run.region.n)))
     steps.start(run.map.linear.q, run.x0 if is_warm else None)
-    needed = run.best.excess
+    shortfall = run.best.shortfall
     for count in itertools.count(1):
-        length = steps.take(steps.forcing(run.aim / needed))
+        length = steps.take(steps.forcing(1 / shortfall))
         x, f = steps.point()
-        if run.judge.is_unit_free and steps.is_settled():
+        if run.judge.tol is None and steps.is_settled():
             # The final verdict takes F from the data. With that F now, it need not be repeated.
             f = run.map.linear._evaluate(x)
-        needed = run.accept(x, f, step=length)
+        shortfall = run.accept(x, f, step=length)
         steps.restart_if_far(count)
         # With the energy falling, a moving active set is progress even while the residual stands still.
         if not (steps.hierarchy.symmetric and length == 1 and steps.compiled.changes and count < 200):
@@ -136,13 +136,13 @@ class _Josephy(Linearized):
     def __init__(self, run: Run, jacobian: Matrix) -> None:
         sizes = matrices.row_sizes(jacobian)
         super().__init__(run, 1 / np.where(sizes > 0, sizes, 1))
-        self.run, self.jacobian, self.excess = run, jacobian, math.inf
+        self.run, self.jacobian, self.shortfall = run, jacobian, math.inf
         self.start, self.residual = self.point(run.x0, run.f0), math.inf
 
     def _forcing(self, residual: float) -> float:
         """Somewhat more than F's curvature will let the step gain, which the last gain foretells."""
         last_gain = min(residual / self.residual, 1.0) if self.residual else 1.0
-        return min(max(0.3 * self.run.aim / self.excess, 0.1 * last_gain**2, 1e-4), ROUGH)
+        return min(max(0.3 / self.shortfall, 0.1 * last_gain**2, 1e-4), ROUGH)
 
     def directions(self, point: Point, reference: float) -> Iterator[Direction]:
         run, is_first = self.run, point is self.start

@@ -56,7 +56,7 @@ def active_set_steps(model: Model, z: Array, most: int, *, only_if_solved: bool 
         residual = model.region.residual(x, f)
         if residual == math.inf:
             return
-        if (count and not only_if_solved) or model.excess(x, f) <= 1:
+        if (count and not only_if_solved) or model.assess(x, f).test:
             model.accept(x, f)
         setbacks += residual > 0.5 * lowest
         lowest = min(lowest, residual)
@@ -76,9 +76,9 @@ class Finisher:
 
     def accept(self, x: Array, f: Array, z: Array, merit: float, step: float) -> None:
         model = self.model
-        excess = model.accept(x, f, merit, step, may_finish=False)
+        shortfall = model.accept(x, f, merit, step, may_finish=False)
         residual = model.region.residual(x, f)
-        if residual <= self.next_try or excess <= model.aim:
+        if residual <= self.next_try or shortfall <= 1:
             self.next_try = 1e-2 * residual
             active_set_steps(model, z, 3, only_if_solved=True)
 

@@ -24,7 +24,7 @@ class Pair:
         if not self.lifted:
             return None, self.run.jacobian(x, g)
         df, dg = self.lifted.pair_jacobians(x)
-        if self.run.judge.is_unit_free:  # the unit-free test needs the lifted Jacobian
+        if self.run.judge.tol is None:  # the default verdict needs the lifted Jacobian
             self.run.judge.observe(self.report(x, g, g)[0], self.lifted.assemble(df, dg, self.lifted.unit))
         return df, dg
 

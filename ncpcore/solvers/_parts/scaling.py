@@ -21,7 +21,7 @@ def scale_factors(kind: str, matrix: Matrix, region: Region, x: Array, f: Array)
         if sizes.any():
             logs = np.log2(np.where(sizes > 0, sizes, sizes.max()))
             rows -= logs if kind == "geometric" else np.median(logs)
-            rows = -region.block_maximum(-rows)
+            rows = region.cone_minimum(rows)
     else:
         rows, columns = _equilibrate(kind, matrix, region, f)
     rows, columns = (2.0 ** np.clip(np.round(v), -400, 400) for v in (rows, columns))
@@ -58,7 +58,7 @@ def _equilibrate(kind: str, matrix: Matrix, region: Region, f: Array) -> tuple[A
 def _largest(index: Indices, values: Array, region: Region) -> Array:
     largest = np.full(region.n, -np.inf)
     np.maximum.at(largest, index, values)
-    return np.nan_to_num(region.block_maximum(largest), neginf=0)
+    return np.nan_to_num(region.cone_maximum(largest), neginf=0)
 
 
 def _geometric(
@@ -67,7 +67,7 @@ def _geometric(
     """Curtis and Reid's least squares on the logarithms, with F as one more column."""
     n = f.size
     # The unknowns of one cone share a label, and so a factor.
-    label = np.append(region.block_maximum(np.arange(n, dtype=np.float64)).astype(np.intp), n)
+    label = np.append(region.heads, n)
     loaded = np.flatnonzero(f)
     i, j = label[np.concatenate([i, loaded])], label[np.concatenate([j, np.full(loaded.size, n)])]
     logs = np.concatenate([logs, np.log2(np.abs(f[loaded]))])

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ncpcore._run.state import Model, Run
+from ncpcore._run.verdict.judge import Verdict
 from ncpcore._sets import Region
 from ncpcore._support import matrices
 from ncpcore._support.types import Array, Matrix
@@ -21,7 +22,7 @@ class _View:
     region: Region
 
     def __init__(self, outer: Model) -> None:
-        self.outer, self.is_linear, self.aim, self.memory = outer, outer.is_linear, outer.aim, outer.memory
+        self.outer, self.is_linear, self.memory = outer, outer.is_linear, outer.memory
         self._recent: list[tuple[Array, Array, Array]] = []
 
     def _outward(self, x: Array) -> Array:
@@ -46,8 +47,8 @@ class _View:
         outer_x = self._outward(x)
         return outer_x, self.outer.evaluate(outer_x)
 
-    def excess(self, x: Array, f: Array) -> float:
-        return self.outer.excess(*self.outer_point(x, f))
+    def assess(self, x: Array, f: Array) -> Verdict:
+        return self.outer.assess(*self.outer_point(x, f))
 
     def accept(
         self, x: Array, f: Array, merit: float = math.nan, step: float = math.nan, *, may_finish: bool = True
@@ -119,7 +120,7 @@ class Proximal(_View):
         return matrices.shifted(self.outer.jacobian(*self.outer_point(x, f)), self.weight)
 
     def accept(self, x: Array, f: Array, *arguments: Any, **options: Any) -> float:
-        excess = super().accept(x, f, *arguments, **options)
+        shortfall = super().accept(x, f, *arguments, **options)
         if self.region.residual(x, f) <= 0.1 * min(self.weight, 1.0) * np.abs(x - self.centre).max():
             raise SubproblemSolved(x)
-        return excess
+        return shortfall
