@@ -127,6 +127,7 @@ def _as_json(result: nc.Result) -> str:
         "message": result.message,
         "residual": result.residual if math.isfinite(result.residual) else None,
         "tol": result.tol,
+        "test": result.test,
         "nit": result.nit,
         "x": result.x.tolist(),
     }
