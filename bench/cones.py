@@ -73,7 +73,9 @@ def public() -> list[str]:
                 figures = ""
             else:
                 error = abs(problem.objective(x) + data["constant"] - known) / max(1, abs(known))
-                is_right = problem.residual(x) <= PUBLIC_RESIDUAL and error <= OBJECTIVE_ERROR
+                is_right = (
+                    word == "SOLVED" and problem.residual(x) <= PUBLIC_RESIDUAL and error <= OBJECTIVE_ERROR
+                )
                 figures = f"{problem.residual(x):.0e} {error:.0e}"
             cells.append(f"{name} {1e3 * seconds:7.1f} ms {word[:10]:10} {figures:11}")
             if not is_right and name != "Clarabel":

@@ -67,6 +67,7 @@ def test_every_format_gives_the_same_answer(command):
         assert (status, json.loads(out)["status"], json.loads(out)["x"]) == (0, "SOLVED", pytest.approx(X)), (
             files
         )
+    assert json.loads(out)["test"] == "componentwise"
     write("lower.csv", "-inf\n1\n")
     assert json.loads(command("solve", "M.npy", "q.npy", "lower.csv", "--json")[1])["x"] == pytest.approx(
         [1.6, 1]
@@ -83,7 +84,7 @@ def test_outputs_and_exit_statuses(command):
     ):
         assert command("solve", "p.npz", "--output", name)[0] == 0
         status, out, _ = command("solve", "none.npz", "--json", "--output", name)
-        assert (status, json.loads(out)["status"]) == (1, "INFEASIBLE")
+        assert (status, json.loads(out)["status"], json.loads(out)["test"]) == (1, "INFEASIBLE", None)
         assert read(name) == pytest.approx(X)
     for arguments in (
         ["absent.mat"],

@@ -28,6 +28,14 @@ def test_degenerate_problems_are_solved_and_nothing_runs_on(name, n, seed):
     assert not any(passes(problem, x) for x in points[: int(0.75 * len(points)) - 2][-10:])
 
 
+@pytest.mark.parametrize("name", ["linear gram", "conic lp"])
+def test_the_interior_point_method_keeps_its_digits_along_nearly_free_directions(name):
+    problem = degenerate.FAMILIES[name](6000, 1)
+    result = nc.solve(problem, solver=nc.InteriorPoint())
+    assert (result.success, result.nit < 70) == (True, True)
+    assert planted.residual(problem, result.x) <= 1e-11 * np.abs(problem.q).max()
+
+
 @pytest.mark.parametrize("unit", [1e-12, 1e12])
 @pytest.mark.parametrize("name", ["conic lp", "conic gram"])
 def test_they_are_in_any_unit_of_the_constants(name, unit):

@@ -57,6 +57,13 @@ def test_coarse_rounding_makes_no_false_success(F):
             assert not nc.solve(nc.NCP(own), start, max_iter=150).success
 
 
+def test_a_zero_at_a_tie_in_the_rounding_is_refused():
+    problem = nc.NCP(lambda x: [x[1] - 1, x[0] - x[1] - 1e-3 - x[0]])
+    results = [nc.solve(problem, [1.7e16 + 2 * k, 1], max_iter=0) for k in range(4)]
+    assert min(result.residual for result in results) == 0
+    assert not any(result.success for result in results)
+
+
 def test_a_tolerance_out_of_reach_is_given_up_soon():
     example = nc.gallery.nash()
     result = nc.solve(nc.NCP(in_single(example.problem.F)), example.x0, tol=1e-12)

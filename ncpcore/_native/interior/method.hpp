@@ -11,11 +11,11 @@ namespace ncp {
 // Where the best choice differs between bounds and curved cones. Sizes are in scaled units.
 struct Habits {
     double least_margin;  // of the start from the boundary
-    // How far x may go before it is pulled back. Without an interior, a cone's solutions may be at infinity.
+    // How far x may go before it is pulled back. On cones, a large x or F also rounds the other's digits away.
     double reach;
 };
 constexpr Habits ON_BOUNDS{0.1, 3e3};
-constexpr Habits ON_CONES{1, 1e6};
+constexpr Habits ON_CONES{1, 300};
 
 class InteriorPoint {
 public:
@@ -211,6 +211,7 @@ private:
     int n;
     const Habits habits = frames.empty() ? ON_BOUNDS : ON_CONES;
     static constexpr double LEAST_CENTRING = 1e-6;
+    static constexpr double ROUNDING = 1e-15;  // of F, for each unit of x: the scaled entries are near 1
     Buffer<double> residual;
     DirectionSearch search;
     Direction& direction = search.direction;
@@ -296,8 +297,9 @@ private:
 
     // Returns false if the factors are of no use.
     bool find_direction(const Machine& machine, bool checks) {
+        const bool is_feasible = infeasibility <= ROUNDING * largest_unknown;
         const Standpoint here{x.data(), f.data(),       residual.data(), infeasibility, lead,
-                              reach,    least_centring, wanted_error(),  may_split};
+                              reach,    least_centring, wanted_error(),  may_split,     is_feasible};
         return search.find(machine, here, checks);
     }
 

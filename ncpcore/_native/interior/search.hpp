@@ -11,7 +11,8 @@ struct Standpoint {
     const double *x, *f, *residual;     // the residual is F less the duals
     double infeasibility, lead, reach;  // as in InteriorPoint
     double least_centring, wanted_error;
-    bool may_split;  // whether the sides may take steps of their own
+    bool may_split;    // whether the sides may take steps of their own
+    bool is_feasible;  // but for rounding
 };
 
 class DirectionSearch {
@@ -45,7 +46,9 @@ public:
         const double most_kept = frames.empty() ? 0.3 : 0;
         at = given;
         Direction& predictor = other;
-        for (int i = 0; i < n; ++i) right[i] = -at.f[i];
+        // To chase rounding would send x far along nearly free directions, and cut every step short.
+        const double rounding = at.is_feasible;
+        for (int i = 0; i < n; ++i) right[i] = rounding * at.residual[i] - at.f[i];
         frames.enter(right.data());
         pairs.aim_at_zero(predictor);
         const Steps predicted = solve_for(machine, predictor).capped();
@@ -54,6 +57,7 @@ public:
         const double centre = pairs.gap * std::max(at.least_centring, ratio * ratio * ratio);
         // Where the problem has no interior, x runs off if the infeasibility falls faster than the gap.
         kept = std::min(most_kept, at.lead * centre / std::max(at.infeasibility, 1e-300));
+        kept = std::max(kept, rounding);
         pull = centre / (at.reach * at.reach);
         // After a short predictor its second-order term is far too large.
         pairs.aim(direction, centre, predictor, std::min(1.0, 5 * predicted.least()), fresh_right_side());

@@ -105,7 +105,9 @@ class BackwardError(Judge):
         plain, constants = jacobian.terms(x), self._constants(jacobian)
         if x.size > LARGE and own is IN_DOUBLE:
             own = for_one_block(x.size) if jacobian.blocks is None else for_blocks(jacobian.block_sizes)
-        terms = plain if region.is_box else region.cone_maximum(np.maximum(plain, np.abs(f)))
+        terms = plain
+        if not region.is_box:  # all of a cone's unknowns count as its largest
+            terms = region.cone_maximum(np.maximum(jacobian.terms(region.cone_maximum(np.abs(x))), np.abs(f)))
         errors = region.violations(x, f, terms)
         confirmed = terms if confirmed_share is None else terms * region.cone_minimum(confirmed_share)
         by_terms = excess_by_terms(errors, confirmed, constants, own.of_terms, own.rounding)
@@ -124,13 +126,12 @@ class BackwardError(Judge):
 
     def shares(self, rows: Rows, constants: Array, enough: float = 1.0) -> tuple[Array, Array]:
         """Bounds are data too: they account for an unknown that they hold, or keep away from zero."""
-        x, terms, region, hull = rows.x, rows.terms, self.region, self.region.hull
+        x, region, hull = rows.x, self.region, self.region.hull
         is_held = ((x == hull.lower) | (x == hull.upper)) & (x != 0) & (np.abs(x) < VIRTUAL_INFINITY)
         given = np.where(is_held, 1.0, np.fmin(np.abs(self.origin / x), self.origin != 0))
-        if not region.is_box:  # all of a cone's unknowns count as its largest
+        if not region.is_box:
             x, constants = region.cone_maximum(np.abs(x)), region.cone_maximum(constants)
-            terms = region.cone_maximum(np.maximum(terms, rows.jacobian.terms(x)))
-        return rows.jacobian.shares(x, terms, constants, given, enough)
+        return rows.jacobian.shares(x, rows.terms, constants, given, enough)
 
     def _data(self, rows: Rows) -> Array:
         """D. Where no constant is in reach, the start gives a size, so that running away gains nothing."""

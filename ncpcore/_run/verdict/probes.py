@@ -84,6 +84,10 @@ def faded(view: Map, x: Array, f: Array, change: Array, *anchors: tuple[Array, A
     """Rows that became zero only by underflow or rounding, on the way from an anchor where they are not."""
     zeros, near = f == 0, view.precision.move**0.5 / 300
 
+    def swallowed(point: Array) -> float:
+        """A change in F of up to this size may only be the rounding of huge terms that cancel."""
+        return 10 * view.precision.roundoff * np.abs(point).max()
+
     def sizes(t: float) -> Array:
         return np.nan_to_num(np.abs(view.value_if_defined(anchor + t * (x - anchor))), nan=np.inf)
 
@@ -92,7 +96,7 @@ def faded(view: Map, x: Array, f: Array, change: Array, *anchors: tuple[Array, A
         return (there > 0) & (sizes(t * (1 - 30 * near)) >= 10 * there)
 
     for anchor, anchor_f in anchors if zeros.any() else ():
-        first = np.nan_to_num(np.abs(anchor_f), posinf=0)
+        first, change = np.nan_to_num(np.abs(anchor_f), posinf=0), change * (change > swallowed(x))
         flat, zeros = zeros & (first > 0) & (change <= FLAT * first), zeros & (first == 0)
         if flat.any():
             flat &= ~grows(1.0, np.maximum(sizes(1 - near), change))
@@ -105,9 +109,8 @@ def faded(view: Map, x: Array, f: Array, change: Array, *anchors: tuple[Array, A
                 low, high, at_edge = (middle, high, values) if is_before else (low, middle, at_edge)
             if not (ending := flat & (at_edge > 4 * change)).any():
                 break
-            # A drop no larger than the rounding of x is no step: huge terms that cancel have swallowed it.
-            swallowed = 10 * view.precision.roundoff * np.abs(anchor + 2.0**low * (x - anchor)).max()
-            if (found := ending & (at_edge < STEP * first + swallowed) & ~grows(2.0**low, at_edge)).any():
+            is_slight = at_edge < STEP * first + swallowed(anchor + 2.0**low * (x - anchor))
+            if (found := ending & is_slight & ~grows(2.0**low, at_edge)).any():
                 return found
             flat &= ~ending
     return np.zeros(x.size, bool)
