@@ -91,7 +91,7 @@ public:
     }
 
     void restart(const Machine& machine) {
-        method.start_further_out(machine);
+        has_converged ? method.start_nearer_in(machine) : method.start_further_out(machine);
         course = {};
         ++restarts;
     }

@@ -76,6 +76,14 @@ public:
         begin_inside(machine, sizes);
     }
 
+    // For iterates that have converged but for their last digits, which a large x has rounded away.
+    void start_nearer_in(const Machine& machine) {
+        reach = std::min(reach, habits.reach) / 10;
+        for (int i = 0; i < n; ++i) x[i] = problem.clipped(i, 0);
+        evaluate(machine);
+        begin_inside(machine, {1, 1});
+    }
+
     // From an x and an F that the caller has set.
     void start_here() {
         centre_duals(pairs, x.data(), f.data());
@@ -292,7 +300,8 @@ private:
     // An error in a solve returns as infeasibility, which should fall as the gap does.
     double wanted_error() const {
         const double by_gap = 0.01 * std::min(relative_gap(), 1e-2) * std::min(typical[0], typical[1]);
-        return std::max({0.05 * infeasibility, by_gap, 1e-15 * std::max(typical[0], typical[1])});
+        const double noise = ROUNDING * std::max({typical[0], typical[1], 0.3 * largest_unknown});
+        return std::max({0.05 * infeasibility, by_gap, noise});
     }
 
     // Returns false if the factors are of no use.
