@@ -19,7 +19,7 @@ from ncpcore._run.state import Run
 from ncpcore._run.verdict.judge import Verdict
 from ncpcore._support import validate
 from ncpcore._support.blas import one_blas_thread
-from ncpcore._support.deadline import OutOfTime, deadline
+from ncpcore._support.deadline import OutOfTime, deadline, time_left
 from ncpcore._support.labels import EQUATIONS, labels_of, warn_if_labels_disagree
 from ncpcore._support.types import Array
 from ncpcore.problems import Problem
@@ -28,6 +28,8 @@ from ncpcore.solvers import Auto, Solver
 
 SMALLEST_ON_ONE_BLAS_THREAD = 10_000
 MOST_LISTED = 3
+# For the projection in a GCP's residual, even after the time limit.
+LEAST_NESTED_SECONDS = 0.3
 _AUTO = Auto()
 _PASSED = {
     "componentwise": " It passes the componentwise test.",
@@ -174,13 +176,16 @@ def _attempt(run: Run, solver: Solver, start: Array) -> Result:
             solver._solve(run)
     except Stall as stall:
         cause, remedy = str(stall), stall.remedy
+    except MemoryError:
+        cause, run.has_lacked_memory = "memory ran out", True
     except OutOfTime:
         status, cause = Status.TIME_LIMIT, "the time limit was reached"
     except Finished as end:
         if end.status is not Status.SOLVED:
             status, cause = end.status, end.cause
+    seconds_left = time_left()
     token = deadline.set(math.inf)  # the verdict is never cut short
-    result = _conclude(run, status, cause, remedy)
+    result = _conclude(run, status, cause, remedy, seconds_left)
     deadline.reset(token)
     return result
 
@@ -202,9 +207,12 @@ def _final_verdict(run: Run) -> Verdict:
     return run.assess(best.x, f, thorough=True)
 
 
-def _conclude(run: Run, status: Status, cause: str, remedy: str | None) -> Result:
+def _conclude(run: Run, status: Status, cause: str, remedy: str | None, seconds_left: float) -> Result:
+    def solve_nested(problem: Problem, start: Array) -> Result:
+        return solve(problem, start, time_limit=max(seconds_left, LEAST_NESTED_SECONDS))
+
     view, judge, verdict = run.map, run.judge, _final_verdict(run)
-    answer = view.answer(verdict.x, verdict.f, verdict.residual, solve)
+    answer = view.answer(verdict.x, verdict.f, verdict.residual, solve_nested)
     if answer.residual != verdict.residual and (answer.residual == math.inf or judge.tol is not None):
         verdict = judge.assess(answer.x, answer.fun, answer.residual)
     if verdict.test:
@@ -222,6 +230,7 @@ def _conclude(run: Run, status: Status, cause: str, remedy: str | None) -> Resul
         tried = f" Tried {', '.join(run.methods)}." if run.methods else ""
         rows = _failed_rows(run, reviewed, answer)
         message = f"Not solved: {cause}.{tried} Worst: {rows}. {remedy or _usual_remedy(run, status)}"
+        message += _lack_of_memory(run)
     if view.precision is SINGLE:
         message += _IN_SINGLE[status is Status.SOLVED and judge.tol is None]
     return Result(
@@ -267,6 +276,12 @@ def _failed_rows(run: Run, verdict: Verdict, answer: Answer) -> str:
     listed = "; ".join(f"component {i} (x = {x.item(i):.6g}, F = {f.item(i):.6g})" for i in worst)
     others = np.count_nonzero(errors) - len(worst)
     return f"{listed}; and {others} more that fail the test" if others > 0 else listed
+
+
+def _lack_of_memory(run: Run) -> str:
+    if (plan := run.memory.plan) is not None and (run.has_lacked_memory or plan.operations == math.inf):
+        return f" Memory was lacking: sparse {plan.needs}."
+    return " Memory was lacking." * run.has_lacked_memory
 
 
 def _usual_remedy(run: Run, status: Status) -> str:

@@ -8,6 +8,7 @@ Each is compiled, works by component on arrays that broadcast, and gives NaN for
 
 import decimal
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import lru_cache
@@ -18,6 +19,7 @@ from numpy.typing import ArrayLike
 
 from ncpcore import _sets
 from ncpcore._kernels import CompiledFunction
+from ncpcore._sets.cone import Cone
 from ncpcore._support import validate
 from ncpcore._support.types import Array
 
@@ -110,8 +112,10 @@ class NCPFunction:
         """The partial derivatives in a and in b."""
         return self._gradient(_PSI, a, b)
 
-    def merit(self, a: ArrayLike, b: ArrayLike) -> float:
-        """The sum of psi, in one pass."""
+    def merit(self, a: ArrayLike, b: ArrayLike, cone: Cone | Sequence[Cone] | None = None) -> float:
+        """The sum of psi, in one pass. That is for a, b >= 0; on a `cone`, see `ImplicitLagrangian`."""
+        if cone is not None:
+            raise ValueError(f"{self} works by component; only ImplicitLagrangian has a merit on cones")
         return self._compiled.merit(*_pair(a, b))
 
     def box(self, x: ArrayLike, f: ArrayLike, lower: ArrayLike = 0.0, upper: ArrayLike = np.inf) -> Array:
@@ -228,6 +232,16 @@ class ImplicitLagrangian(NCPFunction):
 
     def __post_init__(self) -> None:
         validate.fields(self, alpha="(1, inf)")
+
+    def merit(self, a: ArrayLike, b: ArrayLike, cone: Cone | Sequence[Cone] | None = None) -> float:
+        """With a `cone`, projections on it take the place of the positive parts."""
+        if cone is None:
+            return super().merit(a, b)
+        region = _sets.Cones(_sets.as_product(cone))
+        if region.compiled is None:
+            raise ValueError("the implicit Lagrangian needs cones with a compiled projection")
+        x, f = validate.as_vector("a", a, region.n), validate.as_vector("b", b, region.n)
+        return region.compiled.implicit_lagrangian(self.alpha, x, f)[0]
 
 
 def _check_function(function: Any) -> None:

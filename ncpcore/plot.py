@@ -76,9 +76,14 @@ def performance_profile(table: Table, ax: Any = None, *, metric: str = "seconds"
 def exercise_boundary(boundary: Boundary, ax: Any = None) -> Any:
     """The exercise region from `Quote.boundary`."""
     ax = _axes(ax)
+    exists = np.pad(~np.isnan(boundary.lower), 1)
+    is_instant = exists[1:-1] & ~exists[:-2] & ~exists[2:]  # an exercise date, or just before a dividend
     for edge in (boundary.lower, boundary.upper):
-        ax.plot(boundary.times, np.where((edge > 0) & np.isfinite(edge), edge, np.nan), color="tab:blue")
+        spots = np.where((edge > 0) & np.isfinite(edge), edge, np.nan)
+        ax.plot(boundary.times, spots, color="tab:blue", marker="o", markevery=is_instant)
     low, high = ax.get_ylim()
+    ends = (np.clip(edge[is_instant], low, high) for edge in (boundary.lower, boundary.upper))
+    ax.vlines(boundary.times[is_instant], *ends, color="tab:blue", alpha=0.4)
     ax.fill_between(
         boundary.times,
         np.clip(boundary.lower, low, high),

@@ -41,6 +41,9 @@ class LCP:
     [2.0, 0.0]
     """
 
+    # Of a sparse M, as the compiled code holds them.
+    _arrays: tuple[np.ndarray, ...] = ()
+
     def __init__(
         self,
         M: Any,
@@ -59,8 +62,7 @@ class LCP:
             self._compiled = CompiledMatrix(checks.freeze(matrix))
         elif not matrices.is_operator(matrix):
             self._compiled = CompiledMatrix(matrix)
-            for array in (matrix.data, matrix.indices, matrix.indptr):
-                checks.freeze(array)
+            self._arrays = tuple(map(checks.freeze, (matrix.data, matrix.indices, matrix.indptr)))
         self._q = checks.freeze(validate.finite_vector("q", q, n))
         self._cone = None if cone is None else _sets.as_product(cone)
         self._region = self._make_region(lower, upper)
@@ -111,7 +113,22 @@ class LCP:
     def cone(self) -> tuple[Cone, ...] | None:
         return self._cone
 
+    def _check_unchanged(self) -> None:
+        """A sparse matrix's arrays are read-only, but others can be put in their place."""
+        if not self._arrays:
+            return
+        M = self._matrix
+        pairs = zip(self._arrays, (M.data, M.indices, M.indptr), strict=True)
+        if M.shape != (self.n, self.n) or not all(
+            old is new or np.array_equal(old, new) for old, new in pairs
+        ):
+            raise ValueError(
+                "problem.M has been changed, but a problem's data are fixed; "
+                "make a new LCP, or give the new M to Workspace.solve"
+            )
+
     def F(self, x: ArrayLike) -> Array:
+        self._check_unchanged()
         return self._evaluate(validate.as_vector("x", x, self.n))
 
     def _evaluate(self, x: Array) -> Array:

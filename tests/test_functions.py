@@ -170,3 +170,18 @@ def test_arguments_broadcast():
     assert FB().phi(np.ones((3, 1)), np.arange(8)[::2]).shape == (3, 4)
     with pytest.raises(ValueError, match="a and b"):
         FB().phi([1, 2], [1, 2, 3])
+
+
+def test_the_error_bound_on_cones_takes_the_merit_on_cones():
+    function, problem = (
+        nc.functions.ImplicitLagrangian(),
+        nc.LCP(np.eye(3), [0, 1, 0], cone=nc.SecondOrder(3)),
+    )
+    merit = function.merit(np.zeros(3), problem.q, problem.cone)
+    assert 0.5**0.5 <= nc.error_bound(function, merit, 1, 1) < 10
+    assert function.merit([0.5, -0.5, 0], [0.5, 0.5, 0], cone=problem.cone) == pytest.approx(0, abs=1e-15)
+    assert function.merit([1, -2], [3, 4], nc.Nonnegative(2)) == pytest.approx(
+        function.merit([1, -2], [3, 4])
+    )
+    with pytest.raises(ValueError, match="only ImplicitLagrangian"):
+        nc.functions.Minimum().merit(np.zeros(3), problem.q, problem.cone)

@@ -212,3 +212,16 @@ def test_the_global_random_state_is_left_alone():
     solver = nc.SemismoothNewton(linear_solver=nc.linalg.Krylov(preconditioner="aggregation"))
     assert nc.solve(problem, solver=solver, tol=1e-8).success
     np.testing.assert_equal(np.random.get_state()[1:3], before)  # noqa: NPY002
+
+
+def test_a_matrix_that_was_swapped_in_place_is_refused():
+    problem = nc.LCP(sp.csr_array([[2.0, 1], [1, 2]]), [-3, -3])
+    workspace = nc.Workspace(problem)
+    problem.M.check_format()  # puts equal arrays in their place
+    problem.M.data = problem.M.data.copy()
+    assert workspace.solve().success
+    problem.M.data = 2 * problem.M.data
+    for use in (lambda: nc.solve(problem), lambda: problem.F([1, 1]), lambda: workspace.solve(q=[-1, -1])):
+        with pytest.raises(ValueError, match=r"problem\.M has been changed"):
+            use()
+    assert workspace.solve(M=problem.M).x == pytest.approx([0.5, 0.5])

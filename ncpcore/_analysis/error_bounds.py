@@ -36,6 +36,9 @@ def error_bound(
 ) -> float:
     """An upper bound on ||x - x*|| where `merit` is ``function.merit(x, F(x))``.
 
+    That is for x >= 0. On cones, `merit` must be ``ImplicitLagrangian().merit(x, F(x), cone)``. There is no
+    bound here for other boxes.
+
     Parameters
     ----------
     modulus : float

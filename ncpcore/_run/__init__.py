@@ -25,6 +25,7 @@ def map_and_start(problem: Problem, x0: Any) -> tuple[Map, Array]:
         lifted = LiftedMap(problem, start.size)
         return lifted, lifted.lift(start)
     if isinstance(problem, LCP):
+        problem._check_unchanged()
         view: Map = LinearMap(problem)
     else:
         view = FunctionMap(problem.F, problem.jac, problem._region_of_size(start.size), problem.jac_sparsity)

@@ -1,5 +1,6 @@
 """What one solve leaves for the next solve of the same matrix."""
 
+import math
 from typing import Any
 
 from ncpcore._run.verdict.jacobian import Jacobian
@@ -35,6 +36,14 @@ class Memory:
     def plan(self) -> Plan | None:
         """The latest analysis of a sparse pattern."""
         return None if self._shelf is None else self._shelf.planner.latest
+
+    def do_without_factors(self) -> bool:
+        """After memory has run out. Also frees what methods have kept. False if there were no factors."""
+        self.hierarchy = self.condensed = None
+        if (plan := self.plan) is None or plan.operations == math.inf:
+            return False
+        plan.give_up()
+        return True
 
     def forget_values(self) -> None:
         """The matrix has new entries. Orderings and the coarsening check for themselves whether they hold."""

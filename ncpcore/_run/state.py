@@ -17,7 +17,7 @@ from ncpcore._run.verdict.judge import Judge, Verdict
 from ncpcore._run.verdict.linear import LinearJudge
 from ncpcore._run.verdict.nonlinear import NonlinearJudge
 from ncpcore._sets import Region
-from ncpcore._support.deadline import check_time
+from ncpcore._support.deadline import OutOfTime, check_time, time_left
 from ncpcore._support.lazy import lazy
 from ncpcore._support.types import Array, Matrix
 from ncpcore.problems import LCP
@@ -64,6 +64,7 @@ class Run:
     finder: str | None = None
     # Whether some iterate was refused because x had run away.
     has_diverged = False
+    has_lacked_memory = False
     # The latest point that was judged, whether thoroughly, and the outcome.
     _judged: tuple[Array, Array, bool, Verdict] | None
 
@@ -82,6 +83,7 @@ class Run:
         self.map, self.region, self.is_linear = view, view.region, view.linear is not None
         self.evaluate, self.memory = view.evaluate, memory
         self.max_iter, self.callback, self.verbose = max_iter, callback, verbose
+        self.is_watched = verbose or callback is not None
         self.paper_rule, self.is_warm = paper_rule, is_warm
         self.judge = self._make_judge(tol)
         self.nit = self.method_start = 0
@@ -187,10 +189,7 @@ class Run:
         residual = self.map.residual(x, f)
         before, self.latest_residual = self.latest_residual, residual
         self.nit += steps
-        self.history.append((residual, merit, step, self.map.nfev))
-        if self.verbose:
-            cells = ("-" if math.isnan(value) else f"{value:.3e}" for value in (residual, merit, step))
-            print("{:7d} {:>11} {:>11} {:>9} {:8d}".format(self.nit, *cells, self.map.nfev), flush=True)
+        self._log(residual, merit, step)
         verdict = Verdict(x, f, residual) if self.paper_rule else self.assess(x, f, residual)
         self.latest = x, f
         stopped = steps and self.callback is not None and self._callback_stops(x, f, residual)
@@ -206,6 +205,29 @@ class Run:
             raise Finished(Status.STOPPED, "the callback stopped the run")
         self.check_budget()
         return verdict.shortfall
+
+    def _log(self, residual: float, merit: float, step: float) -> None:
+        self.history.append((residual, merit, step, self.map.nfev))
+        if self.verbose:
+            cells = ("-" if math.isnan(value) else f"{value:.3e}" for value in (residual, merit, step))
+            print("{:7d} {:>11} {:>11} {:>9} {:8d}".format(self.nit, *cells, self.map.nfev), flush=True)
+
+    def show(self, x: Array, f: Array | None = None, merit: float = math.nan, step: float = math.nan) -> None:
+        """A step that a compiled loop would have taken by itself, had no one been watching.
+
+        It is not judged, so that watching changes nothing. For an LCP, `f` may be left out.
+        """
+        if f is None:
+            assert self.map.linear is not None
+            f = self.map.linear._evaluate(x)
+        self.nit += 1
+        self._log(residual := self.map.residual(x, f), merit, step)
+        if self.callback is not None and self._callback_stops(x, f, residual):
+            self.offer_point(x, f)
+            raise Finished(Status.STOPPED, "the callback stopped the run")
+        if time_left() == 0:
+            self.offer_point(x, f)
+            raise OutOfTime
 
     def record_steps(self, rows: Array) -> None:
         """Steps that a compiled loop took by itself, as rows of a residual, a merit and a length."""

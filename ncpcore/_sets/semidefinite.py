@@ -10,6 +10,9 @@ from ncpcore._sets.cone import SEMIDEFINITE, Action, Cone, Weights
 from ncpcore._support import validate
 from ncpcore._support.types import Array, Indices
 
+# LAPACK counts its workspace, of twice the square of the order, in 32 bits.
+LARGEST_ORDER = 32_000
+
 
 class SemidefiniteFrames:
     largest_block: ClassVar[int] = 78
@@ -33,6 +36,11 @@ class PSD(Cone):
     _frames = SemidefiniteFrames
     _kind = SEMIDEFINITE
     _least = 1
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.n > LARGEST_ORDER:
+            raise ValueError(f"the size n of PSD is {self.n:,}; the limit is {LARGEST_ORDER:,}")
 
     @property
     def size(self) -> int:

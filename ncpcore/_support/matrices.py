@@ -115,9 +115,16 @@ def _range_fault(label: str, indices: Indices, size: int) -> str | None:
     return None
 
 
+def _check_indexable(count: int) -> None:
+    """The compiled code counts in 32 bits. A method can answer this as it would any lack of room."""
+    if count > LARGEST_INDEX:
+        raise MemoryError(f"a sparse matrix would need {count:,} places, and the limit is {LARGEST_INDEX:,}")
+
+
 def canonical(matrix: Any) -> Sparse:
     """The CSR form of a sparse matrix that this package built; may share its arrays."""
     matrix = sp.csr_array(matrix, dtype=np.float64)
+    _check_indexable(max(matrix.nnz, *matrix.shape))
     matrix.indices = np.ascontiguousarray(matrix.indices, np.int32)
     matrix.indptr = np.ascontiguousarray(matrix.indptr, np.int32)
     matrix.data = np.ascontiguousarray(matrix.data)
@@ -132,6 +139,7 @@ def as_sparse(matrix: Matrix) -> Sparse:
     n = matrix.shape[0]
     if 2 * np.count_nonzero(matrix) < matrix.size:
         return canonical(matrix)
+    _check_indexable(matrix.size)
     columns, starts = np.tile(np.arange(n, dtype=np.int32), n), np.arange(0, n * n + 1, n, dtype=np.int32)
     return sp.csr_array((matrix.ravel(), columns, starts), matrix.shape)
 

@@ -44,7 +44,7 @@ def compile_parts(book: Book, tol: float | None) -> Iterator[tuple[Indices | sli
         )
         for rows in some.groups(some.expiry, some.rate, some.dividend_yield):
             compiled = compile_terms(some[rows], tol)
-            clock.configure(compiled, float(some.expiry[rows[0]]))
+            clock.configure(compiled, float(some.expiry[rows[0]]), some[rows[:1]].log_growth)
             yield same_spot[rows], compiled
 
 

@@ -1,6 +1,7 @@
 """Dates as years from today: actual days over 365."""
 
 import datetime
+import itertools
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -8,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from ncpcore._support import validate
-from ncpcore._support.types import Array, Mask
+from ncpcore._support.day_count import DAYS_A_YEAR, Times
 
-YEAR = np.timedelta64(365, "D")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ].+)?")
 
 
@@ -45,7 +45,8 @@ def _instant(name: str, item: Any, zone: datetime.tzinfo | None) -> np.datetime6
     if item != item:
         return np.datetime64("NaT", "D")
     if getattr(item, "tzinfo", None) is not None:
-        item = (item if zone is None else item.astimezone(zone)).replace(tzinfo=None)
+        is_plain = item.time() == datetime.time()  # a day is the same day in any zone
+        item = (item if zone is None or is_plain else item.astimezone(zone)).replace(tzinfo=None)
     return np.datetime64(item)
 
 
@@ -66,30 +67,24 @@ class Today:
         instant = _instant("today", today, None)
         if np.isnat(instant):
             raise ValueError("today must be a date, but is NaT")
-        return cls(instant, getattr(today, "tzinfo", None))
-
-    def years_to(self, dates: Any) -> Any:
-        """A date without a time of day counts in whole days."""
-        if np.datetime_data(dates.dtype)[0] in "YMWD":
-            return (dates.astype("M8[D]") - self.instant.astype("M8[D]")) / YEAR
-        return (dates.astype("M8[us]") - self.instant.astype("M8[us]")) / YEAR
+        return cls(instant.astype("M8[us]"), getattr(today, "tzinfo", None))
 
 
-def years(name: str, value: Any, today: Today | None) -> tuple[Array, Mask]:
-    """The times, and which of them were dates. Numbers are years already."""
+def times_of(name: str, value: Any, today: Today | None) -> Times:
+    """Numbers are years already."""
     array = _as_array(value)
     if array.dtype.kind == "m":
-        return np.asarray(array / YEAR), np.zeros(array.shape, bool)
+        return Times.of_years(np.asarray(array / np.timedelta64(DAYS_A_YEAR, "D")))
     if not has_dates(array):
-        return validate.real_array(name, value), np.zeros(array.shape, bool)
+        return Times.of_years(validate.real_array(name, value))
     if today is None:
         raise TypeError(f"{name} holds dates, so give today as well")
     if array.dtype.kind == "M":
-        return np.asarray(today.years_to(array)), np.ones(array.shape, bool)
+        return Times.of_dates(array, today.instant)
     items = array.ravel().tolist()
-    dated = [_is_date(item) for item in items]
-    times = [
-        today.years_to(_instant(name, item, today.zone)) if is_date else item
-        for item, is_date in zip(items, dated, strict=True)
-    ]
-    return validate.real_array(name, times).reshape(array.shape), np.reshape(dated, array.shape)
+    is_date = np.array([_is_date(item) for item in items])
+    instants = [_instant(name, item, today.zone) for item in itertools.compress(items, is_date)]
+    years, is_plain = np.empty(is_date.size), np.zeros(is_date.size, bool)
+    years[is_date], _, is_plain[is_date] = Times.of_dates(np.array(instants, "M8[us]"), today.instant)
+    years[~is_date] = validate.real_array(name, list(itertools.compress(items, ~is_date)))
+    return Times(years.reshape(array.shape), is_date.reshape(array.shape), is_plain.reshape(array.shape))

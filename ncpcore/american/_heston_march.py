@@ -87,9 +87,8 @@ class HestonMarch:
         self.option, self.units, self.level, self.rate_shift = option, units, level, rate_shift
         self.expiry, self.sign = option.expiry.item(), option.sign.item()
         self.is_american = option.exercise_dates is None
-        drift = integral(option.rate, self.expiry) - integral(option.dividend_yield, self.expiry)
         paid = option.paid_between(0.0, self.expiry * (1 + SAME_TIME)) * units.max()
-        self.grid = HestonGrid(option.model, self.expiry, float(drift), paid, level)
+        self.grid = HestonGrid(option.model, self.expiry, option.log_growth(self.expiry), paid, level)
         self.splitting = Splitting(self.grid)
 
     def factors(self, t: float) -> tuple[float, float]:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ncpcore._native.marching import one_option
 from ncpcore._support import validate
 from ncpcore._support.types import Array
-from ncpcore.american._book import is_one_plain_option, is_plain_market, make_book
+from ncpcore.american._arguments import is_one_plain_option, is_plain_market, make_book
 from ncpcore.american._compiled import compile_terms
 from ncpcore.american._models import Curve
 from ncpcore.american._pricing import CHUNK
@@ -98,8 +98,9 @@ def implied_vol(
     book, shape = make_book(kind, *terms, dividends=dividends, today=today, exercise=exercise, price=price)
     targets, table = np.broadcast_to(quoted, shape).flatten(), np.empty((3, len(book)))
     for start in range(0, len(book), CHUNK):
-        rows = slice(start, start + CHUNK)
-        table[:, rows] = compile_terms(book[rows], tol).invert(targets[rows]).reshape(3, -1)
+        chunk = slice(start, start + CHUNK)
+        for rows, own in book[chunk].by_market():
+            table[:, chunk][:, rows] = compile_terms(own, tol).invert(targets[chunk][rows]).reshape(3, -1)
     vols, outcomes, limits = table
     reasons = np.full(len(book), "", dtype=object)
     for row in np.flatnonzero(outcomes):

@@ -5,6 +5,8 @@ variance, however short it is, and what the steps sample is only the variance re
 """
 
 import math
+import warnings
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -24,6 +26,8 @@ MOST_RESTARTS = 24
 # Jumps are located to within this many years.
 INSTANT = 1e-11
 NARROWEST = 1e-5
+# The grid ends this many local standard deviations out, but no further than where the spot is negligible.
+FAR_DEVIATIONS, FURTHEST = 6.5, 19.0
 
 
 @cache
@@ -74,10 +78,22 @@ class VarianceClock:
         is_jump = sizes > changes[cells] / 10
         return late[is_jump], sizes[is_jump]
 
-    def relative_variances(self, spots: Array, times: Array, shift: float) -> Array:
+    def _far_vols(self, spots: Array, times: Array, nearer: Array) -> Array:
+        """Far out in the tails a surface need not be defined, and then counts as flat."""
+        try:
+            with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+                vols = self.model._unchecked(spots, times)
+        except (ArithmeticError, LookupError, RuntimeError, ValueError):
+            vols = np.full(spots.shape, np.nan)
+        return np.where((vols >= 0) & (vols < np.inf), np.minimum(vols, 1e50), nearer)
+
+    def relative_variances(self, spots: Array, times: Array, shift: float, outer: int = 0) -> Array:
         """A step ends at its time, coming from later ones, so it takes the later side of a jump."""
         times = np.minimum(times + 4 * INSTANT, (times + self.edges[-1]) / 2)
-        vols = self.model._at(spots, times[:, None])
+        vols = self.model._at(spots[:, outer : spots.shape[1] - outer], times[:, None])
+        if outer:
+            first = self._far_vols(spots[:, :outer], times[:, None], vols[:, :1])
+            vols = np.hstack([first, vols, self._far_vols(spots[:, -outer:], times[:, None], vols[:, -1:])])
         if shift:
             vols = np.maximum(vols + shift, 0)
         clock = WEIGHTS @ self._watch(times) ** 2 + LEAST_VARIANCE
@@ -92,10 +108,29 @@ class VarianceClock:
         variance = total * float(relative.max(axis=1).mean())
         return max(math.sqrt(variance) + variance / 11, NARROWEST)
 
-    def configure(self, compiled: CompiledBook, expiry: float) -> None:
+    def _reach(self, expiry: float, width: float, growth: Callable[[float], float]) -> float:
+        """From the forward, in the logarithm. Lamperti's transform gives distances in local deviations."""
+        total = float(np.interp(expiry, self.edges, self.totals))
+        times = np.interp(total * (np.arange(8) + 0.5) / 8, self.totals, self.edges)
+        forwards = self.spot * np.exp([growth(time) for time in times])[:, None]
+        clock = np.sqrt(WEIGHTS @ self._watch(times) ** 2 + LEAST_VARIANCE)[:, None]
+        ladder, reach = np.append(0, np.geomspace(min(width, 1) / 2, FURTHEST, 64)), 0.0
+        for side in (-1, 1):
+            vols = self._far_vols(forwards * np.exp(side * ladder), times[:, None], clock)
+            deviations = np.sqrt(total * np.mean((vols / clock) ** 2, axis=0)) + 1e-100
+            distances = np.cumsum(np.diff(ladder) / np.maximum(deviations[:-1], deviations[1:]))
+            # The drift of the logarithm carries the spot half its deviation further.
+            is_far = distances >= FAR_DEVIATIONS + np.maximum.accumulate(deviations[1:]) / 2
+            reach = max(reach, ladder[1:][is_far].min(initial=FURTHEST))
+        return reach
+
+    def configure(self, compiled: CompiledBook, expiry: float, growth: Callable[[float], float]) -> None:
+        """`growth` gives the logarithm of the forward price for a time, over the spot."""
         count = int(np.searchsorted(self.edges, expiry)) or 1
         compiled.set_vols(self.edges[1 : count + 1], self.vols[:count])
         within = np.flatnonzero(self.jumps < expiry - 10 * INSTANT)
         largest = within[np.argsort(-self.jump_sizes[within], kind="stable")[:MOST_RESTARTS]]
-        compiled.set_local_variance(self.relative_variances, self.todays_vol, self.jumps[largest].tolist())
-        compiled.widen(self._width(expiry))
+        width, restarts = self._width(expiry), self.jumps[largest].tolist()
+        reach = self._reach(expiry, width, growth)
+        compiled.set_local_variance(self.relative_variances, self.todays_vol, restarts, reach)
+        compiled.widen(width)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ncpcore._support import validate
 from ncpcore._support.types import Array
-from ncpcore.american._dates import Today, has_dates, years
+from ncpcore.american._dates import Today, has_dates, times_of
 
 
 class Curve:
@@ -61,11 +61,11 @@ class Curve:
             raise ValueError("vols must not be negative, and vols^2 * times must not decrease")
         return cls(times, np.sqrt(np.maximum(variances, 0)))
 
-    def _from(self, name: str, today: Today | None) -> "Curve":
-        """With times in years. Dates up to today are left out."""
+    def _from(self, name: str, today: Today | None, shift: float) -> "Curve":
+        """With times in years, and plain dates moved by `shift`. Dates up to today are left out."""
         if not self._pending:
             return self
-        times, _ = years(f"the curve of {name}", self.times, today)
+        times = times_of(f"the curve of {name}", self.times, today).shifted(shift)
         if not (np.all(np.diff(times) > 0) and times.size and times[-1] > 0):
             raise ValueError(f"the dates in the curve of {name} must increase, and reach past today")
         make = Curve if self._pending == "forward" else getattr(Curve, self._pending)
@@ -128,15 +128,19 @@ class LocalVol:
             first = ""
         object.__setattr__(self, "_time_first", first.lower() in ("t", "time"))
 
-    def _at(self, spots: Array, times: Array) -> Array:
+    def _unchecked(self, spots: Array, times: Array) -> Array:
         spots, times = (array.copy() for array in np.broadcast_arrays(spots, times))
         arguments = (times, spots) if vars(self)["_time_first"] else (spots, times)
         try:
             values = self.f(*arguments)
         except (TypeError, ValueError):  # written for single numbers
             values = np.vectorize(self.f, otypes=[np.float64])(*arguments)
-        vols = np.broadcast_to(validate.real_array("the local volatility f", values, copy=False), spots.shape)
+        return np.broadcast_to(validate.real_array("the local volatility f", values, copy=False), spots.shape)
+
+    def _at(self, spots: Array, times: Array) -> Array:
+        vols = self._unchecked(spots, times)
         if not (vols.min() >= 0 and vols.max() < np.inf):
+            spots, times = np.broadcast_arrays(spots, times)
             bad = ~(np.isfinite(vols) & (vols >= 0))
             where = f"spot {spots[bad][0]:.6g}, time {times[bad][0]:.6g}"
             raise ValueError(

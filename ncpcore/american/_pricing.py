@@ -47,6 +47,13 @@ def warn_of_error(error: float, row: int) -> None:
 
 
 def _price_chunk(book: Book, tol: float | None) -> Array:
+    table = np.empty((5, len(book)))
+    for rows, own in book.by_market():
+        table[:, rows] = _price_market(own, tol)
+    return table
+
+
+def _price_market(book: Book, tol: float | None) -> Array:
     if not isinstance(book.model, Heston):
         return tabulate(book, tol, 5, CompiledBook.price)
     table, is_live = np.empty((5, len(book))), book.expiry > 0
@@ -58,10 +65,15 @@ def _price_chunk(book: Book, tol: float | None) -> Array:
 
 def differentiate_book(book: Book, tol: float | None, greek: Greek) -> Array:
     """Two rows, for options that are neither expired nor exercised."""
-    if isinstance(book.model, Heston):
-        return _heston.differentiate(book, tol, greek)
     table = np.empty((2, len(book)))
     for start in range(0, len(book), CHUNK):
-        rows = slice(start, start + CHUNK)
-        table[:, rows] = tabulate(book[rows], tol, 2, lambda compiled: compiled.differentiate(greek))
+        chunk = slice(start, start + CHUNK)
+        for rows, own in book[chunk].by_market():
+            table[:, chunk][:, rows] = _differentiate_market(own, tol, greek)
     return table
+
+
+def _differentiate_market(book: Book, tol: float | None, greek: Greek) -> Array:
+    if isinstance(book.model, Heston):
+        return _heston.differentiate(book, tol, greek)
+    return tabulate(book, tol, 2, lambda compiled: compiled.differentiate(greek))

@@ -11,7 +11,8 @@ from ncpcore._native.marching import one_option
 from ncpcore._support import validate
 from ncpcore._support.executors import check_executor
 from ncpcore._support.types import Array
-from ncpcore.american._book import Book, is_one_plain_option, is_plain_market, make_book
+from ncpcore.american._arguments import is_one_plain_option, is_plain_market, make_book
+from ncpcore.american._book import Book
 from ncpcore.american._models import Curve, Model
 from ncpcore.american._pricing import DOUBTFUL, differentiate_book, price_book, warn_of_error
 from ncpcore.american._refinement import Greek
@@ -67,8 +68,10 @@ class Quote:
     def _derivatives(self, greek: Greek) -> list[Any]:
         book = self._book
         is_settled = book.expiry == 0
-        if book.exercise_dates is None or 0 in book.exercise_dates:
-            is_settled |= np.ravel((np.abs(self.delta) == 1) & (self.gamma == 0) & (self.theta == 0))
+        has_only_delta = np.ravel((np.abs(self.delta) == 1) & (self.gamma == 0) & (self.theta == 0))
+        for rows, own in book.by_market():
+            if own.exercise_dates is None or 0 in own.exercise_dates:
+                is_settled[rows] |= has_only_delta[rows]
         table = np.zeros((2, len(book)))
         table[:, ~is_settled] = differentiate_book(book[~is_settled], self._tol, greek)
         return [self._shaped(row) for row in table]
@@ -105,7 +108,7 @@ class Quote:
         )
         if np.ndim(row):
             raise ValueError(f"index must pick one option from the shape {self._shape}")
-        option = self._book[[int(row)]]
+        ((_, option),) = self._book[[int(row)]].by_market()
         if option.expiry.item() == 0:
             raise ValueError("expiry is zero, so there is no boundary or surface")
         return option
@@ -169,6 +172,7 @@ def price(
         A year is 365 days. Dividends and exercise dates before today are left out.
     exercise : "american", "european" or a sequence of times
         The last makes Bermudan options, which can be exercised at those times and at their expiry.
+        An array of the two words gives each option its own style, and broadcasts.
     """
     tol = None if tol is None else validate.number("tol", tol, "(0, inf)")
     terms = kind, spot, strike, expiry, rate, dividend_yield, vol

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ncpcore._sets import make_box
 from ncpcore._support import matrices, validate
 from ncpcore._support.types import Array
 from ncpcore.problems import LCP
@@ -13,6 +14,32 @@ from ncpcore.solvers import Solver
 from ncpcore.workspace import Workspace
 
 Data = ArrayLike | Callable[[float], ArrayLike]
+
+# A change in the data is a jump if it is so many times as fast as the median of the three before it.
+SUDDEN = 4
+# BDF2 extrapolates from the step before, and so magnifies its rounding by the ratio of their lengths.
+LARGEST_RATIO = 100
+
+
+class _JumpWatch:
+    """Tells jumps from smooth change by the steps so far: the data may be defined only at the given times."""
+
+    def __init__(self) -> None:
+        self.speeds = [0.0, 0.0, 0.0]
+
+    def is_jump(self, changes: Array, sizes: Array, step: float) -> bool:
+        change = float(changes.max(initial=0))
+        calm, self.speeds = sorted(self.speeds)[1], [*self.speeds[1:], change / step]
+        return change > SUDDEN * calm * step + 1e-12 * np.abs(sizes).max(initial=0)
+
+
+def _pushes(u: Array, bounds: tuple[Array, Array]) -> Array:
+    return np.abs(np.clip(u, *bounds) - u)
+
+
+def _releases(u: Array, before: tuple[Array, Array], bounds: tuple[Array, Array]) -> Array:
+    """How far the bounds that held u have drawn back."""
+    return np.maximum(np.where(u <= before[0], u - bounds[0], 0), np.where(u >= before[1], bounds[1] - u, 0))
 
 
 def obstacle_steps(
@@ -30,6 +57,9 @@ def obstacle_steps(
 
     Each step of variable-step BDF2 is an LCP, solved on one `Workspace`. For an option, t is the time to
     expiry and `operator` the generator less the rate.
+
+    The steps start afresh where the data jump. A bound that jumps against u, as at a Bermudan option's
+    dates, acts at the end of its step. So put the times of jumps among `times`.
 
     Parameters
     ----------
@@ -64,26 +94,36 @@ def obstacle_steps(
 
     def steps(u: Array) -> Iterator[tuple[float, Array]]:
         older, last_step, last_length, workspace = u, np.inf, 0.0, None
+        pushes, releases, forces = _JumpWatch(), _JumpWatch(), _JumpWatch()
+        last_matrix, last_source, last_bounds = matrix, np.zeros(n), None
         for t, step in zip(grid[1:].tolist(), np.diff(grid).tolist(), strict=True):
-            ratio = step / last_step
+            current = matrices.as_matrix("operator", operator(t), n, n) if varies else matrix
+            forcing = validate.require_finite("source", at("source", source, t))
+            bounds = step_bounds = at("obstacle", obstacle, t), at("upper", upper, t)
+            is_pushed, is_fresh = (
+                pushes.is_jump(_pushes(u, bounds), u, step),
+                step > LARGEST_RATIO * last_step,
+            )
+            if last_bounds is not None:
+                is_fresh |= releases.is_jump(_releases(u, last_bounds, bounds), u, step)
+                change = forcing - last_source + (current @ u - last_matrix @ u if varies else 0)
+                is_fresh |= forces.is_jump(np.abs(change), u / step, step)
+                if is_pushed:
+                    step_bounds = np.minimum(bounds[0], last_bounds[0]), np.maximum(bounds[1], last_bounds[1])
+            ratio = 0.0 if is_fresh else step / last_step
             length, memory = step * (1 + ratio) / (1 + 2 * ratio), ratio**2 / (1 + 2 * ratio)
-            q = memory * (older - u) - u - length * validate.require_finite("source", at("source", source, t))
-            changed = None
+            q, changed = memory * (older - u) - u - length * forcing, None
             if varies or abs(length - last_length) > 1e-12 * length:
-                current = matrices.as_matrix("operator", operator(t), n, n) if varies else matrix
                 changed, last_length = matrices.shifted(-length * current, 1.0), length
             workspace = workspace or Workspace(LCP(changed, q), solver)
-            result = workspace.solve(
-                q,
-                at("obstacle", obstacle, t),
-                at("upper", upper, t),
-                u + ratio * (u - older),
-                M=changed,
-                **options,
-            )
+            result = workspace.solve(q, *step_bounds, u + ratio * (u - older), M=changed, **options)
             if not result.success:
                 raise RuntimeError(f"the step to t = {t:g} failed. {result.message}")
             older, u, last_step = u, result.x, step
+            if is_pushed:
+                box = make_box(*bounds, n)  # checks them
+                u, last_step = box.project(u), np.inf
+            last_matrix, last_source, last_bounds = current, forcing, bounds
             yield t, u.copy()
 
     return steps(

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,8 @@ LEVEL, MODEL_LEVEL, HESTON_LEVEL = 5, 4, 2
 NARROWEST = 1e-3
 SURFACE_SPOTS = 201
 FURTHEST = 8.0
+# The instant before a dividend is earlier by this share.
+JUST_BEFORE = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +34,8 @@ class Surface:
 class Boundary:
     """At times[i] exercise is optimal for spots from lower[i] to upper[i]; NaN if for none on the grid.
 
-    A put usually has `lower` 0, and a call `upper` infinite. Negative rates can make both finite.
+    A put usually has `lower` 0, and a call `upper` infinite. Negative rates can make both finite. The
+    times include each exercise date, and the instant before each dividend.
     """
 
     times: Array
@@ -39,65 +43,92 @@ class Boundary:
     upper: Array
 
 
-def _time_levels(option: Book, reach: float = 0.0) -> list[tuple[float, Array, Array]]:
-    """Time, rising spots and values, from today on. The grid spans at least `reach` in the logarithm."""
-    levels: list[tuple[float, Array, Array]] = []
+class Level(NamedTuple):
+    """At a single date, `values` are those of holding on."""
+
+    time: float
+    spots: Array  # rising
+    values: Array
+    is_before_dividend: bool = False
+
+
+def _marched_levels(option: Book, reach: float) -> list[Level]:
+    levels: list[Level] = []
     if isinstance(option.model, Heston):
         option = option.after_todays_dividend().off_zero(NEARLY_ZERO)
         strike = option.strike.item()
         march = HestonMarch(option, 1 / option.strike, HESTON_LEVEL)
-        march.run(lambda time, spots, values: levels.append((time, strike * spots, strike * values)))
+        march.run(lambda time, spots, values: levels.append(Level(time, strike * spots, strike * values)))
         return levels[::-1]
     ((_, compiled),) = compile_parts(option, None)
     compiled.widen(max(reach / 4, NARROWEST))
     times, spots, values = compiled.record(LEVEL if option.model is None else MODEL_LEVEL)
     rising = slice(None, None, int(option.sign.item()))
-    return list(zip(times.tolist(), spots[:, rising], values[:, rising], strict=True))[::-1]
+    return list(map(Level, times.tolist(), spots[:, rising], values[:, rising]))[::-1]
+
+
+def _time_levels(option: Book, reach: float = 0.0) -> list[Level]:
+    """From today to the expiry. The grid spans at least `reach` in the logarithm.
+
+    Just before a dividend, to hold on is worth what it is just after, at a spot lower by the amount.
+    """
+    marched, expiry, levels = _marched_levels(option, reach), option.expiry.item(), []
+    spots = np.union1d(marched[-1].spots, option.strike)
+    marched.append(Level(expiry, spots, np.maximum(option.sign * (option.strike - spots), 0)))
+    for level in marched:
+        paid = option.paid_between(level.time - SAME_TIME * expiry, level.time + SAME_TIME * expiry)
+        if paid:
+            levels.append(Level(level.time * (1 - JUST_BEFORE), level.spots + paid, level.values, True))
+        if level.time > 0 or not paid:
+            levels.append(level)
+    return levels
 
 
 def surface(option: Book) -> Surface:
     levels, sign, strike = _time_levels(option), option.sign.item(), option.strike.item()
-    today = levels[0][1]
+    today = levels[0].spots
     spots = np.geomspace(today[today.size // 10], today[-1 - today.size // 10], SURFACE_SPOTS)
     payoff = np.maximum(sign * (strike - spots), 0)
     # The time value is interpolated, so that the surface keeps to the payoff where it should.
-    premiums = [np.interp(spots, s, values - np.maximum(sign * (strike - s), 0)) for _, s, values in levels]
-    times = np.array([time for time, _, _ in levels] + [option.expiry.item()])
-    least = 0 if option.exercise_dates is None else -payoff
-    return Surface(times, spots, payoff + np.maximum([*premiums, 0 * spots], least))
+    premiums = [
+        np.interp(spots, level.spots, level.values - np.maximum(sign * (strike - level.spots), 0))
+        for level in levels
+    ]
+    least = np.array([0 * payoff if _allows_exercise(option, level) else -payoff for level in levels])
+    return Surface(np.array([level.time for level in levels]), spots, payoff + np.maximum(premiums, least))
+
+
+def _allows_exercise(option: Book, level: Level) -> bool:
+    """An exercise date comes after a dividend of the same time."""
+    if (dates := option.exercise_dates) is None:
+        return True
+    is_a_date = np.any(np.abs(dates - level.time) <= 2 * SAME_TIME * option.expiry)
+    return bool(is_a_date) and not level.is_before_dividend
 
 
 def boundary(option: Book) -> Boundary:
-    sign, strike, rows = option.sign.item(), option.strike.item(), []
+    strike = option.strike.item()
     # At the expiry a boundary ends at the strike or at strike * rate / yield, so the grid must hold both.
     rate, dividend_yield, _ = (term.item() for term in option.terms_at(option.expiry))
     ratio = rate / dividend_yield if rate * dividend_yield > 0 else 1.0
     moneyness = (option.spot / strike).item() if strike > 0 and option.spot > 0 else 1.0
-    for time, spots, values in _time_levels(
-        option, min(1.5 * (abs(math.log(ratio)) + abs(math.log(moneyness))), FURTHEST)
-    ):
-        # The nodes near the ends of the grid follow its boundary condition, not the option.
-        inner = slice(spots.size // 20, -(spots.size // 20))
-        spots, payoff = spots[inner], sign * (strike - spots[inner])
-        premium = np.maximum(values[inner] - payoff, 0)
-        exercised = np.flatnonzero((premium <= 1e-12 * np.maximum(spots, strike)) & (payoff > 0))
-        dates = option.exercise_dates
-        if dates is not None and not np.any(np.abs(dates - time) <= 2 * SAME_TIME * option.expiry):
-            exercised = exercised[:0]
-        if exercised.size == 0:
-            rows.append((time, np.nan, np.nan))
-            continue
-        # At a single date the value crosses the payoff; an American option's only touches it.
-        distance = np.sqrt(premium) if dates is None else premium
-        lower = _edge(spots, distance, exercised[0], -1) if exercised[0] >= 2 else 0.0
-        rows.append(
-            (
-                time,
-                lower,
-                _edge(spots, distance, exercised[-1], 1) if exercised[-1] < spots.size - 2 else np.inf,
-            )
-        )
+    reach = min(1.5 * (abs(math.log(ratio)) + abs(math.log(moneyness))), FURTHEST)
+    rows = [(level.time, *_exercise_region(option, level)) for level in _time_levels(option, reach)[:-1]]
     return Boundary(*np.array(rows).T)
+
+
+def _exercise_region(option: Book, level: Level) -> tuple[float, float]:
+    # The nodes near the ends of the grid follow its boundary condition, not the option.
+    strike, inner = option.strike.item(), slice(level.spots.size // 20, -(level.spots.size // 20))
+    spots, payoff = level.spots[inner], option.sign * (strike - level.spots[inner])
+    premium = np.maximum(level.values[inner] - payoff, 0)
+    exercised = np.flatnonzero((premium <= 1e-12 * np.maximum(spots, strike)) & (payoff > 0))
+    if exercised.size == 0 or not _allows_exercise(option, level):
+        return np.nan, np.nan
+    # At a single date the value crosses the payoff; between dates an American option's only touches it.
+    distance = np.sqrt(premium) if option.exercise_dates is None and not level.is_before_dividend else premium
+    lower = _edge(spots, distance, exercised[0], -1) if exercised[0] >= 2 else 0.0
+    return lower, _edge(spots, distance, exercised[-1], 1) if exercised[-1] < spots.size - 2 else np.inf
 
 
 def _edge(spots: Array, distance: Array, last: int, outward: int) -> float:

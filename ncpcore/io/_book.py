@@ -2,8 +2,6 @@
 
 import datetime
 import itertools
-import re
-import warnings
 from collections.abc import Collection
 from dataclasses import dataclass
 from os import PathLike
@@ -12,9 +10,11 @@ from typing import Any
 import numpy as np
 
 from ncpcore._support import validate
+from ncpcore._support.day_count import warn_if_expiring_today
 from ncpcore.io import _dates
 from ncpcore.io._limits import naming
 from ncpcore.io._market import UNDERLYING
+from ncpcore.io._other_columns import check_vol_is_no_volume, exercise_styles, warn_of_unused
 from ncpcore.io._sheet import Conventions, Layout, Sheet, read_sheet
 from ncpcore.io._writing import csv_text
 
@@ -59,14 +59,20 @@ class BookTable:
         with naming(path):
             self.sheet = sheet = read_sheet(path, layout, conventions)
             self.header, self.columns = list(sheet.header), list(sheet.columns)
+            self.expiries, written = sheet.times("expiry")
+            for row in np.flatnonzero(self.expiries.years < 0).tolist():
+                raise sheet.refuse(row, "expiry", f"{written[row]} is before today")
             for k, name in enumerate(sheet.names):
                 if name is not None:
-                    self.header[k] = name
-                    self.arguments[name], self.columns[k] = _read_column(sheet, name)
-        if "dividend_yield" not in sheet:
-            for cell in filter(re.compile(r"divid|div\b|yield", re.IGNORECASE).search, sheet.header):
-                message = f"the column {cell!r} is copied but not used; a yield must be named dividend_yield"
-                warnings.warn(message, stacklevel=3)
+                    values = self.expiries.years if name == "expiry" else _read_column(sheet, name)
+                    self.header[k], self.arguments[name] = name, values
+                    self.columns[k] = written if name == "expiry" else values
+            if "vol" in sheet:
+                check_vol_is_no_volume(sheet, self.arguments["vol"])
+            if (styles := exercise_styles(sheet)) is not None:
+                self.arguments["exercise"] = styles
+        warn_of_unused(sheet)
+        warn_if_expiring_today(self.expiries, conventions.clock, stacklevel=4)
 
     def underlyings(self) -> np.ndarray | None:
         """The column's cells, under any of its usual names."""
@@ -80,20 +86,12 @@ def _kind(cell: str) -> str:
     return KINDS[cell.lower()]
 
 
-def _read_column(sheet: Sheet, name: str) -> tuple[np.ndarray, np.ndarray]:
-    """As an argument, and as it is to be written again."""
+def _read_column(sheet: Sheet, name: str) -> np.ndarray:
     if name == "kind":
-        kinds = np.array(sheet.convert(name, _kind), dtype="U4")
-        return kinds, kinds
-    if name == "expiry":
-        times, written = sheet.times(name)
-        for row in np.flatnonzero(times < 0).tolist():
-            raise sheet.refuse(row, name, f"{written[row]} is before today")
-        return times, written
+        return np.array(sheet.convert(name, _kind), dtype="U4")
     blanks = {"price": NO_QUOTE, "dividend_yield": {"": 0.0}}.get(name)
     is_share, signed = name in ("rate", "vol", "dividend_yield"), name in ("rate", "dividend_yield", "price")
-    values = sheet.numbers(name, is_share=is_share, signed=signed, blanks=blanks)
-    return values, values
+    return sheet.numbers(name, is_share=is_share, signed=signed, blanks=blanks)
 
 
 def read_book(
@@ -104,7 +102,7 @@ def read_book(
     today: datetime.date | str | None = None,
     date_order: str | None = None,
 ) -> BookFile:
-    """Read columns kind, spot, strike, expiry, rate, vol and optionally dividend_yield.
+    """Read columns kind, spot, strike, expiry, rate, vol and optionally dividend_yield and exercise.
 
     An expiry is in years or, with `today`, a date. `date_order`, "dmy" or "mdy", settles 03/04/2027.
     """

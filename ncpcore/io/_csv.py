@@ -16,6 +16,8 @@ from ncpcore.io._numbers import NumberReader, is_number
 LABELS = ("rows", "columns", "both")
 # A column with such a name is no index.
 _NAMES_DATA = re.compile(r"q|[lu]b?|lo|hi|(lower|upper|low|high|min|max).*", re.IGNORECASE)
+# A value that is missing, or a spreadsheet's error.
+_MISSING = re.compile(r"n/?a|null|none|missing|[-?.]+|#[a-z/0]+[!?]?", re.IGNORECASE)
 Row = tuple[int, list[str]]
 
 
@@ -137,6 +139,7 @@ class _Layout:
             return bool(last[0])
         # The name of an index of numbers, above the numbers that label the columns.
         is_corner = self.left == 0 and self.width > 1 and not _is_value(cells[0]) and not self.above
+        is_corner &= not _MISSING.fullmatch(cells[0])
         if is_corner and self._fits(len(self.body) - 1, self.width - 1):
             self.left = 1
             return True

@@ -89,11 +89,5 @@ def tenor_in_years(cell: str, today: datetime.datetime | None) -> float | None:
     return months / 12 if today is None else (today + relativedelta(months=months) - today) / YEAR
 
 
-def years_between(today: datetime.datetime, date: datetime.datetime) -> float:
-    """A date without a time of day counts in whole days."""
-    is_midnight = date.time() == datetime.time()
-    return (date - (datetime.datetime.combine(today, datetime.time()) if is_midnight else today)) / YEAR
-
-
 def written(date: datetime.datetime) -> str:
     return date.isoformat(" ").removesuffix(" 00:00:00")

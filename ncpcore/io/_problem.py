@@ -122,12 +122,12 @@ def _role(path: Path, variable: str | None, flag: str | None, found: dict[str, A
     return role
 
 
-def _labels_taken(matrix: Any) -> str:
+def _labels_taken(matrix: Any, path: Path | None) -> str:
     """One bad cell in M's corner makes labels of a row and a column, and the fault then shows elsewhere."""
     if not isinstance(matrix, Table) or matrix.rows is None or matrix.columns is None:
         return ""
     height, width = matrix.values.shape
-    return f" (M is read as {height} x {width}, with its first row and column as labels)"
+    return f" (M is read as {height} x {width}, with the first row and column of {path} as labels)"
 
 
 def read_problem(
@@ -153,13 +153,15 @@ def read_problem(
     files = [(Path(path), None) for path in paths] + [
         (Path(path), name) for path, name in ((lower, "lower"), (upper, "upper")) if path
     ]
+    matrix_path = None
     for path, role in files:
         matrix: Any = found.get("M")
         shape = np.shape(matrix.values if isinstance(matrix, Table) else matrix)
         try:
             contents = _contents(path, encoding, decimal, labels, shape[0] if shape else None)
         except FileError as error:
-            raise FileError(f"{error}{_labels_taken(matrix)}") from None
+            raise FileError(f"{error}{_labels_taken(matrix, matrix_path)}") from None
+        matrix_path = path if matrix is None else matrix_path
         if not isinstance(contents, dict):
             found[_role(path, None, role, found)] = _usable(path, "the array", contents)
         elif len(contents) == 1 and len(files) > 1:
@@ -183,7 +185,7 @@ def read_problem(
         check_backed(arrays)
         return _problem(arrays)
     except (TypeError, ValueError) as error:
-        raise FileError(f"{label}: {error}{_labels_taken(found['M'])}") from None
+        raise FileError(f"{label}: {error}{_labels_taken(found['M'], matrix_path)}") from None
 
 
 def _problem(found: dict[str, Any]) -> LCP:

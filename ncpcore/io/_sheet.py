@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from ncpcore._support.day_count import Times, time_of_day
 from ncpcore._support.types import Array, Indices
 from ncpcore.io import _dates, _text
 from ncpcore.io._columns import Rows, gather, gather_clean
@@ -34,6 +35,10 @@ class Conventions:
     decimal: str | None = None
     date_order: str | None = None
     today: datetime.datetime | None = None
+
+    @property
+    def clock(self) -> float:
+        return 0.0 if self.today is None else time_of_day(np.datetime64(self.today))
 
 
 @dataclass(frozen=True)
@@ -144,17 +149,17 @@ class Sheet:
 
         return column if self.is_from_workbook else np.array(list(map(typed, column.tolist())), dtype=object)
 
-    def times(self, name: str) -> tuple[Array, np.ndarray]:
-        """In years from today, negative for past dates; and the column as it is to be written again."""
+    def times(self, name: str) -> tuple[Times, np.ndarray]:
+        """From today, negative for past dates; and the column as it is to be written again."""
         today, unit = self.conventions.today, 365 if re.search(r"\bdays\b", self.title(name).lower()) else 1
         column = self.cells(name)
         if column.dtype != object and np.all((column >= 0) & (column < _dates.DAY_NUMBERS.start)):
-            return column / unit, column
+            return Times.of_years(column / unit), column
         reader = _dates.DateReader(map(str, dict.fromkeys(column.tolist())), self.conventions.date_order)
 
-        def read(cell: str) -> tuple[float, float | str]:
+        def read(cell: str) -> tuple[float, bool, bool, float | str]:
             if (tenor := _dates.tenor_in_years(cell, today)) is not None:
-                return tenor, cell
+                return tenor, False, False, cell
             if _dates.is_date(cell):
                 if today is None:
                     raise ValueError(f"{cell!r} is a date; give today's with --today, or the time in years")
@@ -162,17 +167,15 @@ class Sheet:
             else:
                 number = self._number(name, cell)
                 if today is None or unit > 1 or (numbered := _dates.from_day_number(number)) is None:
-                    return number / unit, number
+                    return number / unit, False, False, number
                 warnings.warn(f"the column {name} is read as a spreadsheet's day numbers", stacklevel=1)
                 date = numbered
-            return _dates.years_between(today, date), TypedCell.of(
-                _dates.written(date),
-                date,
-                "yyyy-mm-dd" if date.time() == datetime.time() else "yyyy-mm-dd hh:mm",
-            )
+            years, _, is_plain = Times.of_dates(np.array(date, "M8[us]"), np.datetime64(today, "us"))
+            typed = TypedCell.of(_dates.written(date), date, "yyyy-mm-dd" if is_plain else "yyyy-mm-dd hh:mm")
+            return float(years), True, bool(is_plain), typed
 
-        pairs = np.array(self.convert(name, read), dtype=object).reshape(-1, 2)
-        return pairs[:, 0].astype(np.float64), pairs[:, 1]
+        years, is_date, is_plain, written = np.array(self.convert(name, read), dtype=object).reshape(-1, 4).T
+        return Times(years.astype(np.float64), is_date.astype(bool), is_plain.astype(bool)), written.copy()
 
 
 def _find_header(
@@ -203,12 +206,13 @@ def _find_header(
 def _from_workbook(content: bytes, layout: Layout, conventions: Conventions) -> Sheet:
     """From the first sheet that has the header."""
     errors = []
-    for table in read_sheets(content):
+    for table, formulas in read_sheets(content):
         try:
-            _, _, header, rows = _find_header(layout, {"": table.__iter__})
+            _, line, header, rows = _find_header(layout, {"": table.__iter__})
         except FileError as error:
             errors.append(error)
             continue
+        formulas.check(line, [k for k, cell in enumerate(header) if layout.name_of(cell)])
         return Sheet(layout, header, *gather(rows, header, 0, ""), "", conventions)
     raise errors[0] if errors else FileError("the workbook has no visible sheet")
 

@@ -1,10 +1,13 @@
 """Excel's .xlsx workbooks, through openpyxl."""
 
+import contextlib
 import datetime
 import io
+import itertools
 import re
 import warnings
-from collections.abc import Iterable, Iterator
+import zipfile
+from collections.abc import Collection, Iterable, Iterator
 from decimal import Decimal
 from typing import Any
 
@@ -48,28 +51,78 @@ def _spelled(cell: Any) -> str:
     return TypedCell.of(text, value, cell.number_format)
 
 
-def read_sheets(content: bytes) -> Iterator[list[tuple[int, list[str]]]]:
-    """Each visible sheet's rows that are not empty, with their numbers. A formula gives its last result."""
-    openpyxl = require("openpyxl", "xlsx")
+@contextlib.contextmanager
+def _reading() -> Iterator[None]:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of styles and extensions
-            sheets = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets
-        for sheet in (sheet for sheet in sheets if sheet.sheet_state == "visible"):
-            sheet.reset_dimensions()  # the file's own claim may be wrong
-            rows = []
+        yield
+    except (FileError, ImportError, MemoryError):
+        raise
+    except Exception as error:  # zip, XML and openpyxl each have their own ways to fail on damage
+        raise FileError(f"the workbook is damaged ({type(error).__name__}: {error})") from None
+
+
+def _visible_sheets(content: bytes, *, with_results: bool) -> list[Any]:
+    with warnings.catch_warnings(action="ignore"):  # of styles and extensions
+        book = require("openpyxl", "xlsx").load_workbook(
+            io.BytesIO(content), read_only=True, data_only=with_results
+        )
+    sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    for sheet in sheets:
+        sheet.reset_dimensions()  # the file's own claim may be wrong
+    return sheets
+
+
+class Formulas:
+    """A program that writes a formula leaves its result empty, or zero, until a spreadsheet has saved it."""
+
+    def __init__(self, content: bytes, sheet: int) -> None:
+        self.content, self.sheet = content, sheet
+        self.suspects: dict[tuple[int, int], Any] = {}  # the result, by line and column
+        with zipfile.ZipFile(io.BytesIO(content)) as archive, archive.open("xl/workbook.xml") as part:
+            self.is_stale = bool(re.search(rb'fullCalcOnLoad="(1|true)"', part.read(1 << 24)))
+
+    def note(self, line: int, row: Iterable[Any]) -> None:
+        for k, cell in enumerate(row):
+            is_stored_number = cell.data_type == "n" and hasattr(cell, "row")
+            if is_stored_number and (cell.value is None or (cell.value == 0 and self.is_stale)):
+                self.suspects[line, k] = cell.value
+
+    def check(self, header_line: int, columns: Collection[int]) -> None:
+        """Of the cells in these columns, below the header."""
+        if not (suspects := {(line, k) for line, k in self.suspects if line > header_line and k in columns}):
+            return
+        with _reading():
+            rows = _visible_sheets(self.content, with_results=False)[self.sheet].iter_rows()
+            cells = [
+                (cell.coordinate, self.suspects[line, k])
+                for line, row in enumerate(itertools.islice(rows, max(suspects)[0]), 1)
+                for k, cell in enumerate(row)
+                if cell.data_type == "f" and (line, k) in suspects
+            ]
+        cure = "open the workbook in a spreadsheet and save it"
+        if empty := [place for place, result in cells if result is None]:
+            raise FileError(f"cell {empty[0]} holds a formula that has never been calculated; {cure}")
+        if cells:
+            message = (
+                f"cell {cells[0][0]} holds a formula whose result, 0, may never have been calculated; {cure}"
+            )
+            warnings.warn(message, stacklevel=1)
+
+
+def read_sheets(content: bytes) -> Iterator[tuple[list[tuple[int, list[str]]], Formulas]]:
+    """Each visible sheet's rows that are not empty, with their numbers. A formula gives its last result."""
+    with _reading():
+        for index, sheet in enumerate(_visible_sheets(content, with_results=True)):
+            rows, formulas = [], Formulas(content, index)
             for line, row in enumerate(sheet.iter_rows(), 1):
                 if line > MOST_ROWS:
                     raise FileError(f"a sheet claims more than {MOST_ROWS:,} rows")
+                formulas.note(line, row)
                 cells = list(map(_spelled, row))
                 while cells and not cells[-1]:
                     cells.pop()
                 rows += [(line, cells)] if cells else []
-            yield rows
-    except (FileError, MemoryError):
-        raise
-    except Exception as error:  # zip, XML and openpyxl each have their own ways to fail on damage
-        raise FileError(f"the workbook is damaged ({type(error).__name__}: {error})") from None
+            yield rows, formulas
 
 
 def check_fits(rows: int, columns: int) -> None:

@@ -34,7 +34,7 @@ class Factors:
 
     def __init__(self, plan: Plan, matrix: Sparse, shifts: Array | None = None) -> None:
         if plan.operations == math.inf:
-            raise LinearSolveError("the factors would not fit in memory")
+            raise LinearSolveError(f"memory is lacking: the {plan.needs}")
         self.matrix, self.compiled = matrix, CompiledMatrix(matrix)
         self.shifts = np.zeros(matrix.shape[0]) if shifts is None else shifts
         rows, columns = self.compiled.equilibrate()

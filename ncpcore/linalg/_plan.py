@@ -1,35 +1,28 @@
 """Chooses an order of elimination by its counted operations, and keeps what follows from it."""
 
 import math
-import time
 
 import numpy as np
 
 from ncpcore._native.factors import CompiledAnalysis, CompiledAssembly, CompiledElimination, CompiledGraph
 from ncpcore._native.matrix import CompiledMatrix
-from ncpcore._support.deadline import check_time, deadline
+from ncpcore._support.deadline import check_time
 from ncpcore._support.lazy import lazy
+from ncpcore._support.memory_limit import most_bytes
 from ncpcore._support.types import Indices, Sparse
+from ncpcore.linalg._metis import multilevel_dissection
 
-# A symmetric factor with more entries than this, at 8 bytes each, is not attempted.
-MOST_ENTRIES = 6e8
+# A factor with more entries than this is not attempted, and one with fewer than that is never too large.
+MOST_ENTRIES, FEW_ENTRIES = 6e8, 1e7
 # What an ordering costs for each node and neighbour, in operations of a factorisation.
 CHEAP_ORDERING, MULTILEVEL_ORDERING = 3e3, 3e4
-OPERATIONS_A_SECOND = 1e10
+# What it costs to start the process for the latter.
+PROCESS_START = 6e8
 # The share of the operations that another ordering may be hoped to save.
 HOPED_GAIN = 0.4
 # Newton's methods factor one pattern about this often.
 USUAL_REPEATS = 20
 _NONE = np.empty(0, np.int32)
-
-
-def _multilevel_dissection(graph: CompiledGraph) -> Indices:
-    import pymetis
-
-    starts, neighbours = (array.astype(pymetis.zero_copy_dtype()) for array in graph.arrays())
-    if neighbours.size == 0:  # METIS needs an edge
-        return graph.minimum_degree()
-    return np.asarray(pymetis.nested_dissection(pymetis.CSRAdjacency(starts, neighbours))[0], np.int32)
 
 
 class Plan:
@@ -50,21 +43,32 @@ class Plan:
         # A Schur complement is asked of meshes, which dissection suits best.
         first, second = (inner.level_sets, inner.minimum_degree)[:: 1 if held_back.size else -1]
         best = costed(first())
-        for ordering, price in (
-            (second, CHEAP_ORDERING),
-            (lambda: _multilevel_dissection(inner), MULTILEVEL_ORDERING),
+        for ordering, cost in (
+            (second, CHEAP_ORDERING * graph.size),
+            (lambda: multilevel_dissection(inner), MULTILEVEL_ORDERING * graph.size + PROCESS_START),
         ):
-            cost, avoidable = price * graph.size, best.operations - held_back.size**3 / 3
-            # METIS cannot be interrupted.
-            is_in_time = time.perf_counter() + cost / OPERATIONS_A_SECOND < deadline.get()
-            if HOPED_GAIN * repeats * avoidable > cost and is_in_time:
-                best = min(best, costed(ordering()), key=lambda order: order.operations)
+            avoidable = best.operations - held_back.size**3 / 3
+            if HOPED_GAIN * repeats * avoidable > cost and (order := ordering()) is not None:
+                best = min(best, costed(order), key=lambda own: own.operations)
                 check_time()
         self._order: CompiledElimination | None = best
-        self.operations = best.operations if best.entries <= MOST_ENTRIES else math.inf
+        self.operations, self.factor_bytes = best.operations, 8 * best.entries
+        # There may be two factors, L and U.
+        if best.entries > FEW_ENTRIES and (
+            best.entries > MOST_ENTRIES or 2 * self.factor_bytes > most_bytes()
+        ):
+            self.give_up()
         self.entries = matrix.nnz
         self._pattern = matrix.indptr, matrix.indices
         self._assembly: CompiledAssembly | None = None
+
+    def give_up(self) -> None:
+        """The factors do not fit in memory, so methods are to do without them."""
+        self.operations = math.inf
+
+    @property
+    def needs(self) -> str:
+        return f"factors would need {self.factor_bytes / 1e9:.2g} GB, or twice that without symmetry"
 
     @lazy
     def _analysis(self) -> CompiledAnalysis:

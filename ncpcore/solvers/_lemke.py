@@ -14,7 +14,7 @@ from ncpcore._support.types import Array, Indices
 from ncpcore.solvers._base import Solver, UnsupportedProblem
 from ncpcore.solvers._parts.infeasible import stop_if_infeasible
 from ncpcore.solvers._parts.normal_map import active_set_steps
-from ncpcore.solvers._parts.pivoting import BREAKDOWN, PIVOTING, RAY, batch_size
+from ncpcore.solvers._parts.pivoting import BREAKDOWN, PIVOTING, RAY, pivot_batch
 from ncpcore.solvers._parts.views import Scaled
 
 # A dense tableau of this order takes 800 MB.
@@ -70,11 +70,19 @@ def _first_tableau(run: Run, model: Scaled, covering: Array) -> tuple[CompiledLe
 def lemke(run: Run, model: Scaled, covering: Array | None = None, most: float = math.inf) -> None:
     n = model.x0.size
     method, split = _first_tableau(run, model, np.ones(n) if covering is None else covering)
-    end, total = PIVOTING, 0
-    while end == PIVOTING and total < most:
-        end, pivots, parts = method.advance(int(min(batch_size(run, n * n), most)))
-        x, total = parts[:n], total + pivots
+
+    def joined(parts: Array) -> Array:
+        x = parts[:n].copy()
         x[split] -= parts[n:]
+        return x
+
+    def shown(parts: Array) -> Array:
+        return model.outward(joined(parts))
+
+    end, last = PIVOTING, run.nit + most
+    while end == PIVOTING and run.nit < last:
+        end, pivots, parts = pivot_batch(run, method.advance, n * n, shown, last - run.nit)
+        x = joined(parts)
         f = model.evaluate(x)
         run.accept(*model.outer_point(x, f), steps=pivots)
     if end != RAY:

@@ -38,10 +38,12 @@ def _wrap(function: Any) -> Any:
         return 0
 
     doubles = types.CPointer(types.float64)
-    inner = numba.njit(write, forceinline=True)
+    inner: Any = numba.njit(write, forceinline=True)
     try:
         return numba.cfunc(types.intc(types.voidptr, types.intp, doubles, doubles))(
             lambda _, n, x, out: inner(n, x, out)
         )
     except numba.core.errors.NumbaError:  # F returns something other than a 1-D array
         return None
+    finally:
+        inner = None  # the wrapper's closure would keep F alive, and so its own entry in `_compiled`

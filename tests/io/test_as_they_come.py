@@ -88,7 +88,9 @@ def test_an_unclear_file_names_the_flag_that_settles_it(command, matrix, vector,
 @pytest.mark.parametrize(
     ("matrix", "vector", "cause"),
     [
-        ("n/a,1,0\n1,2,0.5\n0,0.5,3\n", "-4\n1\n-2\n", "M is read as 2 x 2, with its first row and column"),
+        ("n/a,1,0\n1,2,0.5\n0,0.5,3\n", "-4\n1\n-2\n", r"^M.csv: line 1: 'n/a' is not a number"),
+        ("#REF!,1\n1,2\n", "-4\n1\n", r"^M.csv: line 1: '#REF!' is not a number"),
+        ("2x,1,0\n1,2,0.5\n0,0.5,3\n", "-4\n1\n-2\n", "2 x 2, with the first row and column of M.csv"),
         ("1,0\n0,1\n", "about -4.5\n1\n", "'about -4.5' is not a number"),
     ],
 )

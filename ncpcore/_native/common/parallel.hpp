@@ -2,6 +2,7 @@
 #pragma once
 #include <algorithm>
 #include <cstddef>
+#include <exception>
 #include <vector>
 #ifdef _OPENMP
 #include <omp.h>
@@ -27,14 +28,6 @@ inline void set_openmp_threads([[maybe_unused]] int threads) {
 #endif
 }
 
-inline int thread_index() {
-#ifdef _OPENMP
-    return omp_get_thread_num();
-#else
-    return 0;
-#endif
-}
-
 // When other work holds the cores, a team waits at every barrier for a thread that is not running, and is
 // many times slower than one thread. This keeps account of what teams gain, and rests them after a loss.
 class TeamAccount {
@@ -56,23 +49,38 @@ private:
 
 inline thread_local TeamAccount team_account;
 
-// body(task) must not throw.
+// Calls body(task, member), where `member` is below `threads`, and no two threads have it at one time.
+// OpenMP's own thread number would not do: where this runs alone, that belongs to the caller's team.
 template <class Body>
-void for_tasks(ptrdiff_t count, [[maybe_unused]] int threads, Body body) {
+void for_tasks_of_members(ptrdiff_t count, [[maybe_unused]] int threads, Body body) {
 #ifdef _OPENMP
     if (double start; threads > 1 && count > 1 && !team_account.is_resting(start = omp_get_wtime())) {
         double work = 0;
+        std::exception_ptr failure;  // such as a lack of memory, which must not leave the parallel region
 #pragma omp parallel num_threads(threads) reduction(+ : work)
         {
             const double own_start = omp_get_wtime();
 #pragma omp for schedule(guided) nowait
-            for (ptrdiff_t task = 0; task < count; ++task) body(task);
+            for (ptrdiff_t task = 0; task < count; ++task) {
+                try {
+                    body(task, omp_get_thread_num());
+                } catch (...) {
+#pragma omp critical(ncp_failure)
+                    failure = std::current_exception();
+                }
+            }
             work = omp_get_wtime() - own_start;
         }
+        if (failure) std::rethrow_exception(failure);
         return team_account.record(work, start, omp_get_wtime());
     }
 #endif
-    for (ptrdiff_t task = 0; task < count; ++task) body(task);
+    for (ptrdiff_t task = 0; task < count; ++task) body(task, 0);
+}
+
+template <class Body>
+void for_tasks(ptrdiff_t count, int threads, Body body) {
+    for_tasks_of_members(count, threads, [&](ptrdiff_t task, int) { body(task); });
 }
 
 inline ptrdiff_t block_count(ptrdiff_t n) { return (n + BLOCK - 1) / BLOCK; }

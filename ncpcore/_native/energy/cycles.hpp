@@ -70,8 +70,9 @@ private:
     void fill_blocks(const Machine& machine, const MatrixView& matrix) {
         const Csr& a = top.pattern;
         std::vector<std::vector<int>> places(machine.threads, std::vector<int>(a.rows));
-        for_blocks(a.rows, machine.threads, [&](int begin, int end) {
-            int* place = places[thread_index() % places.size()].data();
+        for_tasks_of_members(block_count(a.rows), machine.threads, [&](ptrdiff_t block, int member) {
+            const int begin = block * BLOCK, end = std::min<ptrdiff_t>(a.rows, begin + BLOCK);
+            int* place = places[member].data();
             for (int node = begin; node < end; ++node) {
                 for (int k = a.start[node]; k < a.start[node + 1]; ++k) {
                     place[a.index[k]] = k;

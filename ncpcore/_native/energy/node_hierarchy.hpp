@@ -144,9 +144,9 @@ private:
             scratch[k].columns.reserve(widest);
             scratch[k].sums.reserve(widest);
         }
-        for_tasks((count + BATCH - 1) / BATCH, team, [&](int task) {
+        for_tasks_of_members((count + BATCH - 1) / BATCH, team, [&](int task, int member) {
             for (int k = task * BATCH; k < std::min(count, (task + 1) * BATCH); ++k)
-                galerkin_row(fine, levels[l], rows[k], scratch[team > 1 ? thread_index() : 0]);
+                galerkin_row(fine, levels[l], rows[k], scratch[member]);
         });
     }
 

@@ -50,9 +50,9 @@ public:
             double work = 0;
             for (end = begin; end < plan.subtrees.size() && work < WORK_BETWEEN_POLLS; ++end)
                 work += plan.subtrees[end].work;
-            for_tasks(end - begin, threads, [&](size_t k) {
+            for_tasks_of_members(end - begin, threads, [&](size_t k, int member) {
                 const Analysis::Task& task = plan.subtrees[begin + k];
-                for (int s = task.begin; s < task.end; ++s) factor_supernode(s, own_scratch(), 0);
+                for (int s = task.begin; s < task.end; ++s) factor_supernode(s, scratches[member], 0);
             });
             interrupt.after_work(work);
         }
@@ -90,8 +90,6 @@ private:
     Buffer<double> lower, upper;  // panels of L, and of U'; both have a unit diagonal
     Buffer<double> pivots, inverses, ordered_factors;
     std::vector<Scratch> scratches;
-
-    Scratch& own_scratch() { return scratches[threads > 1 ? thread_index() : 0]; }
 
     void allocate() {
         lower.resize(plan.entries);
@@ -200,7 +198,7 @@ private:
             }
             return;
         }
-        for_tasks(shares, threads, [&](int share) {
+        for_tasks_of_members(shares, threads, [&](int share, int member) {
             const int low = size_t(node.height()) * share / shares;
             const int high = size_t(node.height()) * (share + 1) / shares;
             for (const Update* update = begin; update < end; ++update) {
@@ -210,7 +208,7 @@ private:
                     const auto is_before = [&](int row) { return local[row] < place; };
                     return std::partition_point(rows + update->begin, rows + source.border, is_before) - rows;
                 };
-                apply(node, *update, first_from(low), first_from(high), local, own_scratch());
+                apply(node, *update, first_from(low), first_from(high), local, scratches[member]);
             }
         });
     }

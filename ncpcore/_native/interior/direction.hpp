@@ -28,10 +28,10 @@ struct Direction {
     Buffer<double> scaled_x, scaled_dual, cone_dual;
     // The sum of the products after a step is bilinear in the lengths; these are its coefficients for each
     // side.
-    double by_slack[2], by_dual[2], by_both[2];
+    double by_slack[2] = {}, by_dual[2] = {}, by_both[2] = {};
     // For each side, the inverse of the step that ends on the boundary.
-    double rates[2];
-    bool is_predictor;
+    double rates[2] = {};
+    bool is_predictor = false;
 };
 
 // Sums over the pairs.

@@ -40,16 +40,18 @@ cdef extern from "marching/book.hpp" namespace "ncp" nogil:
         vector[double] exercise_dates
         vector[double] restarts
         Jumps jumps
-        double least_width
+        double least_width, least_reach
 
     cdef cppclass Book:
         Market market
         vector[Option] options
         double local_vol
+        int outer_nodes
         vector[double] times
         Doubles spots, values
         void use_local_variance(
-            bool (*)(void*, int, int, const double*, const double*, double, double*) noexcept nogil, void*
+            bool (*)(void*, int, int, int, const double*, const double*, double, double*) noexcept nogil,
+            void*,
         ) except +
         void price(const Machine&, Interrupt&, double*) except +
         void limit(double*)
@@ -80,13 +82,21 @@ cdef set_curve(Curve& curve, times, values):
 
 
 cdef bool sample(
-    void* context, int steps, int nodes, const double* times, const double* spots, double shift, double* out
+    void* context,
+    int steps,
+    int nodes,
+    int outer,
+    const double* times,
+    const double* spots,
+    double shift,
+    double* out,
 ) noexcept nogil:
     cdef Py_ssize_t size = <Py_ssize_t>steps * nodes
     with gil:
         own = <CompiledBook>context
         try:
-            answer = own.variances(copied(spots, size).reshape(steps, nodes), copied(times, steps), shift)
+            table = copied(spots, size).reshape(steps, nodes)
+            answer = own.variances(table, copied(times, steps), shift, outer)
             memcpy(out, doubles(answer, size), size * sizeof(double))
         except BaseException as error:
             own.watch.error = error
@@ -136,8 +146,9 @@ cdef class CompiledBook:
         self.book.market.jumps.mean = mean
         self.book.market.jumps.deviation = deviation
 
-    def set_local_variance(self, variances, double todays_vol, jumps):
-        """variances(spots, times, shift) is the local variance over that of the volatility's curve."""
+    def set_local_variance(self, variances, double todays_vol, jumps, double least_reach):
+        """variances(spots, times, shift, outer) is the local variance over that of the volatility's curve."""
+        self.book.market.least_reach = least_reach
         self.variances, self.book.local_vol = variances, todays_vol
         self.book.market.restarts = jumps
         self.book.use_local_variance(sample, <void*>self)
@@ -181,7 +192,8 @@ cdef class CompiledBook:
         steps = self.book.times.size()
         spots = copied(self.book.spots.data(), self.book.spots.size()).reshape(steps, -1)
         values = copied(self.book.values.data(), self.book.values.size()).reshape(steps, -1)
-        return copied(self.book.times.data(), steps), spots, values
+        inner = slice(self.book.outer_nodes, spots.shape[1] - self.book.outer_nodes)
+        return copied(self.book.times.data(), steps), spots[:, inner], values[:, inner]
 
 
 def one_option(

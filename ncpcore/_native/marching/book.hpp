@@ -6,7 +6,7 @@
 namespace ncp {
 
 // Returns false if it has raised.
-using VarianceCallback = bool (*)(void*, int steps, int nodes, const double* times, const double* spots,
+using VarianceCallback = bool (*)(void*, int steps, int nodes, int outer, const double* times, const double* spots,
                                   double shift, double* variances);
 
 class Book {
@@ -14,8 +14,9 @@ public:
     Market market;
     std::vector<Option> options;
     double local_vol = 0;
-    std::vector<double> times;  // these three are set by `record`
+    std::vector<double> times;  // these four are set by `record`
     Buffer<double> spots, values;
+    int outer_nodes = 0;
 
     void use_local_variance(VarianceCallback callback, void* context) {
         market.local = [=](auto... arguments) {
@@ -62,8 +63,9 @@ public:
 
     void record(const Machine& machine, Interrupt& interrupt, int level) {
         Pricer pricer(machine, market, interrupt);
-        pricer.grids.record(Gridded(pricer.off_zero(pricer.prepared(options.at(0))), market, 0), level, times,
-                            spots, values);
+        const Gridded own(pricer.off_zero(pricer.prepared(options.at(0))), market, 0);
+        pricer.grids.record(own, level, times, spots, values);
+        outer_nodes = own.cohort.outer_nodes << level;
     }
 
 private:
@@ -77,9 +79,8 @@ inline void solve_lines(const Machine& machine, const Lines& lines, ptrdiff_t co
     const ptrdiff_t groups = (count + BATCH - 1) / BATCH, each = ptrdiff_t(lines.nodes) * SCRATCH_PER_NODE;
     const int threads = groups * lines.nodes < 1e4 ? 1 : std::min<ptrdiff_t>(machine.threads, groups);
     Buffer<double> scratch(each * threads);
-    for_tasks(groups, threads, [&](ptrdiff_t k) {
-        machine.kernels->solve_lines(lines, k * BATCH, std::min(count, (k + 1) * BATCH),
-                                     &scratch[threads > 1 ? each * thread_index() : 0]);
+    for_tasks_of_members(groups, threads, [&](ptrdiff_t k, int member) {
+        machine.kernels->solve_lines(lines, k * BATCH, std::min(count, (k + 1) * BATCH), &scratch[each * member]);
     });
 }
 

@@ -136,9 +136,9 @@ private:
         size_t each = 0;
         for (const Job& job : jobs) each = std::max(each, scratch_size(*job.schedule));
         Buffer<double> scratch(each * threads);
-        for_tasks(jobs.size(), threads, [&](ptrdiff_t k) {
+        for_tasks_of_members(jobs.size(), threads, [&](ptrdiff_t k, int member) {
             const Job& job = jobs[k];
-            double* own = &scratch[threads > 1 ? each * thread_index() : 0];
+            double* own = &scratch[each * member];
             march(*job.schedule, &options[job.first], job.count, own, &results[job.first], nullptr);
         });
     }

@@ -89,7 +89,8 @@ struct Payment {
 };
 
 // Fills variances[step][node] from the times of the steps, the spots there and a shift of the volatility.
-using LocalVariance = std::function<void(int steps, int nodes, const double* times, const double* spots,
+// Each end has so many `outer` nodes.
+using LocalVariance = std::function<void(int steps, int nodes, int outer, const double* times, const double* spots,
                                          double shift, double* variances)>;
 
 struct Market {
@@ -105,6 +106,7 @@ struct Market {
     LocalVariance local;
     std::vector<double> restarts;  // the times at which it jumps
     double least_width = 0;        // of the grid, in the logarithm of the spot for each unit of x
+    double least_reach = 0;        // of its ends, under local volatility
 
     static bool is_today(double t, const Option& o) { return t <= SAME_TIME * o.expiry; }
     static bool is_within(double t, const Option& o) {

@@ -82,7 +82,10 @@ public:
         }
         std::sort(gridded.begin(), gridded.end());
         refine(gridded, values, is_rough ? 1 : finest_level());
-        for (const Gridded& own : gridded) mend(values[own.index], prepared(options[own.index]), own.option);
+        for (const Gridded& own : gridded) {
+            mend(values[own.index], prepared(options[own.index]), own.option);
+            values[own.index].error += own.cohort.truncation_error(own.option, market);
+        }
         for (size_t k = 0; k < options.size(); ++k) {
             values[k].theta += diffusion_theta(values[k], prepared(options[k]));
             keep_within_limits(values[k], options[k], market);
@@ -154,8 +157,8 @@ private:
 
     // Two extrapolated prices can agree by chance. So the estimate also heeds the change before, the
     // extrapolation's own correction, and a share of the price: more where boundaries hop from node to node.
-    static double estimate(double change, double earlier, double correction, double price, int level,
-                           const Gridded& own) {
+    double estimate(double change, double earlier, double correction, double price, int level,
+                    const Gridded& own) const {
         constexpr double LAST = 0.5, LAST_NEAR_BOUNDARY = 1.5, EARLIER = 0.15, CORRECTION = 0.5;
         constexpr double LEAST_SHARE = 6e-4, HOPPING_SHARE = 3e-4, NEAR = 0.01;
         const Option& o = own.option;
@@ -168,8 +171,9 @@ private:
         const double nearness = hops                              ? 1
                                 : own.cohort.exercise == AT_DATES ? 0
                                                                   : 1 / (1 + distance * distance);
-        // So do the finer grids everywhere, on which the errors that extrapolate well are gone.
-        const double last = LAST + (LAST_NEAR_BOUNDARY - LAST) * (level > 3 ? 1 : nearness);
+        // So do the finer grids everywhere, on which the errors that extrapolate well are gone; and all
+        // grids under a local volatility that is not smooth.
+        const double last = LAST + (LAST_NEAR_BOUNDARY - LAST) * (level > 3 || market.local ? 1 : nearness);
         return std::max(
             {last * change, EARLIER * earlier, (level > 3 ? 2 : 1) * CORRECTION * correction, noise});
     }

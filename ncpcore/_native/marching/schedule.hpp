@@ -1,143 +1,11 @@
 // The grid and the time steps that a group of options shares, on one level. Each level halves both spacings.
 #pragma once
-#include <memory>
-#include <mutex>
-#include <tuple>
 #include <utility>
 
-#include "common/march.hpp"
+#include "cohort.hpp"
 #include "common/storage.hpp"
-#include "formulas.hpp"
 
 namespace ncp {
-
-// The grid spans this many standard deviations on each side of the spot, which is its middle node.
-constexpr double HALF_WIDTH = 5.5;
-// Past this width its exponentials would overflow.
-constexpr double LARGEST_WIDTH = 25;
-// Where dividends can wipe out the spot, a grid stops at this share of its middle.
-constexpr double LOWEST_SHARE = 0.02;
-
-// The weights of each node's neighbours in half the second derivative; zero at the ends.
-inline void second_differences(const std::vector<double>& x, std::vector<double>& down,
-                               std::vector<double>& up) {
-    down.assign(x.size(), 0.0);
-    up.assign(x.size(), 0.0);
-    for (size_t i = 1; i + 1 < x.size(); ++i) {
-        down[i] = 1 / ((x[i] - x[i - 1]) * (x[i + 1] - x[i - 1]));
-        up[i] = 1 / ((x[i + 1] - x[i]) * (x[i + 1] - x[i - 1]));
-    }
-}
-
-struct Grid {
-    static constexpr int FINEST_LEVEL = 8;
-    std::vector<double> x, down, up, differences;
-
-    static const Grid& of(int level) {
-        static Grid grids[FINEST_LEVEL + 1];
-        static std::once_flag is_made[FINEST_LEVEL + 1];
-        std::call_once(is_made[level], [=] { grids[level].make(level); });
-        return grids[level];
-    }
-
-private:
-    void make(int level) {
-        constexpr int HALF_NODES = 22;
-        constexpr double CONCENTRATION = 2.8;
-        const int half = HALF_NODES << level;
-        for (int i = -half; i <= half; ++i)
-            x.push_back(HALF_WIDTH * std::sinh(CONCENTRATION * i / half) / std::sinh(CONCENTRATION));
-        second_differences(x, down, up);
-        differences.resize(4 * x.size());
-        for (size_t i = 0; i < x.size(); ++i)
-            for (size_t k = 1; k <= 4 && i + k < x.size(); ++k)
-                differences[4 * i + k - 1] = 1 / (x[i + k] - x[i]);
-    }
-};
-
-// The logarithm of the spot at the grid's middle, over today's and without dividends. The grid follows the
-// median; under local volatility, which moves that, it follows the forward.
-inline double log_growth(const Option& o, const Market& market, double t) {
-    const double carry = market.rate.integral(t, o.rate) - market.yield.integral(t, o.yield);
-    return carry - market.jumps.compensation() * t -
-           (market.local ? 0 : o.sign() * market.variance(o, t) / 2);
-}
-
-// What options must have in common to share a schedule.
-struct Cohort {
-    double expiry = 0;     // 0 for the plain schedule, which suits any expiry without an event before it
-    int widening = 0;      // the grid is 2 to this power times the spot's deviation
-    int widened_from = 0;  // but only from this dividend on, counted from 1
-    bool is_call = false;  // only under a model
-    Exercise exercise = BELOW_A_BOUNDARY;
-
-    Cohort() = default;
-
-    Cohort(const Option& o, const Market& market) {
-        const bool has_events = market.paid_if(market.is_within, o) > 0 || market.has_dates_in_life(o) ||
-                                market.vol.varies_before(o.expiry) || !breaks(o, market).empty();
-        if (has_events || market.has_model() || market.least_width > 0) expiry = o.expiry;
-        is_call = market.has_model() && o.is_call;
-        const double least_rate = o.is_call ? market.yield.range_before(o.expiry).first + o.yield
-                                            : market.rate.range_before(o.expiry).first + o.rate;
-        exercise = !market.is_american ? AT_DATES : least_rate < 0 ? ANYWHERE : BELOW_A_BOUNDARY;
-        choose_width(o, market);
-    }
-
-    auto fields() const { return std::tie(expiry, widening, widened_from, is_call, exercise); }
-    bool operator<(const Cohort& other) const { return fields() < other.fields(); }
-    bool operator==(const Cohort& other) const { return fields() == other.fields(); }
-
-    // Knots at which a curve steps so far that the best time to exercise may be just there.
-    static std::vector<double> breaks(const Option& o, const Market& market) {
-        constexpr double LARGE_STEP = 0.01, LARGE_RATIO = 1.2;
-        std::vector<double> times;
-        for (const Curve* curve : {&market.rate, &market.yield})
-            for (size_t k = 0; k < curve->knots.size() && market.is_american; ++k)
-                if (market.is_within(curve->knots[k], o) &&
-                    std::abs(curve->values[k + 1] - curve->values[k]) > LARGE_STEP)
-                    times.push_back(curve->knots[k]);
-        const Curve& vol = market.vol;
-        for (size_t k = 0; k < vol.knots.size() && market.is_american && !market.local; ++k) {
-            const auto [low, high] = std::minmax(vol.values[k], vol.values[k + 1]);
-            if (market.is_within(vol.knots[k], o) && high > LARGE_RATIO * low) times.push_back(vol.knots[k]);
-        }
-        return times;
-    }
-
-    // Holds the diffusion, the usual number of jumps, and one large one.
-    static double base_width(const Option& o, const Market& market) {
-        const double variance = market.variance(o, o.expiry);
-        if (!(market.jumps.intensity > 0)) return std::max(std::sqrt(variance), market.least_width);
-        const auto [intensity, mean, deviation] = market.jumps.seen_by(o);
-        const double count = intensity * o.expiry;
-        const double usual = std::sqrt(variance + count * (mean * mean + deviation * deviation)) +
-                             count * std::abs(mean) / HALF_WIDTH;
-        return std::max({usual, (std::abs(mean) + 4.5 * deviation) / HALF_WIDTH, market.least_width, 1e-3});
-    }
-
-private:
-    // What is left of the spot after large dividends is spread more widely.
-    void choose_width(const Option& o, const Market& market) {
-        constexpr double DEVIATIONS = 3.5;
-        const double width = base_width(o, market),
-                     reach = std::exp(DEVIATIONS * std::min(width, LARGEST_WIDTH));
-        double paid = 0, needed = width;
-        int count = 0;
-        for (const auto [time, amount] : market.dividends) {
-            if (!market.is_within(time, o)) continue;
-            ++count;
-            paid += amount / o.spot * std::exp(-log_growth(o, market, time));
-            const double middle = std::max(1 - paid, LOWEST_SHARE), high = std::max(reach - paid, middle);
-            const double low = std::max(1 / reach - paid, std::min(1 / reach, LOWEST_SHARE) * middle);
-            needed = std::max(needed, std::log(std::max(high / middle, middle / low)) / HALF_WIDTH);
-            if (needed > width && !widened_from) widened_from = count;
-        }
-        if (needed > width) widening = std::ceil(std::log2(needed / width));
-        while (std::ldexp(width, widening) > LARGEST_WIDTH) --widening;
-        if (widening <= 0) widened_from = 0;
-    }
-};
 
 class Schedule {
 public:
@@ -153,11 +21,12 @@ public:
     std::vector<Payment> events;  // at each stage's earlier end
     std::vector<TimeStep> steps;
     bool is_plain;
+    int outer_nodes;  // at each end
 
     // `lead` stands for its cohort. Its steps are laid out as for `frozen`, of which it may be a bumped copy.
     Schedule(const Cohort& cohort, const Option& lead, const Option& frozen, const Market& market, int level)
-        : is_plain(cohort.expiry == 0) {
-        const Grid& grid = Grid::of(level);
+        : is_plain(cohort.expiry == 0), outer_nodes(cohort.outer_nodes << level), nodes(Grid::of(level, cohort.outer_nodes)) {
+        const Grid& grid = *nodes;
         list_stages(cohort, frozen, market, level);
         list_steps(lead, frozen, market);
         table = {int(grid.x.size()), int(stages.size()),      grid.x.data(), grid.down.data(),
@@ -195,6 +64,7 @@ public:
                     Buffer<double>& spots) const {
         std::vector<double> left(stages.size()), shape(table.nodes);
         for_payments(o, market, [&](int s, double own, double, double) { left[s] = own; });
+        times.clear();
         spots.resize(steps.size() * table.nodes);
         for (size_t s = 0, row = 1; s < stages.size(); ++s, ++row) {
             const double width = o.sign() * Cohort::base_width(o, market) * stages[s].zoom;
@@ -211,6 +81,7 @@ public:
     }
 
 private:
+    std::shared_ptr<const Grid> nodes;
     Buffer<Factor> factors;
     Buffer<double> variances, jump_matrix;
     std::vector<double> down, up;
@@ -283,7 +154,8 @@ private:
     void list_steps(const Option& lead, const Option& frozen, const Market& market) {
         // Steps are short at a stage's start, where the values have a kink, and at its end.
         // Ahead of a dividend, a put's exercise region can open within the last few steps to today.
-        constexpr double END_CLUSTERING = 0.9, BEFORE_AN_EVENT = 1.8;
+        // A local volatility's smile may grow ever steeper towards today.
+        constexpr double END_CLUSTERING = 0.9, BEFORE_AN_EVENT = 1.8, INTO_A_SMILE = 2;
         // After a longer step than this, relative to the last, BDF2 starts afresh.
         constexpr double LARGEST_RATIO = 4, ROUNDING = 1e-14;
         const double total = market.variance(lead, lead.expiry), width = Cohort::base_width(lead, market);
@@ -299,7 +171,8 @@ private:
         for (size_t s = 0; s < stages.size(); ++s) {
             const double end = s ? events[s - 1].time : lead.expiry;
             const double high = pace(frozen, market, end), low = pace(frozen, market, events[s].time);
-            const double clustering = s > 0 && s + 1 == stages.size() ? BEFORE_AN_EVENT : END_CLUSTERING;
+            const double to_today = market.local ? INTO_A_SMILE : s > 0 ? BEFORE_AN_EVENT : END_CLUSTERING;
+            const double clustering = s + 1 == stages.size() ? to_today : END_CLUSTERING;
             add_row(end);
             double last = 0;
             for (int k = 1; k <= stages[s].steps; ++k) {
@@ -360,7 +233,7 @@ private:
         Buffer<double> spots;
         list_spots(lead, market, times, spots);
         variances.resize(spots.size());
-        market.local(steps.size(), table.nodes, times.data(), spots.data(), lead.vol, variances.data());
+        market.local(steps.size(), table.nodes, outer_nodes, times.data(), spots.data(), lead.vol, variances.data());
         table.down = down.data();
         table.up = up.data();
         table.variances = variances.data();

@@ -272,8 +272,8 @@ private:
         const int count = rows.size();
         prepare_scratch(fine);
         const int team = fine.size() < SMALLEST_THREADED || count < 4 * BATCH ? 1 : threads;
-        for_tasks((count + BATCH - 1) / BATCH, team, [&](int task) {
-            Scratch& own = scratch[team > 1 ? thread_index() : 0];
+        for_tasks_of_members((count + BATCH - 1) / BATCH, team, [&](int task, int member) {
+            Scratch& own = scratch[member];
             for (int k = task * BATCH; k < std::min(count, (task + 1) * BATCH); ++k) {
                 const int i = rows[k];
                 Accumulator& row = galerkin_row(fine, kept, i, own);

@@ -7,7 +7,7 @@ from ncpcore._native.pivoting import CompiledBlockPivoting
 from ncpcore._run.endings import Stall
 from ncpcore._run.state import Run
 from ncpcore.problems import LCP
-from ncpcore.solvers._parts.pivoting import PIVOTING, batch_size
+from ncpcore.solvers._parts.pivoting import PIVOTING, pivot_batch
 
 
 def block_pivoting(run: Run, problem: LCP) -> None:
@@ -16,6 +16,6 @@ def block_pivoting(run: Run, problem: LCP) -> None:
     method = CompiledBlockPivoting(matrix, problem.q, run.region.lower, run.region.upper, run.x0)
     end = PIVOTING
     while end == PIVOTING:
-        end, pivots, x = method.advance(batch_size(run, run.region.n**3))
+        end, pivots, x = pivot_batch(run, method.advance, run.region.n**3)
         run.accept(x, run.evaluate(x), steps=pivots)
     raise Stall("block pivoting did not settle")

@@ -74,6 +74,10 @@ def follow(plan: Sequence[Row], run: Run) -> None:
             method.call(turn)
         except (Stall, LinearSolveError) as stall:
             cause = stall
+        except MemoryError:
+            cause, run.has_lacked_memory = Stall("memory ran out"), True
+            if not run.best.test and run.memory.do_without_factors():
+                break
         if run.best.test or run.has_passed_at_rest():
             return
         if (
@@ -86,7 +90,10 @@ def follow(plan: Sequence[Row], run: Run) -> None:
             run.region.n > thresholds.LARGEST_RETRIED and _is_at_rounding_level(run)
         ):
             raise Stall("the residual is at the level of rounding, so tol cannot be met")
-    raise Stall(f"every method stalled (the last because {cause})")
+    else:
+        raise Stall(f"every method stalled (the last because {cause})")
+    run.say("memory ran out, so the methods start again without factors")
+    follow(plan, run)
 
 
 def _is_at_rounding_level(run: Run) -> bool:

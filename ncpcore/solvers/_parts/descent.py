@@ -6,9 +6,10 @@ from ncpcore._kernels import CompiledFunction
 from ncpcore._native.cones import CompiledCones
 from ncpcore._native.descent import CompiledDescent
 from ncpcore._native.matrix import CompiledMatrix
-from ncpcore._run.endings import Stall
+from ncpcore._run.endings import Finished, Stall
 from ncpcore._run.maps import FunctionMap
 from ncpcore._run.state import Run
+from ncpcore._support.deadline import OutOfTime, time_left
 from ncpcore._support.types import Array
 from ncpcore.solvers._numba import c_function_address
 
@@ -24,6 +25,18 @@ def _evaluator(run: Run) -> tuple[CompiledMatrix, Array] | int | Callable[[Array
     return (isinstance(view, FunctionMap) and c_function_address(view.function)) or view.evaluate
 
 
+def _report_pause(run: Run, loop: CompiledDescent, rows: Array) -> None:
+    if not (run.is_watched and len(rows)):
+        run.history.append(rows)
+        run.nit += len(rows)
+        return
+    try:
+        run.show(*loop.point(False), rows[0, 1], rows[0, 2])
+    except (Finished, OutOfTime):
+        run.offer_point(*loop.point(True))
+        raise
+
+
 def descend(
     run: Run, settings: dict[str, float], function: CompiledFunction, cones: CompiledCones | None = None
 ) -> None:
@@ -35,23 +48,25 @@ def descend(
         settings, function, cones, region.lower, region.upper, _evaluator(run), run.x0, run.f0, view.nfev
     )
     run.note_starting_merit(loop.merit())
-    one_by_one = run.verbose or run.callback is not None
     # The loop knows only an absolute target; the default verdict is turned into one each time it is met.
     target = -1.0 if run.paper_rule else 1e-6 * run.best.residual if judge.tol is None else judge.tol
     counted = view.nfev
     while True:
         before = view.nfev
-        end, evaluations, rows = loop.advance(
-            1 if one_by_one else min(run.steps_left, 2**31), SECONDS_BETWEEN_CHECKS, target
-        )
+        most = 1 if run.is_watched else min(run.steps_left, 2**31)
+        end, evaluations, rows = loop.advance(most, SECONDS_BETWEEN_CHECKS, target)
         rows[:, 3] += before - counted
         view.nfev, counted = before + evaluations - counted, evaluations
         x, f = loop.point(False)
+        # A pause comes with the clock or with an observer, so it must decide nothing.
+        if end == PAUSED and len(rows) < run.steps_left and time_left() > 0:
+            _report_pause(run, loop, rows)
+            continue
         if len(rows) > 1:
             run.history.append(rows[:-1])
             run.nit += len(rows) - 1
-            if end != PAPER_RULE_MET:
-                run.offer_point(*loop.point(True))
+        if end != PAPER_RULE_MET:
+            run.offer_point(*loop.point(True))
         if end == TARGET_MET and judge.tol is None:
             shortfall = run.reconsider(x, f).shortfall
             target = rows[-1, 0] * min(max(1 / (shortfall or 1.0), 1e-6), 0.5)
@@ -61,6 +76,8 @@ def descend(
             run.stop_by_paper(x, f)
         if len(rows):
             run.accept(x, f, rows[-1, 1], rows[-1, 2])
+        else:
+            run.offer_point(x, f)
         if end == MAP_RAISED:
             view.evaluate(loop.last_trial())  # compiled code cannot raise F's exception, so this call does
             raise Stall("F failed in compiled code")

@@ -42,8 +42,6 @@ OnJam = Callable[[Run, LinearInterior], None]
 def _entries(jacobian: Matrix) -> Sparse:
     if matrices.is_operator(jacobian):
         raise Stall("the interior-point method needs the Jacobian's entries")
-    if isinstance(jacobian, np.ndarray) and jacobian.size > matrices.LARGEST_INDEX:
-        raise Stall("the matrix has too many entries for the interior-point method")
     return matrices.as_sparse(jacobian)
 
 
@@ -100,29 +98,39 @@ def _accept_if_passing(run: Run, x: Array, f: Array) -> None:
         raise Stall("the point on the bounds passes, but no more digits are to be had")
 
 
+def _advance(run: Run, method: LinearInterior, near: float) -> tuple[int, Array]:
+    """Steps up to the next event, with a row for each. All but the last are reported."""
+    most = max(min(run.steps_left, 1000), 1)
+    event, rows = method.advance(1 if run.is_watched else most, near)
+    if not run.is_watched and len(rows) > 1:
+        run.record_steps(rows[:-1])
+    while run.is_watched and event == PAUSED and len(rows) < most:
+        x = run.region.project(method.point())
+        event, more = method.advance(1, near)
+        if len(more):
+            run.show(x, None, *rows[-1, 1:])
+        rows = np.concatenate([rows, more])
+    return event, rows
+
+
 def _solve_linear(run: Run, method: LinearInterior, on_jam: OnJam | None) -> None:
-    region = run.region
+    region, event = run.region, PAUSED
     check_time()
     method.start(True)
-    is_watched, event = run.verbose or run.callback is not None, PAUSED
     near = NEAR * checks.largest(run.f0) if run.judge.tol is None else run.judge.tol
     while event != STUCK:
-        event, rows = method.advance(1 if is_watched else max(min(run.steps_left, 1000), 1), near)
+        event, rows = _advance(run, method, near)
         if run.judge.tol is None and len(rows) and rows[-1, 0] <= near:
             near = NEARER * rows[-1, 0]
-        if len(rows) > 1:
-            run.record_steps(rows[:-1])
-        if event in (NEAR_SOLUTION, STUCK) and len(rows) and run.steps_left > 1 and not is_watched:
+        if event in (NEAR_SOLUTION, STUCK) and (run.steps_left > 1 or not len(rows)):
             # The iterate is looked at only if this fails, since a verdict costs as much as a step.
-            _finish(run, method, rows[-1:], is_last=event == STUCK)
+            _finish(run, method, rows[-1:] if len(rows) else None, is_last=event == STUCK)
         if len(rows):
             if len(rows) > 1 and rows[:-1, 0].min() < min(rows[-1, 0], run.best.residual):
                 best = region.project(method.best_point())
                 run.offer_point(best, run.evaluate(best))
             x = region.project(method.point())
-            run.accept(x, run.evaluate(x), *rows[-1, 1:], may_finish=not is_watched)
-        if event in (NEAR_SOLUTION, STUCK) and (is_watched or not len(rows)):
-            _finish(run, method, is_last=event == STUCK)
+            run.accept(x, run.evaluate(x), *rows[-1, 1:])
         if run.best.shortfall <= 1:
             return
         if (
@@ -156,7 +164,9 @@ def _finish(
         x = run.region.hull.project(x)
         f = run.evaluate(x)
         if _passes(run, x, f):
-            if unreported is not None:
+            if unreported is not None and run.is_watched:
+                run.show(run.region.project(method.point()), None, *unreported[0, 1:])
+            elif unreported is not None:
                 run.record_steps(unreported)
             _accept_if_passing(run, x, f)
         if not run.region.is_box:

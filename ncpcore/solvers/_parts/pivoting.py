@@ -1,6 +1,10 @@
 """What the methods that pivot on a dense matrix share."""
 
+import math
+from collections.abc import Callable
+
 from ncpcore._run.state import Run
+from ncpcore._support.types import Array
 
 # These follow PivotEnd in pivoting.hpp.
 PIVOTING, COMPLEMENTARY, RAY, BREAKDOWN = range(4)
@@ -10,8 +14,20 @@ MOST_BLOCK_PIVOTS = 50
 OPERATIONS_BETWEEN_CHECKS = 1e8
 
 
-def batch_size(run: Run, operations: float) -> int:
-    """How many pivots of this cost to take in one compiled call."""
-    if run.callback is not None or run.verbose:
-        return 1
-    return max(min(run.steps_left, 1 + int(OPERATIONS_BETWEEN_CHECKS / operations)), 1)
+def pivot_batch(
+    run: Run,
+    advance: Callable[[int], tuple[int, int, Array]],
+    operations: float,
+    point: Callable[[Array], Array] = lambda x: x,
+    most: float = math.inf,
+) -> tuple[int, int, Array]:
+    """Takes some pivots that each cost these `operations`. Returns as `advance`, less those already shown."""
+    count = int(max(min(run.steps_left, most, 1 + OPERATIONS_BETWEEN_CHECKS // operations), 1))
+    if not run.is_watched:
+        return advance(count)
+    for _ in range(count - 1):
+        end, pivots, x = advance(1)
+        if end != PIVOTING:
+            return end, pivots, x
+        run.show(point(x))
+    return advance(1)

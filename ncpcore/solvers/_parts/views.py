@@ -25,7 +25,7 @@ class _View:
         self.outer, self.is_linear, self.memory = outer, outer.is_linear, outer.memory
         self._recent: list[tuple[Array, Array, Array]] = []
 
-    def _outward(self, x: Array) -> Array:
+    def outward(self, x: Array) -> Array:
         return x
 
     def _inward(self, x: Array, outer_f: Array) -> Array:
@@ -37,14 +37,14 @@ class _View:
         return f
 
     def evaluate(self, x: Array) -> Array:
-        outer_x = self._outward(x)
+        outer_x = self.outward(x)
         return self._remember(x, outer_x, self.outer.evaluate(outer_x))
 
     def outer_point(self, x: Array, f: Array) -> tuple[Array, Array]:
         for known, outer_x, outer_f in self._recent:
             if known is f:
                 return outer_x, outer_f
-        outer_x = self._outward(x)
+        outer_x = self.outward(x)
         return outer_x, self.outer.evaluate(outer_x)
 
     def assess(self, x: Array, f: Array) -> Verdict:
@@ -80,7 +80,7 @@ class Scaled(_View):
             else matrix
         )
 
-    def _outward(self, x: Array) -> Array:
+    def outward(self, x: Array) -> Array:
         if self.kept.size == self.template.size:
             return x * self.columns
         full = self.template.copy()

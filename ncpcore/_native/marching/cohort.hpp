@@ -1,0 +1,139 @@
+// How wide an option's grid must be, and which options can share one.
+#pragma once
+#include <tuple>
+
+#include "common/march.hpp"
+#include "formulas.hpp"
+#include "nodes.hpp"
+
+namespace ncp {
+
+// The logarithm of the spot at the grid's middle, over today's and without dividends. The grid follows the
+// median; under local volatility, which moves that, it follows the forward.
+inline double log_growth(const Option& o, const Market& market, double t) {
+    const double carry = market.rate.integral(t, o.rate) - market.yield.integral(t, o.yield);
+    return carry - market.jumps.compensation() * t -
+           (market.local ? 0 : o.sign() * market.variance(o, t) / 2);
+}
+
+// What options must have in common to share a schedule.
+struct Cohort {
+    double expiry = 0;     // 0 for the plain schedule, which suits any expiry without an event before it
+    int widening = 0;      // the grid is 2 to this power times the spot's deviation
+    int widened_from = 0;  // but only from this dividend on, counted from 1
+    int outer_nodes = 0;   // at each end of the coarsest grid
+    bool is_call = false;  // only under a model
+    Exercise exercise = BELOW_A_BOUNDARY;
+
+    Cohort() = default;
+
+    Cohort(const Option& o, const Market& market) {
+        const bool has_events = market.paid_if(market.is_within, o) > 0 || market.has_dates_in_life(o) ||
+                                market.vol.varies_before(o.expiry) || !breaks(o, market).empty();
+        if (has_events || market.has_model() || market.least_width > 0) expiry = o.expiry;
+        is_call = market.has_model() && o.is_call;
+        const double least_rate = o.is_call ? market.yield.range_before(o.expiry).first + o.yield
+                                            : market.rate.range_before(o.expiry).first + o.rate;
+        exercise = !market.is_american ? AT_DATES : least_rate < 0 ? ANYWHERE : BELOW_A_BOUNDARY;
+        choose_width(o, market);
+        choose_outer_nodes(o, market);
+    }
+
+    auto fields() const { return std::tie(expiry, widening, widened_from, outer_nodes, is_call, exercise); }
+    bool operator<(const Cohort& other) const { return fields() < other.fields(); }
+    bool operator==(const Cohort& other) const { return fields() == other.fields(); }
+
+    // Knots at which a curve steps so far that the best time to exercise may be just there.
+    static std::vector<double> breaks(const Option& o, const Market& market) {
+        constexpr double LARGE_STEP = 0.01, LARGE_RATIO = 1.2;
+        std::vector<double> times;
+        for (const Curve* curve : {&market.rate, &market.yield})
+            for (size_t k = 0; k < curve->knots.size() && market.is_american; ++k)
+                if (market.is_within(curve->knots[k], o) &&
+                    std::abs(curve->values[k + 1] - curve->values[k]) > LARGE_STEP)
+                    times.push_back(curve->knots[k]);
+        const Curve& vol = market.vol;
+        for (size_t k = 0; k < vol.knots.size() && market.is_american && !market.local; ++k) {
+            const auto [low, high] = std::minmax(vol.values[k], vol.values[k + 1]);
+            if (market.is_within(vol.knots[k], o) && high > LARGE_RATIO * low) times.push_back(vol.knots[k]);
+        }
+        return times;
+    }
+
+    // Holds the diffusion, the usual number of jumps, and one large one.
+    static double base_width(const Option& o, const Market& market) {
+        const double variance = market.variance(o, o.expiry);
+        if (!(market.jumps.intensity > 0)) return std::max(std::sqrt(variance), market.least_width);
+        const auto [intensity, mean, deviation] = market.jumps.seen_by(o);
+        const double count = intensity * o.expiry;
+        const double usual = std::sqrt(variance + count * (mean * mean + deviation * deviation)) +
+                             count * std::abs(mean) / HALF_WIDTH;
+        return std::max({usual, (std::abs(mean) + 4.5 * deviation) / HALF_WIDTH, market.least_width, 1e-3});
+    }
+
+    // What the grid's ends can cost: the chance to get there, times the time value that they lack.
+    double truncation_error(const Option& o, const Market& market) const {
+        // Twice the normal tail beyond HALF_WIDTH, times the most time value for each unit of deviation.
+        constexpr double BY_DIFFUSION = 4e-8 * 0.5;
+        const double width = base_width(o, market), reach = std::ldexp(width, widening) * Grid::end_with(outer_nodes);
+        const double by_jumps = market.jumps.intensity > 0 ? chance_to_pass(reach, o, market) : 0;
+        const double discount = std::exp(-market.rate.integral(o.expiry, o.rate)),
+                     share = std::exp(-market.yield.integral(o.expiry, o.yield));
+        return (BY_DIFFUSION * std::min(width, 2.0) + by_jumps) *
+               std::max(o.strike * std::max(discount, 1.0), o.spot * std::max(share, 1.0));
+    }
+
+private:
+    // That Merton's process ever gets so far from the grid's middle: Chernoff's bound, by Doob's inequality.
+    static double chance_to_pass(double reach, const Option& o, const Market& market) {
+        const auto [intensity, mean, deviation] = market.jumps.seen_by(o);
+        const double variance = market.variance(o, o.expiry);
+        double chance = 0;
+        for (double side : {-1.0, 1.0}) {
+            double least = 0;
+            for (double tilt = 4 / reach; tilt < 200 / reach; tilt *= 1.25) {
+                const double by_jump = std::expm1(tilt * (side * mean + tilt * deviation * deviation / 2));
+                const double cumulant = variance * tilt * tilt / 2 + intensity * o.expiry * by_jump;
+                least = std::min(least, std::max(cumulant, 0.0) - tilt * reach);
+            }
+            chance += std::exp(least);
+        }
+        return chance;
+    }
+
+    void choose_outer_nodes(const Option& o, const Market& market) {
+        constexpr double RARE = 1e-8;
+        constexpr int MOST = 60;
+        if (!market.has_model()) return;
+        const double width = base_width(o, market);
+        for (; outer_nodes < MOST; ++outer_nodes) {
+            const double reach = width * Grid::end_with(outer_nodes);
+            const bool holds_all = market.local ? reach >= market.least_reach : chance_to_pass(reach, o, market) <= RARE;
+            const double next = std::ldexp(width, widening) * Grid::end_with(outer_nodes + 1);
+            if (holds_all || next > HALF_WIDTH * LARGEST_WIDTH) break;
+        }
+    }
+
+    // What is left of the spot after large dividends is spread more widely.
+    void choose_width(const Option& o, const Market& market) {
+        constexpr double DEVIATIONS = 3.5;
+        const double width = base_width(o, market),
+                     reach = std::exp(DEVIATIONS * std::min(width, LARGEST_WIDTH));
+        double paid = 0, needed = width;
+        int count = 0;
+        for (const auto [time, amount] : market.dividends) {
+            if (!market.is_within(time, o)) continue;
+            ++count;
+            paid += amount / o.spot * std::exp(-log_growth(o, market, time));
+            const double middle = std::max(1 - paid, LOWEST_SHARE), high = std::max(reach - paid, middle);
+            const double low = std::max(1 / reach - paid, std::min(1 / reach, LOWEST_SHARE) * middle);
+            needed = std::max(needed, std::log(std::max(high / middle, middle / low)) / HALF_WIDTH);
+            if (needed > width && !widened_from) widened_from = count;
+        }
+        if (needed > width) widening = std::ceil(std::log2(needed / width));
+        while (std::ldexp(width, widening) > LARGEST_WIDTH) --widening;
+        if (widening <= 0) widened_from = 0;
+    }
+};
+
+}  // namespace ncp

@@ -1,0 +1,258 @@
+"""Checks the arguments of `price` and `implied_vol`, and makes a book of them."""
+
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ncpcore._support import validate
+from ncpcore._support.day_count import (
+    Times,
+    shifts_of_plain_dates,
+    time_of_day,
+    warn_if_expiring_today,
+    warn_if_paid_today,
+)
+from ncpcore._support.labels import labels_of, warn_if_labels_disagree
+from ncpcore._support.types import Array, Mask
+from ncpcore.american._book import Book, Term
+from ncpcore.american._dates import Today, has_dates, times_of
+from ncpcore.american._models import Curve, Merton, Model
+
+# From here up, a value was more probably meant as a percentage.
+SUSPICIOUS = {"vol": 5.0, "rate": 1.0, "dividend_yield": 1.0}
+# exp(rate * expiry) must stay far inside the range of a float.
+LARGEST_EXPONENT = 200.0
+
+
+def _refuse(name: str, values: np.ndarray, bad: Mask, wanted: str) -> None:
+    if bad.any():
+        row = int(np.argmax(bad))
+        place = f"row {row}" if bad.ndim < 2 else f"row {tuple(map(int, np.unravel_index(row, bad.shape)))}"
+        raise ValueError(f"{name} must be {wanted}, but is {np.ravel(values).tolist()[row]!r} in {place}")
+
+
+def _is_call(kind: Any) -> Mask:
+    kinds = np.asarray(kind)
+    words = kinds if kinds.dtype.kind == "T" else kinds.astype(str, copy=False)
+    is_call, is_put = words == "call", words == "put"
+    if not np.all(is_call | is_put):
+        words = np.strings.lower(np.strings.strip(words))
+        is_call, is_put = ((words == word) | (words == word[0]) for word in ("call", "put"))
+        _refuse("kind", kinds, ~(is_call | is_put), "'put' or 'call'")
+    return np.asarray(is_call)
+
+
+def numbers(name: str, value: Any, *, signed: bool = False) -> Array:
+    array = validate.real_array(name, value)
+    _refuse(name, array, ~np.isfinite(array), "finite")
+    if not signed:
+        _refuse(name, array, array < 0, "zero or more")
+    return array
+
+
+def _term(name: str, value: Any, today: Today | None, shift: float) -> Term:
+    value = value._from(name, today, shift) if isinstance(value, Curve) else value
+    values = numbers(name, value.values if isinstance(value, Curve) else value, signed=name != "vol")
+    return Curve(value.times, values) if isinstance(value, Curve) else values
+
+
+def _warn_of_percentage(name: str, term: Term) -> None:
+    values = np.ravel(term.values if isinstance(term, Curve) else term)
+    if values.size and abs(largest := values[np.argmax(np.abs(values))]) >= SUSPICIOUS[name]:
+        subject = (
+            f"the curve of {name}, whose forward value reaches" if isinstance(term, Curve) else f"{name} ="
+        )
+        message = f"{subject} {largest:g} looks like a percentage; for {largest:g}% write {largest / 100:g}"
+        warnings.warn(message, UserWarning, stacklevel=4)
+
+
+def _expiries(expiry: Any, today: Today | None) -> Times:
+    times = times_of("expiry", expiry, today)
+    if (is_past := times.is_date & ~(times.years >= 0)).any():
+        _refuse("expiry", np.asarray(expiry).astype(str), is_past, "today or later")
+    numbers("expiry", times.years)
+    return times
+
+
+def _coming(name: str, value: Any, today: Today | None) -> tuple[Times, Mask]:
+    """The times, and which of them count: dates before today are history."""
+    times = times_of(name, value, today)
+    is_past = times.is_date & (times.years < 0)
+    numbers(name, np.where(is_past, 0, times.years))
+    return times, ~is_past
+
+
+def _listed(value: Any) -> Any:
+    """NumPy does not look into an iterator, a set or a dictionary's view."""
+    is_opaque = isinstance(value, Iterable) and not (
+        isinstance(value, Sequence) or hasattr(value, "__array__")
+    )
+    return list(value) if is_opaque else value
+
+
+def _dividends(dividends: Any, today: Today | None) -> tuple[Times, Array]:
+    is_series = hasattr(dividends, "items") and not hasattr(dividends, "columns")
+    if isinstance(dividends, Mapping) or (is_series and has_dates(list(dividends.keys()))):
+        dividends = dividends.items()
+    dividends = () if dividends is None else _listed(dividends)
+    pairs = (
+        np.array(dividends, object) if has_dates(dividends) else validate.real_array("dividends", dividends)
+    )
+    if not pairs.size:
+        return Times.of_years(np.empty(0)), np.empty(0)
+    if pairs.ndim != 2 or pairs.shape[1] != 2:
+        raise ValueError(f"dividends must be a list of (time, amount) pairs, but has shape {pairs.shape}")
+    amounts = numbers("the amount in dividends", pairs[:, 1])
+    times, is_coming = _coming("the time in dividends", pairs[:, 0], today)
+    is_paid = is_coming & (amounts > 0)
+    return times.picked(is_paid), amounts[is_paid]
+
+
+def _exercise(exercise: Any, today: Today | None) -> tuple[Mask, Times]:
+    """Whether each option is American; and the dates of the others, besides their expiries."""
+    given = np.asarray(exercise := _listed(exercise), object)
+    is_text = given.size > 0 and all(isinstance(item, str) for item in given.flat)
+    if exercise is None or isinstance(exercise, str) or (is_text and not has_dates(given)):
+        styles = np.strings.lower(np.strings.strip(given.astype(str)))
+        wanted = "'american', 'european' or a list of times"
+        if given.ndim == 0 and styles not in ("american", "european"):
+            raise ValueError(f"exercise must be {wanted}, but is {exercise!r}")
+        _refuse("exercise", given, (styles != "american") & (styles != "european"), wanted)
+        return np.asarray(styles == "american"), Times.of_years(np.empty(0))
+    times, is_coming = _coming("exercise", exercise, today)
+    if is_coming.ndim > 1:
+        raise ValueError(
+            f"exercise must be one list of times for all options, but has shape {is_coming.shape}"
+        )
+    return np.array(False), times.picked(is_coming)
+
+
+def _shifts(expiries: Times, dividends: Times, exercise_dates: Times, today: Today | None) -> Array:
+    if today is None:
+        return np.zeros(())
+    clock = time_of_day(today.instant)
+    warn_if_expiring_today(expiries, clock, stacklevel=5)
+    warn_if_paid_today(dividends, clock, stacklevel=5)
+    return shifts_of_plain_dates(expiries, clock, dividends, exercise_dates)
+
+
+def is_one_plain_option(
+    kind: Any, spot: Any, strike: Any, expiry: Any, rate: Any, dividend_yield: Any, vol: Any
+) -> bool:
+    """Whether these are single numbers on which `make_book` would neither raise nor warn."""
+    for value in (spot, strike, expiry, rate, dividend_yield, vol):
+        if not isinstance(value, (float, int)):
+            return False
+    return (
+        isinstance(kind, str)
+        and kind in ("put", "call")
+        and 0 <= spot < 1e300
+        and 0 <= strike < 1e300
+        and 0 <= expiry <= LARGEST_EXPONENT
+        and 0 <= vol < SUSPICIOUS["vol"]
+        and abs(rate) < SUSPICIOUS["rate"]
+        and abs(dividend_yield) < SUSPICIOUS["dividend_yield"]
+    )
+
+
+def is_plain_market(dividends: Any, today: Any, exercise: Any) -> bool:
+    has_no_dividends = isinstance(dividends, (tuple, list)) and not dividends
+    return has_no_dividends and today is None and isinstance(exercise, str) and exercise == "american"
+
+
+def make_book(
+    kind: Any,
+    spot: Any,
+    strike: Any,
+    expiry: Any,
+    rate: Any,
+    dividend_yield: Any,
+    vol: Any,
+    *,
+    dividends: Any = (),
+    model: Any = None,
+    today: Any = None,
+    exercise: Any = "american",
+    **more: Any,
+) -> tuple[Book, tuple[int, ...]]:
+    """The book, and the shape to which its arguments and those in `more` broadcast."""
+    today = Today.of(today)
+    given = labels_of(
+        kind=kind,
+        spot=spot,
+        strike=strike,
+        expiry=expiry,
+        rate=rate,
+        dividend_yield=dividend_yield,
+        vol=vol,
+        **more,
+    )
+    warn_if_labels_disagree({name: own for name, own in given.items() if not name.endswith("columns")})
+    if model is not None and not isinstance(model, Model):
+        raise TypeError(f"model must be Heston, Merton or LocalVol, not {model!r}")
+    if (vol is None) == (model is None):
+        raise ValueError("give vol or model, but not both")
+    if model is not None:
+        vol = model.vol if isinstance(model, Merton) else 0.0
+    columns: dict[str, Any] = {
+        "kind": _is_call(kind),
+        "spot": numbers("spot", spot),
+        "strike": numbers("strike", strike),
+        "expiry": (expiries := _expiries(expiry, today)).years,
+    }
+    (paid_at, amounts), (is_american, dates) = _dividends(dividends, today), _exercise(exercise, today)
+    shifts = _shifts(expiries, paid_at, dates, today)
+    terms = {"rate": rate, "dividend_yield": dividend_yield, "vol": vol}
+    for name, term in terms.items():
+        columns[name] = _term(name, term, today, 0.0)
+        _warn_of_percentage(name, columns[name])
+    more["exercise"] = is_american
+
+    def market(shift: float, has_american_exercise: bool) -> dict[str, Any]:
+        times, index = np.unique(paid_at.shifted(shift), return_inverse=True)
+        return {
+            "dividends": np.column_stack([times, np.bincount(index, amounts)]).astype(np.float64),
+            "exercise_dates": None if has_american_exercise else np.unique(dates.shifted(shift)),
+            **{
+                name: _term(name, term, today, shift)
+                for name, term in terms.items()
+                if isinstance(term, Curve)
+            },
+        }
+
+    shapes = {
+        name: np.shape(value) for name, value in (columns | more).items() if not isinstance(value, Curve)
+    }
+    try:
+        shape = np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        listing = ", ".join(f"{name} {own}" for name, own in shapes.items() if own)
+        raise ValueError(f"the shapes do not broadcast: {listing}") from None
+    for name in ("rate", "dividend_yield"):
+        size = (
+            np.abs(columns[name].values).max() if isinstance(columns[name], Curve) else np.abs(columns[name])
+        )
+        exponent = np.asarray(size * columns["expiry"])
+        _refuse(
+            f"{name} * expiry", exponent, exponent > LARGEST_EXPONENT, f"at most {LARGEST_EXPONENT:g} in size"
+        )
+    flat = {
+        name: value if isinstance(value, Curve) else np.broadcast_to(value, shape).reshape(-1)
+        for name, value in columns.items()
+    }
+    fields: dict[str, Any] = {"is_call": flat.pop("kind"), **flat, "model": model}
+    return Book(**fields | _market_fields(market, shape, shifts, is_american)), shape
+
+
+def _market_fields(
+    market: Callable[..., dict[str, Any]], shape: tuple[int, ...], *keys: np.ndarray
+) -> dict[str, Any]:
+    """Options share a market if they agree in all `keys`, which are its arguments."""
+    if 0 in shape or all(key.min() == key.max() for key in keys):
+        return market(*(key.item(0) if key.size else 0 for key in keys))
+    rows = np.column_stack([np.broadcast_to(key, shape).ravel() for key in keys])
+    distinct, market_of = np.unique(rows, axis=0, return_inverse=True)
+    markets = tuple(market(*own) for own in distinct.tolist())
+    return markets[0] | {"markets": markets, "market_of": market_of.ravel()}

@@ -1,0 +1,79 @@
+"""A book's columns beyond the required ones. Any that looks as if it mattered is used, or warned about."""
+
+import re
+import warnings
+
+import numpy as np
+
+from ncpcore.io._limits import FileError
+from ncpcore.io._sheet import Sheet
+
+STYLES = dict.fromkeys(("american", "amer", "am", "a"), "american")
+STYLES |= dict.fromkeys(("european", "euro", "eur", "eu", "e"), "european")
+_OTHER_STYLES = {"bermudan", "bermuda", "asian"}
+# These match a header in lower case, with single spaces between its words.
+_STYLE = re.compile(r"(option |opt )?(exercise|exer|ex)? ?(style|type)?")
+_IMPLIED = re.compile(r"\bivs?\b|\bivol\b|\bimpl?(ied)? ?vol")
+_OPEN_INTEREST = re.compile(r"open ?int|\boi\b")
+_ADVICE = {
+    r"divid|\bdivs?\b|yield|^q$": "a yield must be named dividend_yield, and cash goes in --dividends",
+    r"borrow|\brepo\b|\bcarry\b|(loan|lending) (fee|rate)": "a borrow must be added to dividend_yield",
+    r"barrier|knock": "the options are priced without barriers",
+    r"^exp\w* time$": "a time of day must stand in the column expiry, after the date",
+}
+
+
+def _unused(sheet: Sheet) -> dict[int, str]:
+    """Each one's place, and the words of its header."""
+    spaced = (re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", title).lower().strip() for title in sheet.header)
+    return {k: words for k, words in enumerate(spaced) if words and sheet.names[k] is None}
+
+
+def _warn_unused(title: str, advice: str) -> None:
+    warnings.warn(f"the column {title!r} is copied but not used; {advice}", stacklevel=5)
+
+
+def warn_of_unused(sheet: Sheet) -> None:
+    for k, words in _unused(sheet).items():
+        if advice := next((advice for pattern, advice in _ADVICE.items() if re.search(pattern, words)), None):
+            _warn_unused(sheet.header[k], advice)
+
+
+def check_vol_is_no_volume(sheet: Sheet, vols: np.ndarray) -> None:
+    title, unused = sheet.title("vol"), _unused(sheet)
+    implied = [sheet.header[k] for k, words in unused.items() if _IMPLIED.search(words)]
+    are_counts = vols.size > 0 and "volat" not in title.lower() and np.array_equal(vols, np.round(vols))
+    if are_counts and implied:
+        raise FileError(
+            f"the column {title!r} holds whole numbers, as volumes are, and {implied[0]!r} seems to hold the "
+            f"volatilities; rename {title!r} to volume, and {implied[0]!r} to vol"
+        )
+    if are_counts and (vols.max() > 1 or any(map(_OPEN_INTEREST.search, unused.values()))):
+        message = f"the column {title!r} holds whole numbers, as volumes are, but is read as volatilities"
+        warnings.warn(message, stacklevel=4)
+    for other in implied:
+        _warn_unused(other, f"the volatilities are those of {title!r}")
+
+
+def exercise_styles(sheet: Sheet) -> np.ndarray | None:
+    """From a column that is named for them and holds them. An empty cell means American."""
+    found = None
+    for k, words in _unused(sheet).items():
+        title, cells = sheet.header[k], sheet.columns[k].tolist()
+        held = {str(cell).lower() for cell in set(cells)} - {""}
+        if not (_STYLE.fullmatch(words) and held & (STYLES.keys() | _OTHER_STYLES)):
+            if "european" in held or (held and words.startswith("exercise") and "price" not in words):
+                _warn_unused(title, "styles must be american or european, in a column named exercise")
+            continue
+        if words in ("type", "style") and not (held <= STYLES.keys() or held & {"european", *_OTHER_STYLES}):
+            continue  # codes for something else
+        styles = np.array([STYLES.get(str(cell).lower() or "american", "") for cell in cells])
+        if (styles == "").any():
+            row = int(np.argmax(styles == ""))
+            raise sheet.refuse(row, title, f"{cells[row]!r} is neither american nor european")
+        if found is not None and (styles != found).any():
+            raise sheet.refuse(
+                int(np.argmax(styles != found)), title, "an earlier column gives another style"
+            )
+        found = styles
+    return found
