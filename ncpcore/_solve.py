@@ -28,8 +28,8 @@ from ncpcore.solvers import Auto, Solver
 
 SMALLEST_ON_ONE_BLAS_THREAD = 10_000
 MOST_LISTED = 3
-# For the projection in a GCP's residual, even after the time limit.
-LEAST_NESTED_SECONDS = 0.3
+# The seconds that each part of the conclusion may take after the time limit.
+GRACE = 0.25
 _AUTO = Auto()
 _PASSED = {
     "componentwise": " It passes the componentwise test.",
@@ -183,11 +183,7 @@ def _attempt(run: Run, solver: Solver, start: Array) -> Result:
     except Finished as end:
         if end.status is not Status.SOLVED:
             status, cause = end.status, end.cause
-    seconds_left = time_left()
-    token = deadline.set(math.inf)  # the verdict is never cut short
-    result = _conclude(run, status, cause, remedy, seconds_left)
-    deadline.reset(token)
-    return result
+    return _conclude(run, status, cause, remedy)
 
 
 def _suffers_from_blas_threads(run: Run) -> bool:
@@ -196,23 +192,37 @@ def _suffers_from_blas_threads(run: Run) -> bool:
     return run.map.linear is None or not isinstance(run.map.linear.M, np.ndarray)
 
 
+def _after_time(judging: Callable[[], Verdict], otherwise: Verdict) -> Verdict:
+    """A last look goes on after the time limit, but not for long."""
+    token = deadline.set(max(deadline.get(), time.perf_counter() + GRACE))
+    try:
+        return judging()
+    except OutOfTime:
+        return otherwise
+    finally:
+        deadline.reset(token)
+
+
+def _solve_nested(problem: Problem, start: Array) -> Result:
+    return solve(problem, start, time_limit=max(time_left(), GRACE))
+
+
 def _final_verdict(run: Run) -> Verdict:
     if run.best.test and run.best.shortfall > 1 and run.latest_residual < run.best.residual:
-        run.reconsider(*run.latest)  # the last of the extra steps
+        _after_time(lambda: run.reconsider(*run.latest), run.best)  # the last of the extra steps
     view, best = run.map, run.best
     # A solver's own F may have been scaled or updated.
     f = best.f if view.linear is None else view.linear._evaluate(best.x)
     if best.test and checks.are_equal(f, best.f):
         return best
-    return run.assess(best.x, f, thorough=True)
+    return _after_time(
+        lambda: run.assess(best.x, f, thorough=True), Verdict(best.x, f, view.residual(best.x, f))
+    )
 
 
-def _conclude(run: Run, status: Status, cause: str, remedy: str | None, seconds_left: float) -> Result:
-    def solve_nested(problem: Problem, start: Array) -> Result:
-        return solve(problem, start, time_limit=max(seconds_left, LEAST_NESTED_SECONDS))
-
+def _conclude(run: Run, status: Status, cause: str, remedy: str | None) -> Result:
     view, judge, verdict = run.map, run.judge, _final_verdict(run)
-    answer = view.answer(verdict.x, verdict.f, verdict.residual, solve_nested)
+    answer = view.answer(verdict.x, verdict.f, verdict.residual, _solve_nested)
     if answer.residual != verdict.residual and (answer.residual == math.inf or judge.tol is not None):
         verdict = judge.assess(answer.x, answer.fun, answer.residual)
     if verdict.test:
@@ -220,7 +230,7 @@ def _conclude(run: Run, status: Status, cause: str, remedy: str | None, seconds_
         message = f"Solved by {run.finder}." if run.finder else "The start is a solution."
         message += _PASSED[verdict.test]
     else:
-        reviewed = judge.review(verdict)
+        reviewed = _after_time(lambda: judge.review(verdict), verdict)
         if answer.residual == math.inf:
             status, cause = Status.EVALUATION_ERROR, "F is NaN or infinite at the starting point"
         elif status is not Status.INFEASIBLE and (run.has_diverged or reviewed.has_diverged):

@@ -82,6 +82,18 @@ def test_the_residual_of_a_gcp_is_solved_for_within_the_time_limit(monkeypatch):
     assert max(limits) < 0.5
 
 
+def test_the_last_look_at_a_point_heeds_the_time_limit(monkeypatch):
+    # Without a Jacobian, finding which rows are connected takes an evaluation for each link of this chain.
+    monkeypatch.setattr("ncpcore._solve.GRACE", 0)
+    n = 5000
+    M, q = (
+        sp.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(n, n)),
+        -(np.arange(n) == 0.0).astype(float),
+    )
+    result = nc.solve(nc.NCP(lambda x: M @ x + q), np.linspace(1, 2, n) ** 2, time_limit=0)
+    assert (result.status, result.nfev < 200) == (nc.Status.TIME_LIMIT, True)
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="needs RLIMIT_AS and /proc")
 def test_factors_that_do_not_fit_give_way_or_state_their_size():
     code = f"""SIDE = 44{CUBE}
