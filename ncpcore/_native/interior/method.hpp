@@ -98,7 +98,7 @@ public:
     bool propose(const Machine& machine) {
         may_split = false;
         // F's curvature feeds the infeasibility, and the gap must wait for it.
-        least_centring = std::clamp(0.1 * lag(), LEAST_CENTRING, 0.9);
+        least_centring = std::clamp(0.1 * infeasibility / pace(pairs.gap), LEAST_CENTRING, 0.9);
         return factor_here(machine) && find_checked_steps(machine);
     }
 
@@ -142,7 +142,7 @@ public:
         const Steps shorter = steps.times(t);
         for (int i = 0; i < n; ++i) right[i] = problem.is_fixed(i) ? 0 : trial_f[i];
         pairs.subtract_duals(direction, shorter, right.data());
-        if (largest_entry(right.data(), n) <= MOST_LAG * lead * pairs.gap_after(direction, shorter))
+        if (largest_entry(right.data(), n) <= MOST_LAG * pace(pairs.gap_after(direction, shorter)))
             return true;
         const auto square = [](const Buffer<double>& v) {
             return std::inner_product(v.begin(), v.end(), v.begin(), 0.0);
@@ -232,6 +232,10 @@ private:
     double reach = habits.reach;
     double least_centring = 0;
     bool may_split = false;  // whether the sides may take steps of their own
+
+    // The infeasibility that keeps pace with a gap, for a nonlinear F. At a multiple root x closes in only by a
+    // root of the gap, and so does what the curvature leaves after a step.
+    double pace(double gap) const { return std::max({lead * gap, 0.1 * std::sqrt(gap), 1e-300}); }
 
     bool factor_here(const Machine& machine) {
         if (largest_unknown > 30 * reach) reach *= 10;  // the data insist
