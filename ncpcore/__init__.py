@@ -19,29 +19,45 @@ except ModuleNotFoundError as error:
         "ncpcore's compiled modules are not built; run `pip install .` or `make install`"
     ) from error
 
-from ncpcore import cones, functions, linalg
+from ncpcore import cones, functions, linalg, line_search
 from ncpcore._analysis.check_jacobian import JacobianCheck, check_jacobian
 from ncpcore._analysis.error_bounds import error_bound
+from ncpcore._analysis.explain import Explanation, explain
 from ncpcore._analysis.sensitivity import Sensitivity, sensitivity
 from ncpcore._batch import solve_many
 from ncpcore._solve import solve
 from ncpcore.cones import PSD, Free, Nonnegative, SecondOrder, smat, svec
-from ncpcore.line_search import Armijo, Nonmonotone
+from ncpcore.line_search import Armijo, LineSearch, Nonmonotone
 from ncpcore.problems import GCP, LCP, NCP
-from ncpcore.result import History, Iterate, Result, Status
+from ncpcore.result import Attempt, History, Iterate, Result, Status
 from ncpcore.solvers import (
+    ActiveSetNewton,
     Auto,
+    BlockPivoting,
+    Chain,
+    CondensedPivoting,
     DerivativeFreeDescent,
+    Extragradient,
     GCPDescent,
     ImplicitLagrangianDescent,
+    InfeasibilitySearch,
     InteriorPoint,
     Lemke,
+    LinearizedNewton,
+    LogarithmicNewton,
     Multilevel,
+    MultilevelNewton,
+    ProjectedCG,
     ProjectedSOR,
+    ProximalPerturbation,
     RegularizedNewton,
+    Restarts,
     SemismoothNewton,
+    SmoothedNormalMap,
     SmoothingNewton,
     Solver,
+    Stage,
+    Stall,
     UnsupportedProblem,
 )
 from ncpcore.workspace import Workspace
@@ -69,36 +85,56 @@ __all__ = [
     "LCP",
     "NCP",
     "PSD",
+    "ActiveSetNewton",
     "Armijo",
+    "Attempt",
     "Auto",
+    "BlockPivoting",
+    "Chain",
+    "CondensedPivoting",
     "DerivativeFreeDescent",
+    "Explanation",
+    "Extragradient",
     "Free",
     "GCPDescent",
     "History",
     "ImplicitLagrangianDescent",
+    "InfeasibilitySearch",
     "InteriorPoint",
     "Iterate",
     "JacobianCheck",
     "Lemke",
+    "LineSearch",
+    "LinearizedNewton",
+    "LogarithmicNewton",
     "Multilevel",
+    "MultilevelNewton",
     "Nonmonotone",
     "Nonnegative",
+    "ProjectedCG",
     "ProjectedSOR",
+    "ProximalPerturbation",
     "RegularizedNewton",
+    "Restarts",
     "Result",
     "SecondOrder",
     "SemismoothNewton",
     "Sensitivity",
+    "SmoothedNormalMap",
     "SmoothingNewton",
     "Solver",
+    "Stage",
+    "Stall",
     "Status",
     "UnsupportedProblem",
     "Workspace",
     "check_jacobian",
     "cones",
     "error_bound",
+    "explain",
     "functions",
     "linalg",
+    "line_search",
     "sensitivity",
     "smat",
     "solve",

@@ -3,11 +3,17 @@ cdef extern from "common/threaded.hpp" namespace "ncp" nogil:
     int openmp_threads()
     void set_openmp_threads(int)
 
+    ctypedef void (*OwnPhi)(
+        void*, Py_ssize_t, const double*, const double*, double*, double*, double*
+    ) noexcept nogil
+
     cdef struct Function:
         int family
         double p, theta, alpha, mu
         int whole_power
         double* root
+        OwnPhi own
+        void* context
 
     cdef struct Kernels:
         const char* name
@@ -30,6 +36,9 @@ cdef extern from "common/threaded.hpp" namespace "ncp" nogil:
 
 cdef class CompiledFunction:
     cdef Function function
+    cdef list call
+
+    cdef int raise_pending(self) except -1
 
 
 cdef Machine machine() noexcept nogil

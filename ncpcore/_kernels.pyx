@@ -2,6 +2,7 @@
 
 cimport numpy as cnp
 from libc.math cimport NAN
+from libc.string cimport memcpy
 
 from ncpcore._native.common.buffers cimport doubles, new_doubles, size_of
 
@@ -76,6 +77,32 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_after_fork)
 
 
+cdef object copied(const double* values, Py_ssize_t n):
+    result = new_doubles(n)
+    memcpy(doubles(result, n), values, n * sizeof(double))
+    return result
+
+
+cdef void call_phi(
+    void* context, Py_ssize_t n, const double* a, const double* b, double* phi, double* da, double* db
+) noexcept with gil:
+    cdef list call = <list>context
+    cdef double* outputs[3]
+    cdef Py_ssize_t k, i, count = 1 if da == NULL else 3
+    outputs[:] = [phi, da, db]
+    try:
+        if len(call) == 1:
+            answers = call[0](copied(a, n), copied(b, n), da != NULL)
+            for k in range(count):
+                memcpy(outputs[k], doubles(answers[k], n), n * sizeof(double))
+            return
+    except BaseException as error:
+        call.append(error)
+    for k in range(count):
+        for i in range(n):
+            outputs[k][i] = NAN
+
+
 cdef class CompiledFunction:
     """One NCP function with its parameters. `family` and `quantity` follow the enums in kernels.hpp."""
 
@@ -90,6 +117,25 @@ cdef class CompiledFunction:
         for k in range(ROOT_TERMS):
             self.function.root[k] = terms[k]
 
+    @staticmethod
+    def own(phi, owner=None):
+        """`phi` is the address of an OwnPhi that `owner` keeps alive, or f(a, b, with_slopes) -> arrays."""
+        cdef CompiledFunction made = CompiledFunction.__new__(CompiledFunction)
+        made.call = [owner if isinstance(phi, int) else phi]
+        if isinstance(phi, int):
+            made.function.own = <OwnPhi><size_t>phi
+        else:
+            made.function.own, made.function.context = call_phi, <void*>made.call
+        return made
+
+    cdef int raise_pending(self) except -1:
+        """What a Python phi has raised in compiled code."""
+        if self.call is not None and len(self.call) > 1:
+            error = self.call[1]
+            del self.call[1:]
+            raise error
+        return 0
+
     def evaluate(self, int quantity, a, b, value, da=None, db=None):
         cdef Py_ssize_t n = size_of(a)
         cdef double* first = doubles(a, n)
@@ -99,6 +145,7 @@ cdef class CompiledFunction:
         cdef double* out_b = <double*>NULL if da is None else doubles(db, n)
         with nogil:
             machine().evaluate(self.function, quantity, n, first, second, out, out_a, out_b)
+        self.raise_pending()
 
     def merit(self, a, b):
         cdef Py_ssize_t n = size_of(a)
@@ -107,6 +154,7 @@ cdef class CompiledFunction:
         cdef double total
         with nogil:
             total = machine().merit(self.function, n, first, second)
+        self.raise_pending()
         return total
 
     def box_equation(self, x, f, lower, upper, dx=None, df=None):
@@ -123,6 +171,7 @@ cdef class CompiledFunction:
         cdef double total
         with nogil:
             total = machine().box_equation(self.function, n, point, fun, low, high, out, out_x, out_f)
+        self.raise_pending()
         return value, total
 
 

@@ -1,5 +1,6 @@
 """`solve`: joins a problem and a solver, and judges the answer."""
 
+import contextlib
 import math
 import sys
 import time
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ncpcore._native import checks
 from ncpcore._run import map_and_start
-from ncpcore._run.endings import Finished, Stall
+from ncpcore._run.endings import Finished
 from ncpcore._run.maps import Answer
 from ncpcore._run.memory import Memory
 from ncpcore._run.precision import SINGLE
@@ -25,12 +26,14 @@ from ncpcore._support.types import Array
 from ncpcore.problems import Problem
 from ncpcore.result import History, Iterate, Result, Status
 from ncpcore.solvers import Auto, Solver
+from ncpcore.solvers._attempt import attempt
+from ncpcore.solvers._base import check_solver
 
 SMALLEST_ON_ONE_BLAS_THREAD = 10_000
 MOST_LISTED = 3
 # The seconds that each part of the conclusion may take after the time limit.
 GRACE = 0.25
-_AUTO = Auto()
+_AUTO, _AS_IT_IS = Auto(), contextlib.nullcontext()
 _PASSED = {
     "componentwise": " It passes the componentwise test.",
     "normwise": " It passes the normwise test: some rows are right only beside the size of the others.",
@@ -111,14 +114,14 @@ def check_options(
 ) -> tuple[Solver, float | None, int, float]:
     if solver is None:
         solver = _AUTO
-    elif not isinstance(solver, Solver):
-        raise TypeError(f"solver must be an instance such as ncpcore.Auto(), not {solver!r}")
+    else:
+        check_solver(solver)
     if callback is not None:
         validate.function("callback", callback)
     return (
         solver,
         None if tol is None else validate.number("tol", tol, "[0, inf)"),
-        solver._max_iter if max_iter is None else validate.integer("max_iter", max_iter),
+        solver.max_iter if max_iter is None else validate.integer("max_iter", max_iter),
         math.inf if time_limit is None else validate.number("time_limit", time_limit, "[0, inf]"),
     )
 
@@ -140,7 +143,6 @@ def solve_remembering(
     token = deadline.set(time.perf_counter() + time_limit)
     try:
         view, start = map_and_start(problem, x0)
-        solver._check(view)
         run = Run(
             view,
             memory,
@@ -150,10 +152,12 @@ def solve_remembering(
             verbose=verbose,
             paper_rule=solver._has_paper_rule,
             is_warm=x0 is not None,
+            problem=problem,
         )
-        result = _attempt(run, solver, start)
+        solver.check(run)
+        result = _run_and_judge(run, solver, start)
         if result.status is Status.STALLED and run.best.test and view.tighten():
-            result = _attempt(run, solver, run.best.x)
+            result = _run_and_judge(run, solver, run.best.x)
     finally:
         deadline.reset(token)
     if (plan := memory.plan) is not None and result.success:
@@ -163,19 +167,16 @@ def solve_remembering(
     return result
 
 
-def _attempt(run: Run, solver: Solver, start: Array) -> Result:
-    status, cause, remedy = Status.STALLED, "the method ended short of the tolerance", None
+def _run_and_judge(run: Run, solver: Solver, start: Array) -> Result:
+    status, cause, remedy = Status.STALLED, "the problem has no unknowns", None
     try:
         run.begin(*solver._start(run, start))
         if run.history[-1][0] == math.inf:
             raise Finished(Status.EVALUATION_ERROR, "F is NaN or infinite at the starting point")
-        if _suffers_from_blas_threads(run):
-            with one_blas_thread():
-                solver._solve(run)
-        elif start.size:
-            solver._solve(run)
-    except Stall as stall:
-        cause, remedy = str(stall), stall.remedy
+        if start.size:
+            with one_blas_thread() if _suffers_from_blas_threads(run) else _AS_IT_IS:
+                stall = attempt(solver, run)
+            cause, remedy = str(stall), stall._remedy
     except MemoryError:
         cause, run.has_lacked_memory = "memory ran out", True
     except OutOfTime:
@@ -221,7 +222,9 @@ def _final_verdict(run: Run) -> Verdict:
 
 
 def _conclude(run: Run, status: Status, cause: str, remedy: str | None) -> Result:
-    view, judge, verdict = run.map, run.judge, _final_verdict(run)
+    view, judge, attempts = run.map, run.judge, run.attempts
+    own_counts, verdict = (view.nfev, view.njev), _final_verdict(run)
+    methods = tuple(dict.fromkeys([own.name for own in attempts]))
     answer = view.answer(verdict.x, verdict.f, verdict.residual, _solve_nested)
     if answer.residual != verdict.residual and (answer.residual == math.inf or judge.tol is not None):
         verdict = judge.assess(answer.x, answer.fun, answer.residual)
@@ -229,6 +232,8 @@ def _conclude(run: Run, status: Status, cause: str, remedy: str | None) -> Resul
         status = Status.SOLVED
         message = f"Solved by {run.finder}." if run.finder else "The start is a solution."
         message += _PASSED[verdict.test]
+        if attempts and attempts[-1].reason != "solved" and not run.paper_rule:  # on a second look
+            attempts[-1] = attempts[-1]._replace(reason="solved")
     else:
         reviewed = _after_time(lambda: judge.review(verdict), verdict)
         if answer.residual == math.inf:
@@ -237,12 +242,14 @@ def _conclude(run: Run, status: Status, cause: str, remedy: str | None) -> Resul
             who = "x" if reviewed.has_diverged else "some iterates"
             cause = f"{who} diverged, which only hides F's error or makes F fade; then {cause}"
             remedy = None
-        tried = f" Tried {', '.join(run.methods)}." if run.methods else ""
+        tried = f" Tried {', '.join(methods)}." if methods else ""
         rows = _failed_rows(run, reviewed, answer)
         message = f"Not solved: {cause}.{tried} Worst: {rows}. {remedy or _usual_remedy(run, status)}"
         message += _lack_of_memory(run)
     if view.precision is SINGLE:
         message += _IN_SINGLE[status is Status.SOLVED and judge.tol is None]
+    # A paper counts what its method needs, and not what the verdict does.
+    nfev, njev = own_counts if run.paper_rule else (view.nfev, view.njev)
     return Result(
         x=answer.x,
         fun=answer.fun,
@@ -251,10 +258,11 @@ def _conclude(run: Run, status: Status, cause: str, remedy: str | None) -> Resul
         residual=answer.residual,
         tol=_equivalent_tol(run, answer.residual, verdict.excess) if judge.tol is None else judge.tol,
         nit=run.nit,
-        nfev=view.nfev,
-        njev=view.njev,
+        nfev=nfev,
+        njev=njev,
         history=History(run.history),
-        methods=tuple(run.methods),
+        methods=methods,
+        attempts=tuple(attempts),
         certificate=run.certificate if status is Status.INFEASIBLE else None,
         g=answer.g,
         multipliers=answer.multipliers,

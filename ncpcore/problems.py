@@ -174,6 +174,9 @@ class NCP:
     [2.0, 0.0]
     """
 
+    # Of an algebraic model: tighter bounds, which keep F defined but excuse no equation.
+    _domain: tuple[Array, Array] | None = None
+
     def __init__(
         self,
         F: _Function,

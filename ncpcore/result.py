@@ -10,7 +10,7 @@ import numpy as np
 
 from ncpcore._support.types import Array
 
-__all__ = ["History", "Iterate", "Record", "Result", "Status"]
+__all__ = ["Attempt", "History", "Iterate", "Record", "Result", "Status"]
 
 Test = Literal["componentwise", "normwise", "tol"]
 
@@ -43,6 +43,15 @@ class Record(NamedTuple):
     merit: float
     step: float
     nfev: int
+
+
+class Attempt(NamedTuple):
+    """One method's turn. `reason` says why it ended, and is "solved" if it found the solution."""
+
+    name: str
+    steps: int
+    seconds: float
+    reason: str
 
 
 class History(Sequence[Record]):
@@ -104,6 +113,8 @@ class Result:
     history : History
     methods : tuple of str
         The methods that ran, in order.
+    attempts : tuple of Attempt
+        Each turn of a method: its name, steps and seconds, and why it ended.
     certificate : ndarray or None
         With `INFEASIBLE`, a vector y for which y.F(x) < 0 on the whole set, although a solution needs
         y.F >= 0. For x >= 0 that is y >= 0, M'y <= 0 and q.y < 0.
@@ -129,6 +140,7 @@ class Result:
     multipliers: tuple[Array, Array] | None = None
     error: BaseException | None = None
     test: Test | None = None
+    attempts: tuple[Attempt, ...] = ()
 
     def __getstate__(self) -> dict[str, Any]:
         """Without the analysis that `solve` leaves for `sensitivity`, which is compiled and can be redone."""

@@ -1,4 +1,4 @@
-"""One instance of each solver class."""
+"""One instance of each solver class that can solve a small positive definite LCP."""
 
 import ncpcore as nc
 
@@ -14,4 +14,14 @@ SOLVERS = [
     nc.DerivativeFreeDescent(),
     nc.GCPDescent(),
     nc.ImplicitLagrangianDescent(),
+    nc.ActiveSetNewton(),
+    nc.BlockPivoting(),
+    nc.Chain([(nc.ProjectedSOR(), 2), nc.Stage(nc.SemismoothNewton(), from_best=True)]),
+    nc.Extragradient(),
+    nc.LinearizedNewton(),
+    nc.MultilevelNewton(),
+    nc.ProjectedCG(),
+    nc.ProximalPerturbation(),
+    nc.Restarts(count=3),
+    nc.SmoothedNormalMap(),
 ]

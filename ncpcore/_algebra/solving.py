@@ -1,43 +1,35 @@
 """Solves a system. A variable's own bounds keep F defined, but unlike a condition's they excuse nothing."""
 
 import dataclasses
+import itertools
 import math
 import re
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ncpcore._algebra.audit import first_violated
-from ncpcore._algebra.bounded_newton import BoundedNewton
 from ncpcore._algebra.system import Bounds, System
 from ncpcore._solve import solve
 from ncpcore._support.deadline import limited, time_left
 from ncpcore._support.types import Array
-from ncpcore.result import Result, Status
-from ncpcore.solvers import Auto, Solver
+from ncpcore.result import Attempt, Result, Status
 
-# The steps of an attempt that has another after it.
-TURN = 150
+# The steps for a formulation that has another after it.
+TURN = 300
 OUT_OF_TIME = "Not solved: the time limit was reached while the model was being set up."
 
 
-class Attempt(NamedTuple):
-    bounds: Bounds
-    is_short: bool = False
-    solver: Solver | None = None
-
-
-def _attempts(system: System, may_choose_solver: bool) -> list[Attempt]:
+def _formulations(system: System) -> list[Bounds]:
+    """The bounds to solve within, from those that keep F best defined to those that the conditions state."""
     stated, declared = system.stated, system.declared
-    if np.array_equal(stated, declared):
-        return [Attempt(stated)]
     # An equation's variable is never held at a bound: its equation would then be excused.
     low, high = np.where(system.is_equation, stated, declared)
-    if system.program.is_linear or np.array_equal((low, high), declared):
-        first = [] if np.array_equal((low, high), stated) else [Attempt((low, high))]
-        return [*first, Attempt(stated)]
-    newton = [Attempt((low, high), True, BoundedNewton(*declared, system.is_equation))] * may_choose_solver
-    return [*newton, Attempt((low, high), is_short=True), Attempt(declared, is_short=True), Attempt(stated)]
+    candidates = [(low, high), stated] if system.program.is_linear else [(low, high), declared, stated]
+    return [
+        candidates[0],
+        *(own for last, own in itertools.pairwise(candidates) if not np.array_equal(own, last)),
+    ]
 
 
 def _defined_start(system: System) -> Array:
@@ -58,26 +50,25 @@ def solve_system(system: System, options: dict[str, Any]) -> Result:
     steps_left = options.get("max_iter")
     failures: list[tuple[bool, Result]] = []  # each with whether it was for the stated bounds
     x0, steps = system.x0 if steps_left == 0 else _defined_start(system), 0
-    attempts = _attempts(system, isinstance(options.get("solver") or Auto(), Auto))
-    while attempts:
-        bounds, is_short, solver = attempts.pop(0)
+    attempts: tuple[Attempt, ...] = ()
+    waiting = _formulations(system)
+    while waiting:
+        bounds = waiting.pop(0)
+        is_short = bool(waiting) and not system.program.is_linear
         budget = min(TURN, math.inf if steps_left is None else steps_left) if is_short else steps_left
-        limits: dict[str, Any] = {
-            "max_iter": budget,
-            "time_limit": time_left(),
-            "solver": solver or options.get("solver"),
-        }
+        limits: dict[str, Any] = {"max_iter": budget, "time_limit": time_left()}
         is_cold = np.array_equal(x0, np.clip(0, *bounds))
         result = solve(system.problem(bounds), None if is_cold else x0, **options | limits)
         steps, is_stated = steps + result.nit, np.array_equal(bounds, system.stated)
         steps_left = None if steps_left is None else max(steps_left - result.nit, 0)
-        result = dataclasses.replace(result, nit=steps)
+        attempts += result.attempts
+        result = dataclasses.replace(result, nit=steps, attempts=attempts)
         if result.success:
             result = _audited(system, result, options.get("tol"))
             if result.success:
                 return result
-            if is_stated and not failures and not attempts and not np.array_equal(bounds, system.declared):
-                attempts.append(Attempt(system.declared))  # there may be another solution, within the bounds
+            if is_stated and not failures and not waiting and not np.array_equal(bounds, system.declared):
+                waiting.append(system.declared)  # there may be another solution, within the bounds
         elif result.status in (Status.TIME_LIMIT, Status.STOPPED) or steps_left == 0:
             return _explained(system, result)
         elif result.status is Status.INFEASIBLE and not is_stated:

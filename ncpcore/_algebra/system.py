@@ -163,9 +163,12 @@ class System:
         def F(x: Array) -> Array:
             return program.values(np.ascontiguousarray(x, np.float64))
 
-        return NCP(
+        problem = NCP(
             F, lambda x: jacobian(program, np.ascontiguousarray(x, np.float64)), lower=lower, upper=upper
         )
+        if not np.array_equal(bounds, self.declared):
+            problem._domain = self.declared
+        return problem
 
     def describe(self, unknown: int) -> str:
         condition = self.model.condition_name(self._labels[self._order[unknown]])

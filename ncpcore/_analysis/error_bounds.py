@@ -11,12 +11,15 @@ from ncpcore.functions import (
     Phi1,
     Phi3,
     Phi4,
-    _check_function,
 )
+from ncpcore.functions._base import check_function
+from ncpcore.functions._kernels import KernelFunction
 
 
 def _residual_factor(function: NCPFunction) -> float:
     """c such that the natural residual's 2-norm is at most c sqrt(Psi)."""
+    if not isinstance(function, KernelFunction) or function._is_replaced or not hasattr(function, "_family"):
+        raise ValueError(f"no error bound is known for {function}, which is not one of the package's own")
     if isinstance(function, ImplicitLagrangian):
         return math.sqrt(function.alpha / (function.alpha - 1))
     if isinstance(function, Minimum):
@@ -56,7 +59,7 @@ def error_bound(
     >>> round(error_bound(Minimum(), 0.5, modulus=2, lipschitz=3), 9)
     2.0
     """
-    _check_function(function)
+    check_function(function)
     merit, modulus = (
         validate.number("merit", merit, "[0, inf]"),
         validate.number("modulus", modulus, "(0, inf)"),

@@ -3,21 +3,21 @@
 from ncpcore.result import Status
 
 
-class Finished(Exception):
-    """The whole run is over."""
+class Finished(BaseException):
+    """The whole run is over. A solver's `except Exception` must not catch this."""
 
     def __init__(self, status: Status, cause: str = "") -> None:
         self.status, self.cause = status, cause
 
 
 class Stall(Exception):
-    """One method can get no further; another may."""
+    """Raised, with the reason, by a solver that can get no further. In a `Chain` the next has its turn."""
 
     # What to tell the user, where the usual advice would mislead.
-    remedy: str | None = None
+    _remedy: str | None = None
 
 
 class OutOfDigits(Stall):
     """A method has converged, but to fewer digits than the test asks for."""
 
-    remedy = "If result.residual is small enough for you, give a tol above it."
+    _remedy = "If result.residual is small enough for you, give a tol above it."

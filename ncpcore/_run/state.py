@@ -1,10 +1,12 @@
 """The state of one solve: its budget, its history and its best point. Solvers report every step here."""
 
+import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ncpcore._run.endings import Finished, Stall
 from ncpcore._run.maps import LinearMap, Map
@@ -17,11 +19,12 @@ from ncpcore._run.verdict.judge import Judge, Verdict
 from ncpcore._run.verdict.linear import LinearJudge
 from ncpcore._run.verdict.nonlinear import NonlinearJudge
 from ncpcore._sets import Region
+from ncpcore._support import validate
 from ncpcore._support.deadline import OutOfTime, check_time, time_left
 from ncpcore._support.lazy import lazy
 from ncpcore._support.types import Array, Matrix
-from ncpcore.problems import LCP
-from ncpcore.result import Iterate, Status
+from ncpcore.problems import LCP, Problem
+from ncpcore.result import Attempt, Iterate, Status
 
 # Once a point passes, its method may take this share of its steps again to improve on it.
 EXTRA_STEPS = 0.25
@@ -50,12 +53,16 @@ class Model(Protocol):
 
 
 class Run:
-    """Arrays handed to `accept` are kept, so a solver must not change them afterwards."""
+    """What a solver is handed. docs/extending.md lists the part of it that is public.
+
+    Arrays handed to `accept` are kept, so the package's solvers must not change them afterwards. Others get
+    the protection of `guard.py`.
+    """
 
     x0: Array
     f0: Array
     certificate: Array | None = None
-    best: Verdict
+    best = Verdict(np.empty(0), np.empty(0), math.inf)
     latest: tuple[Array, Array]
     latest_residual = math.inf
     reconsidered: Array | None = None
@@ -64,7 +71,11 @@ class Run:
     finder: str | None = None
     # Whether some iterate was refused because x had run away.
     has_diverged = False
-    has_lacked_memory = False
+    has_lacked_memory = is_within_attempt = False
+    # The step at which the present attempt must end, and how many it was given.
+    budget = (math.inf, math.inf)
+    # During a random restart.
+    generator: np.random.Generator | None = None
     # The latest point that was judged, whether thoroughly, and the outcome.
     _judged: tuple[Array, Array, bool, Verdict] | None
 
@@ -79,18 +90,21 @@ class Run:
         verbose: bool = False,
         paper_rule: bool = False,
         is_warm: bool = False,
+        problem: Problem | None = None,
     ) -> None:
         self.map, self.region, self.is_linear = view, view.region, view.linear is not None
-        self.evaluate, self.memory = view.evaluate, memory
+        self.problem, self.n, self.memory = problem, view.region.n, memory
         self.max_iter, self.callback, self.verbose = max_iter, callback, verbose
         self.is_watched = verbose or callback is not None
         self.paper_rule, self.is_warm = paper_rule, is_warm
         self.judge = self._make_judge(tol)
         self.nit = self.method_start = 0
         self.method: str | None = None
-        self.method_ends = self.extra_steps_end = math.inf
+        self.extra_steps_end = math.inf
         self.history: list[Any] = []
-        self.methods: list[str] = []
+        self.attempts: list[Attempt] = []
+        # Scaled forms of the problem at its start, which methods share.
+        self.views: dict[str, Any] = {}
 
     def _make_judge(self, tol: float | None) -> Judge:
         if tol is not None or self.region.n == 0:
@@ -107,6 +121,24 @@ class Run:
         assert self.map.linear is not None
         return without_roundoff(self.map.linear, math.inf if self.judge.tol is None else self.judge.tol / 2)
 
+    @property
+    def lower(self) -> Array:
+        return self.region.hull.lower
+
+    @property
+    def upper(self) -> Array:
+        return self.region.hull.upper
+
+    def project(self, x: ArrayLike) -> Array:
+        return self.region.project(validate.as_vector("x", x, self.n))
+
+    def residual(self, x: ArrayLike, f: ArrayLike) -> float:
+        return self.map.residual(validate.as_vector("x", x, self.n), validate.as_vector("f", f, self.n))
+
+    def evaluate(self, x: Array) -> Array:
+        # Once a point has passed, a try for more digits must not lose it to an exception.
+        return self.map.value_if_defined(x) if self.best.test else self.map.evaluate(x)
+
     def jacobian(self, x: Array, f: Array) -> Matrix:
         """The one at the start is kept, since several methods begin there."""
         is_start = x is self.x0
@@ -118,21 +150,37 @@ class Run:
         self.judge.observe(x, matrix)
         return matrix
 
-    def announce(self, method: str, most_steps: float = math.inf) -> None:
-        """A method begins. `accept` raises `Stall` once it has taken `most_steps`."""
-        self.method, self.method_start, self.method_ends = method, self.nit, self.nit + most_steps
-        if method not in self.methods:
-            self.methods.append(method)
+    @contextlib.contextmanager
+    def started_at(
+        self, x: Array, f: Array, *, is_warm: bool = True, generator: np.random.Generator | None = None
+    ) -> Iterator[None]:
+        """Gives the methods inside another start."""
+        before = self.x0, self.f0, self.first_jacobian, self.views, self.is_warm, self.generator
+        self.x0, self.f0, self.first_jacobian, self.views = x, f, None, {}
+        self.is_warm, self.generator = is_warm, generator or self.generator
+        try:
+            yield
+        finally:
+            self.x0, self.f0, self.first_jacobian, self.views, self.is_warm, self.generator = before
+
+    def announce(self, method: str) -> None:
+        self.method, self.method_start, self.is_within_attempt = method, self.nit, True
         if self.verbose:
             self.say(method)
+
+    def end_attempt(self, seconds: float, reason: str) -> None:
+        assert self.method is not None
+        self.attempts.append(Attempt(self.method, self.nit - self.method_start, seconds, reason))
+        self.is_within_attempt = False
+        if self.verbose:
+            self.say(f"{self.method} ended after {self.nit - self.method_start} steps: {reason}")
 
     def say(self, text: str) -> None:
         if self.verbose:
             print(f"{'':>7} {text}", flush=True)
 
     def begin(self, x: Array, f: Array) -> None:
-        self.x0, self.f0, self.first_jacobian = x, f, None
-        self.method_ends = math.inf
+        self.x0, self.f0, self.first_jacobian, self.views = x, f, None, {}
         self.best, self.extra_steps_end = Verdict(x, f, math.inf), math.inf
         self.judge.begin(x, f)
         self._judged, self._polishes_below = None, -1.0
@@ -175,7 +223,7 @@ class Run:
     def accept(
         self,
         x: Array,
-        f: Array,
+        f: Array | None = None,
         merit: float = math.nan,
         step: float = math.nan,
         *,
@@ -186,6 +234,7 @@ class Run:
 
         With `may_finish` off, a point that passes does not end the run: the method wants to improve it.
         """
+        f = self.evaluate(x) if f is None else f
         residual = self.map.residual(x, f)
         before, self.latest_residual = self.latest_residual, residual
         self.nit += steps
@@ -245,8 +294,6 @@ class Run:
         if verdict.test and not best.test:
             # Counted in steps and not in seconds, so that the same input gives the same output.
             self.extra_steps_end = self.nit + round(EXTRA_STEPS * (self.nit - self.method_start))
-            # A try for more digits must not lose the solution.
-            self.evaluate = self.map.value_if_defined
         if verdict.rank() < best.rank() if verdict.test or best.test else verdict.residual < best.residual:
             if verdict.x is not best.x:
                 self.finder = self.method
@@ -270,14 +317,14 @@ class Run:
 
     @property
     def steps_left(self) -> int:
-        return int(min(self.max_iter, self.method_ends, self.extra_steps_end)) - self.nit
+        return int(min(self.max_iter, self.budget[0], self.extra_steps_end)) - self.nit
 
     def check_budget(self) -> None:
         if self.nit >= self.max_iter:
             raise Finished(Status.MAX_ITER, f"the limit of {self.max_iter} iterations was reached")
         check_time()
-        if self.nit >= self.method_ends:
-            raise Stall(f"its {self.method_ends - self.method_start:.0f} steps did not suffice")
+        if self.nit >= self.budget[0]:
+            raise Stall(f"its {self.budget[1]:.0f} steps did not suffice")
 
     def stop_by_paper(self, x: Array, f: Array) -> None:
         self.best, self.finder = Verdict(x, f, self.map.residual(x, f)), self.method

@@ -11,7 +11,7 @@ from ncpcore._native import checks
 from ncpcore._native.cones import CompiledCones
 from ncpcore._sets import jordan
 from ncpcore._sets.box import Box
-from ncpcore._sets.cone import Cone, Free
+from ncpcore._sets.cone import Cone, Free, ScalarFrames
 from ncpcore._sets.smoothing import Slopes, smooth_plus, smooth_plus_drift, smooth_plus_slope
 from ncpcore._sets.spectral import BlockMap, Groups, Spectrum
 from ncpcore._support import validate
@@ -28,6 +28,12 @@ def as_product(cone: Cone | Sequence[Cone]) -> tuple[Cone, ...]:
         return tuple(factor for part in cone for factor in as_product(part))
     if not isinstance(cone, Cone) or type(cone) is Cone:
         raise TypeError(f"cone must be Nonnegative, SecondOrder, PSD, Free or a list of them, not {cone!r}")
+    is_foreign = not type(cone).__module__.startswith("ncpcore.")
+    if is_foreign and (hasattr(cone, "project") or (cone._kind is None and cone._frames is ScalarFrames)):
+        raise TypeError(
+            f"{type(cone).__name__} is a cone of your own, but the solvers know only Nonnegative, "
+            "SecondOrder, PSD and Free; write it through those, or as a GCP if it is polyhedral"
+        )
     return (cone,)
 
 

@@ -6,7 +6,8 @@
 ['SOLVED', 'SOLVED', 'SOLVED', 'UNSUPPORTED']
 """
 
+from ncpcore.benchmark._adapters import QuantEconLemke, ScipyRoot
 from ncpcore.benchmark._runner import run
 from ncpcore.benchmark._table import Row, Table
 
-__all__ = ["Row", "Table", "run"]
+__all__ = ["QuantEconLemke", "Row", "ScipyRoot", "Table", "run"]

@@ -1,111 +1,85 @@
 """Runs a benchmark."""
 
-import itertools
-import time
 from collections.abc import Iterable, Mapping
+from os import PathLike
 from typing import Any
 
-import numpy as np
-
-from ncpcore import cones, gallery
-from ncpcore._solve import check_options, solve
+from ncpcore._solve import check_options
 from ncpcore._support import validate
-from ncpcore._support.executors import with_progress
-from ncpcore._support.types import Array
+from ncpcore._support.executors import check_executor, outcomes, with_progress
+from ncpcore.benchmark._cases import cases_of, numbered
+from ncpcore.benchmark._journal import Journal
 from ncpcore.benchmark._table import Row, Table
-from ncpcore.problems import GCP, Problem
-from ncpcore.result import Result
-from ncpcore.solvers import Solver, UnsupportedProblem
-
-
-def _numbered(names: list[str]) -> list[str]:
-    return [
-        name if names.count(name) == 1 else f"{name}#{names[: k + 1].count(name)}"
-        for k, name in enumerate(names)
-    ]
-
-
-def _cases(problems: Any) -> list[tuple[str, int, Problem, Any]]:
-    items = list(problems.values() if isinstance(problems, Mapping) else problems)
-    items = [gallery.get(item) if isinstance(item, str) else item for item in items]
-    names = (
-        list(problems)
-        if isinstance(problems, Mapping)
-        else _numbered([getattr(item, "name", "problem") for item in items])
-    )
-    cases = []
-    for name, item in zip(names, items, strict=True):
-        if isinstance(item, gallery.Example):
-            cases += [(name, number, item.problem, x0) for number, x0 in enumerate(item.starts, 1)]
-        else:
-            problem, x0 = item if isinstance(item, tuple) else (item, None)
-            cases.append((name, 1, problem, x0))
-    return cases
+from ncpcore.benchmark._trial import Criterion, Outside, Settings, Trial, carry_out
+from ncpcore.solvers import Solver
 
 
 def run(
-    solvers: Iterable[Solver] | Mapping[str, Solver],
-    problems: Iterable[Any] | Mapping[str, Any],
+    solvers: Iterable[Solver | Outside] | Mapping[str, Solver | Outside],
+    problems: str | Iterable[Any] | Mapping[str, Any],
     *,
     tol: float = 1e-8,
     time_limit: float | None = 10.0,
     max_iter: int | None = None,
     progress: bool = False,
+    repeats: int = 1,
+    executor: Any = None,
+    resume: str | PathLike[str] | None = None,
+    random_starts: int = 0,
+    seed: int = 0,
+    criterion: Criterion = "residual",
 ) -> Table:
     """Run every solver on every problem from each of its starts. A failure or a time-out is a row.
 
-    `problems` holds gallery names, examples, problems or (problem, x0) pairs. Mappings give the labels.
+    Parameters
+    ----------
+    solvers : list or mapping from labels
+        Each is a `Solver`, or any function ``(problem, x0) -> x``. The latter's calls of `problem.F` and
+        `problem.jac` are counted, and end it at the time limit; products with `problem.M` are not.
+    problems : list, mapping from labels, or the name of one of the gallery's collections
+        Gallery names, examples, problems or (problem, x0) pairs.
+    tol, time_limit, max_iter
+        As for `solve`. Every answer's natural residual is computed afresh, and held against `tol`.
+    repeats : int
+        A run that succeeds is made so often, and gets the median time.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+    resume : path, optional
+        A file that keeps each row as it is finished. Rows that it holds are not run again, unless their
+        solver's parameters, their start or these settings differ. A change inside a function is not seen.
+    random_starts, seed : int
+        So many more starts for each problem, within the first start's size or 1 of it, and inside the set.
+    criterion : "residual", "paper" or a function ``(problem, x) -> bool``
+        What counts as solved. With "paper", so does a run that meets its own rule under ``stop="paper"``.
     """
     if not isinstance(solvers, Mapping):
         listed = list(solvers)
-        solvers = dict(zip(_numbered([type(solver).__name__ for solver in listed]), listed, strict=True))
+        labels = [getattr(solver, "__name__", type(solver).__name__) for solver in listed]
+        solvers = dict(zip(numbered(labels), listed, strict=True))
     for solver in solvers.values():
-        check_options(solver, validate.number("tol", tol), max_iter, time_limit)
-    pairs, rows = list(itertools.product(_cases(problems), solvers.items())), []
-    for (name, number, problem, x0), (label, solver) in with_progress(pairs, len(pairs), "run", progress):
-        started = time.perf_counter()
-        try:
-            result = solve(problem, x0, solver=solver, tol=tol, time_limit=time_limit, max_iter=max_iter)
-            seconds, residual = time.perf_counter() - started, _residual(problem, result)
-        except Exception as error:
-            status = "UNSUPPORTED" if isinstance(error, UnsupportedProblem) else "ERROR"
-            rows.append(Row(name, number, label, status, message=f"{type(error).__name__}: {error}"))
-            continue
-        # The two evaluations may differ by rounding.
-        status = "WRONG" if result.success and not residual <= 2 * tol else result.status.name
-        rows.append(
-            Row(name, number, label, status, residual, seconds, result.nit, result.nfev, result.message)
-        )
-    return Table(tuple(rows))
-
-
-@np.errstate(all="ignore")
-def _residual(problem: Problem, result: Result) -> float:
-    """From the problem's own data and the textbook formulas; for a polyhedral cone, from the multipliers."""
-    x = result.x.copy()
-    if isinstance(problem, GCP):
-        errors = _generalized_errors(problem, result)
-    else:
-        f = np.ravel(problem.F(x.copy()))
-        if problem.cone is None:
-            errors = np.clip(f, x - problem.upper, x - problem.lower)
-        else:
-            errors = x - cones.project(problem.cone, x - f)
-    return float(np.abs(errors).max(initial=0))
-
-
-def _generalized_errors(problem: GCP, result: Result) -> Array:
-    f, g = (
-        np.array(function(result.x.copy()), dtype=np.float64).ravel() for function in (problem.f, problem.g)
+        if isinstance(solver, type) or not (isinstance(solver, Solver) or callable(solver)):
+            raise TypeError(
+                f"each solver must be an instance such as ncpcore.Auto(), or a function, not {solver!r}"
+            )
+    check_options(None, validate.number("tol", tol), max_iter, time_limit)
+    if not callable(criterion):
+        validate.choice("criterion", criterion, ["residual", "paper"])
+    check_executor(executor)
+    settings = Settings(tol, time_limit, max_iter, validate.integer("repeats", repeats, 1), criterion)
+    cases = cases_of(
+        problems, validate.integer("random_starts", random_starts), validate.integer("seed", seed)
     )
-    if problem.n is None:
-        return np.minimum(f, g)
-    assert result.multipliers is not None
-    parts = zip((problem.A, problem.B), result.multipliers, strict=True)
-    r = g - sum(y @ matrix for matrix, y in parts if matrix is not None)
-    errors = [r]
-    if problem.A is not None:
-        errors.append(np.minimum(problem.A @ (f - r), result.multipliers[0]))
-    if problem.B is not None:
-        errors.append(problem.B @ (f - r))
-    return np.concatenate(errors)
+    trials = [Trial(case, label, solver, settings) for case in cases for label, solver in solvers.items()]
+    return Table(_rows(trials, executor, None if resume is None else Journal(resume), progress))
+
+
+def _rows(trials: list[Trial], executor: Any, journal: Journal | None, progress: bool) -> tuple[Row, ...]:
+    keys = [trial.key() if journal else "" for trial in trials]
+    rows = {k: journal.rows[key] for k, key in enumerate(keys) if journal and key in journal.rows}
+    places = [k for k in range(len(trials)) if k not in rows]
+    left = [trials[k] for k in places]
+    finished = map(carry_out, left) if executor is None else outcomes(carry_out, left, executor)
+    for outcome, k in zip(with_progress(finished, len(left), "run", progress), places, strict=True):
+        rows[k] = outcome if isinstance(outcome, Row) else trials[k].failure(outcome)
+        if journal and rows[k].status != "ERROR":  # which may be mended by the next run
+            journal.add(keys[k], rows[k])
+    return tuple(rows[k] for k in range(len(trials)))

@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         default=DEFAULT_PROBLEMS,
         metavar="NAME",
-        help="gallery names, as in obstacle or obstacle:300; or .mat or .npz files",
+        help="gallery names, as in obstacle or obstacle:300; collections; or .mat or .npz files",
     )
     parser.add_argument("--tol", type=float, default=1e-8, metavar="T")
     parser.add_argument(
@@ -39,7 +39,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--output", "--csv", type=Path, metavar="FILE", help="write the table as CSV")
     parser.add_argument("--profile", type=Path, metavar="PICTURE", help="draw the performance profile")
-    parser.add_argument("--metric", choices=["seconds", "nit", "nfev"], default="seconds")
+    parser.add_argument("--metric", choices=["seconds", "nit", "nfev", "njev"], default="seconds")
+    parser.add_argument("--repeats", type=int, default=1, metavar="N", help="time each run so often")
+    parser.add_argument("--random-starts", type=int, default=0, metavar="N", help="more for each problem")
+    parser.add_argument(
+        "--resume", type=Path, metavar="FILE", help="keeps the finished rows, for a later run"
+    )
 
 
 def _problem(text: str) -> object:
@@ -56,12 +61,19 @@ def run(options: argparse.Namespace) -> int:
     check_writable(options.output)
     check_writable(options.profile)
     figure = None if options.profile is None else new_figure(7, 4.5)
-    solvers, problems = (
-        {name: getattr(nc, name)() for name in options.solvers},
-        {text: _problem(text) for text in options.problems},
-    )
+    names = [
+        name
+        for own in options.problems
+        for name in (nc.gallery.names(own) if own in nc.gallery.collections() else [own])
+    ]
+    settings = {
+        name: getattr(options, name) for name in ("tol", "time_limit", "repeats", "random_starts", "resume")
+    }
     table = nc.benchmark.run(
-        solvers, problems, tol=options.tol, time_limit=options.time_limit, progress=sys.stderr.isatty()
+        {name: getattr(nc, name)() for name in options.solvers},
+        {text: _problem(text) for text in names},
+        progress=sys.stderr.isatty(),
+        **settings,
     )
     print(table)
     if options.output is not None:

@@ -10,7 +10,11 @@ from ncpcore import solvers
 from ncpcore._support.extras import require
 from ncpcore.io._writing import write_whole
 
-SOLVERS = [name for name in solvers.__all__ if name not in ("Solver", "UnsupportedProblem")]
+SOLVERS = [
+    name
+    for name in solvers.__all__
+    if name not in ("Chain", "Solver", "Stage", "Stall", "UnsupportedProblem")
+]
 
 
 def add_text_arguments(parser: argparse.ArgumentParser) -> None:

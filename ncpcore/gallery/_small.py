@@ -131,7 +131,8 @@ class _RingRoad:
 
     def jac(self, unknowns: Array) -> Array:
         """F is quadratic, so central differences of any size are exact."""
-        return np.transpose([self.F(unknowns + step) - self.F(unknowns - step) for step in np.eye(15)]) / 2
+        steps = np.eye(unknowns.size)
+        return np.transpose([self.F(unknowns + step) - self.F(unknowns - step) for step in steps]) / 2
 
 
 def bertsekas() -> Example:
@@ -139,6 +140,21 @@ def bertsekas() -> Example:
     model, outer = _RingRoad(), np.array([0, 0, 0.014118, 0.144185, 0.103657])
     known = [*outer, *model.demands - outer, 37.626987, 38.131042, 43.023276, 46.741174, 46.080386]
     return Example("bertsekas", NCP(model.F, model.jac), points(15, 0, 0.5, 100), MCPLIB, points(15, known))
+
+
+class _ReducedRingRoad(_RingRoad):
+    """In the outer flows alone: the inner ones take the rest of the demands."""
+
+    def F(self, unknowns: Array) -> Array:
+        x, z = unknowns.tolist() * 2, (self.demands - unknowns).tolist() * 2
+        return np.array([outer - inner for outer, inner in (self.times(x[k:], z[k:]) for k in range(5))])
+
+
+def gafni() -> Example:
+    """`bertsekas` with five unknowns."""
+    model = _ReducedRingRoad()
+    starts, known = points(5, 0, model.demands / 2, model.demands), points(5, bertsekas().solutions[0][:5])
+    return Example("gafni", NCP(model.F, model.jac), starts, f"as in {MCPLIB}", known)
 
 
 class _Billups:

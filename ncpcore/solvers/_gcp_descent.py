@@ -10,15 +10,16 @@ from dataclasses import KW_ONLY, dataclass, field
 import numpy as np
 
 from ncpcore._run.endings import Stall
-from ncpcore._run.maps import Map
 from ncpcore._run.state import Run
 from ncpcore._support import matrices, validate
 from ncpcore._support.types import Array, Matrix
-from ncpcore.functions import FischerBurmeister, NCPFunction, _check_function
+from ncpcore.functions import FischerBurmeister, NCPFunction
+from ncpcore.functions._base import check_function
 from ncpcore.linalg import LinearSolver
 from ncpcore.linalg._choice import check_linear_solver
 from ncpcore.linalg._interface import Solve
 from ncpcore.linalg._newton import finite_only
+from ncpcore.line_search import Armijo, LineSearch
 from ncpcore.solvers._base import PaperSolver
 from ncpcore.solvers._parts.iteration import Direction, Point, iterates
 from ncpcore.solvers._parts.pairs import Pair
@@ -33,7 +34,8 @@ class GCPDescent(PaperSolver):
     """The method of Tawhid, Gu and Tran for a GCP on the orthant. It needs the Jacobian of g alone.
 
     An LCP or NCP is taken as f = F and g = x - lower, as in the paper. A constant g' is factored once.
-    ``stop="paper"`` ends at Psi <= 1e-9 and ||d|| <= 1e-3.
+    ``stop="paper"`` ends at Psi <= 1e-9 and ||d|| <= 1e-3. A `line_search` takes the place of `beta` and
+    `sigma`.
     """
 
     function: NCPFunction = field(default_factory=FischerBurmeister)
@@ -42,23 +44,28 @@ class GCPDescent(PaperSolver):
     _: KW_ONLY
     linear_solver: str | LinearSolver = "auto"
     stop: str = "residual"
+    line_search: LineSearch | str | None = None
 
-    _max_iter = 100_000
+    name = "GCP descent"
+    max_iter = 100_000
 
     def __post_init__(self) -> None:
-        _check_function(self.function)
+        check_function(self.function)
         validate.fields(self, beta="(0, 1)", sigma="(0, 1)")
         check_linear_solver(self.linear_solver)
         self._check_stop()
+        self._check_replacing("line_search", "beta", "sigma")
 
-    def _check(self, view: Map) -> None:
-        self._require_pair(view, polyhedral=False)
+    def check(self, run: Run) -> None:
+        self._require_pair(run, polyhedral=False)
 
-    def _solve(self, run: Run) -> None:
-        run.announce("GCP descent")
+    def solve(self, run: Run) -> None:
         method = _Descent(self, run)
         point = method.point(method.pair.x0)
-        steps, checked = iterates(method, point, lambda merit: merit, self.beta, SMALLEST_STEP), point.merit
+        steps, checked = (
+            iterates(method, point, self._search_or(Armijo(self.sigma, self.beta)), SMALLEST_STEP),
+            point.merit,
+        )
         run.note_starting_merit(point.merit)
         while not (run.paper_rule and point.merit <= PAPER_MERIT and method.is_slow(point)):
             point, step = next(steps)
@@ -94,7 +101,7 @@ class _Descent:
                 d = self.factored[1](d, 1e-10)
             except np.linalg.LinAlgError as error:
                 raise Stall(f"the Jacobian of g could not be inverted ({error})") from None
-        yield Direction(d, quadratic=self.solver.sigma * point.merit)
+        yield Direction(d, quadratic=point.merit)
 
 
 def _equal(first: Matrix, second: Matrix) -> bool:

@@ -1,6 +1,5 @@
 """Lemke's complementary pivoting, on a dense copy of the matrix."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,17 +7,15 @@ import numpy as np
 from ncpcore._native.matrix import CompiledMatrix
 from ncpcore._native.pivoting import CompiledLemke
 from ncpcore._run.endings import Stall
-from ncpcore._run.maps import Map
 from ncpcore._run.state import Run
+from ncpcore._support import validate
 from ncpcore._support.types import Array, Indices
-from ncpcore.solvers._base import Solver, UnsupportedProblem
+from ncpcore.solvers._base import Solver
+from ncpcore.solvers._normal_map import active_set_steps
 from ncpcore.solvers._parts.infeasible import stop_if_infeasible
-from ncpcore.solvers._parts.normal_map import active_set_steps
-from ncpcore.solvers._parts.pivoting import BREAKDOWN, PIVOTING, RAY, pivot_batch
-from ncpcore.solvers._parts.views import Scaled
-
-# A dense tableau of this order takes 800 MB.
-LARGEST_SPARSE = 10_000
+from ncpcore.solvers._parts.pivoting import BREAKDOWN, PIVOTING, RAY, check_fits_densely, pivot_batch
+from ncpcore.solvers._parts.scaling import KINDS
+from ncpcore.solvers._parts.views import Scaled, scaled_view
 
 
 @dataclass(frozen=True)
@@ -26,26 +23,29 @@ class Lemke(Solver):
     """Lemke's method with the lexicographic rule, for an LCP with any bounds; an iteration is one pivot.
 
     It keeps a dense n x n tableau, so it suits n up to a few thousand, and starts from the bounds
-    whatever `x0` is.
+    whatever `x0` is. `scaling` is as for `SemismoothNewton`. With `certify`, `InfeasibilitySearch` follows a
+    failure.
     """
 
-    _max_iter = 1_000_000
+    scaling: str = "geometric"
+    certify: bool = True
 
-    def _check(self, view: Map) -> None:
-        problem = self._require_explicit_lcp(view)
-        if problem.n > LARGEST_SPARSE and not isinstance(problem.M, np.ndarray):
-            raise UnsupportedProblem(
-                f"solver Lemke takes a sparse M of at most {LARGEST_SPARSE} rows, "
-                "as its tableau is dense; use Auto or Multilevel"
-            )
+    name = "Lemke"
+    max_iter = 1_000_000
 
-    def _solve(self, run: Run) -> None:
-        run.announce("Lemke")
-        model = Scaled(run, run.x0, run.f0, "geometric")
+    def __post_init__(self) -> None:
+        validate.choice("scaling", self.scaling, KINDS)
+        validate.flag("certify", self.certify)
+
+    def check(self, run: Run) -> None:
+        check_fits_densely(self, self._require_explicit_lcp(run))
+
+    def solve(self, run: Run) -> None:
         try:
-            lemke(run, model)
+            _lemke(run, scaled_view(run, self.scaling))
         except Stall:
-            stop_if_infeasible(run, "geometric")
+            if self.certify:
+                stop_if_infeasible(run, self.scaling)
             raise
 
 
@@ -67,9 +67,10 @@ def _first_tableau(run: Run, model: Scaled, covering: Array) -> tuple[CompiledLe
     return CompiledLemke(wider, signs * q[source], *bounds, covering[source]), split
 
 
-def lemke(run: Run, model: Scaled, covering: Array | None = None, most: float = math.inf) -> None:
+def _lemke(run: Run, model: Scaled) -> None:
     n = model.x0.size
-    method, split = _first_tableau(run, model, np.ones(n) if covering is None else covering)
+    covering = np.ones(n) if run.generator is None else run.generator.lognormal(0, 1.5, n)
+    method, split = _first_tableau(run, model, covering)
 
     def joined(parts: Array) -> Array:
         x = parts[:n].copy()
@@ -79,9 +80,9 @@ def lemke(run: Run, model: Scaled, covering: Array | None = None, most: float = 
     def shown(parts: Array) -> Array:
         return model.outward(joined(parts))
 
-    end, last = PIVOTING, run.nit + most
-    while end == PIVOTING and run.nit < last:
-        end, pivots, parts = pivot_batch(run, method.advance, n * n, shown, last - run.nit)
+    end = PIVOTING
+    while end == PIVOTING:
+        end, pivots, parts = pivot_batch(run, method.advance, n * n, shown)
         x = joined(parts)
         f = model.evaluate(x)
         run.accept(*model.outer_point(x, f), steps=pivots)

@@ -6,21 +6,23 @@ fails, regularised ones and then the gradient follow. On cones, Phi is the Jorda
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
 
-from ncpcore._run.maps import Map
 from ncpcore._run.state import Model, Run
-from ncpcore._support import matrices
+from ncpcore._support import matrices, validate
 from ncpcore._support.types import Array
-from ncpcore.functions import FischerBurmeister, NCPFunction, _check_function
+from ncpcore.functions import FischerBurmeister, NCPFunction
+from ncpcore.functions._base import check_function
 from ncpcore.linalg import LinearSolver
 from ncpcore.linalg._choice import check_linear_solver
 from ncpcore.linalg._newton import factor_newton
-from ncpcore.line_search import Armijo, Nonmonotone
+from ncpcore.line_search import LineSearch, Nonmonotone, _as_line_search
 from ncpcore.solvers._base import Solver, UnsupportedProblem
 from ncpcore.solvers._parts.iteration import Direction, Point, Progress, iterates
+from ncpcore.solvers._parts.scaling import KINDS
+from ncpcore.solvers._parts.views import with_rescaling
 
 SMALLEST_STEP = 1e-9
 # Shifts of the Jacobian, as shares of its typical row.
@@ -37,45 +39,49 @@ class SemismoothNewton(Solver):
     ----------
     function : NCPFunction
         On second-order and PSD cones, ``FischerBurmeister()`` or ``Minimum()``.
-    line_search : Armijo, Nonmonotone, "armijo" or "nonmonotone"
+    line_search : LineSearch, "armijo" or "nonmonotone"
     linear_solver : str or LinearSolver
         "auto", "dense", "banded", "splu", "multifrontal", "krylov", "cg", "gmres", "bicgstab", or an
         object as in `ncpcore.linalg`.
+    scaling : None, "largest", "geometric" or "plain"
+        How rows and unknowns are equilibrated first; a nonlinear problem's again after real progress.
+    patience : int
+        The steps within which the merit must fall by a tenth.
     """
 
     function: NCPFunction = field(default_factory=FischerBurmeister)
-    line_search: Armijo | str = field(default_factory=Nonmonotone)
+    line_search: LineSearch | str = field(default_factory=Nonmonotone)
     linear_solver: str | LinearSolver = "auto"
+    _: KW_ONLY
+    scaling: str | None = None
+    patience: int = 100
+
+    name = "semismooth Newton"
+    max_iter = 1000
 
     def __post_init__(self) -> None:
-        _check_function(self.function)
+        check_function(self.function)
         check_linear_solver(self.linear_solver)
-        self._rule()
+        _as_line_search(self.line_search)
+        validate.choice("scaling", self.scaling, [None, *KINDS])
+        validate.counts(self, patience=1)
 
-    def _rule(self) -> Armijo:
-        rule = self.line_search
-        if isinstance(rule, str) and rule in ("armijo", "nonmonotone"):
-            return Armijo() if rule == "armijo" else Nonmonotone()
-        if not isinstance(rule, Armijo):
-            raise ValueError(
-                f"line_search must be Armijo(), Nonmonotone() or the name of one, but is {rule!r}"
-            )
-        return rule
-
-    def _check(self, view: Map) -> None:
-        if not view.region.takes(self.function):
+    def check(self, run: Run) -> None:
+        if not run.region.takes(self.function):
             raise UnsupportedProblem(
                 f"on curved cones, function must be FischerBurmeister() or Minimum(), not {self.function}; "
                 "or use Auto or ImplicitLagrangianDescent"
             )
 
-    def _solve(self, run: Run) -> None:
-        run.announce("semismooth Newton")
-        self._iterate(run, run.x0, run.f0, patience=100)
+    def solve(self, run: Run) -> None:
+        if self.scaling is None:
+            return self._iterate(run, run.x0, run.f0)
+        most = 100 + math.isqrt(run.n)  # between two scalings
+        with_rescaling(run, self.scaling, lambda model: self._iterate(model, model.x0, model.f0, most))
 
-    def _iterate(self, model: Model, x: Array, f: Array, patience: int, most: float = math.inf) -> None:
-        method, rule, progress = _Newton(self, model), self._rule(), Progress(patience)
-        steps = iterates(method, method.point_with(x, f), rule._reference(), rule.beta, SMALLEST_STEP)
+    def _iterate(self, model: Model, x: Array, f: Array, most: float = math.inf) -> None:
+        method, progress = _Newton(self, model), Progress(self.patience)
+        steps = iterates(method, method.point_with(x, f), _as_line_search(self.line_search), SMALLEST_STEP)
         for count, (point, step) in enumerate(steps, 1):
             if model.assess(point.x, point.f).shortfall <= 1:
                 _accept_on_bounds(model, point, step)
@@ -95,7 +101,6 @@ def _accept_on_bounds(model: Model, point: Point, step: float) -> None:
 class _Newton:
     def __init__(self, solver: SemismoothNewton, model: Model) -> None:
         self.model, self.region, self.function = model, model.region, solver.function
-        self.sigma = solver._rule().sigma
         self.linear_solver = model.memory.linear_solvers.get(solver.linear_solver)
         self.first_merit = 0.0
 
@@ -118,10 +123,10 @@ class _Newton:
                 d = factor_newton(self.linear_solver, jacobian, da, db, shift)(point.extra, forcing)
             except np.linalg.LinAlgError:
                 continue
-            yield Direction(d, 2 * self.sigma * point.merit)
+            yield Direction(d, 2 * point.merit)
         if isinstance(da, np.ndarray) and isinstance(db, np.ndarray) and not matrices.is_operator(jacobian):
             downhill = da * point.extra + (db * point.extra) @ jacobian
             image = da * downhill + db * (jacobian @ downhill)
             length = (downhill @ downhill) / (image @ image)
             if 0 < length < math.inf:
-                yield Direction(length * downhill, self.sigma * length * float(downhill @ downhill))
+                yield Direction(length * downhill, length * float(downhill @ downhill))

@@ -12,15 +12,14 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from ncpcore._run.maps import Map
 from ncpcore._run.state import Run
 from ncpcore._support import matrices, validate
 from ncpcore._support.types import Array, Matrix
-from ncpcore.functions import SmoothedPenalized
+from ncpcore.functions import NCPFunction, SmoothedPenalized
 from ncpcore.linalg import LinearSolver
 from ncpcore.linalg._choice import check_linear_solver
 from ncpcore.linalg._newton import factor_newton, finite_only
-from ncpcore.line_search import _running_average
+from ncpcore.line_search import LineSearch, RunningAverage
 from ncpcore.solvers._base import PaperSolver
 from ncpcore.solvers._parts.iteration import Direction, Point, iterates
 from ncpcore.solvers._parts.pairs import Pair
@@ -36,7 +35,9 @@ class SmoothingNewton(PaperSolver):
     """The method of Li and Che for a GCP, or an LCP or NCP with lower bounds; symbols as in the paper.
 
     With `inexact`, each step is a Krylov solve stopped at the relative residual min(0.01, ||H||).
-    ``stop="paper"`` ends at T <= 1e-12. For a GCP the result carries the multipliers.
+    ``stop="paper"`` ends at T <= 1e-12. For a GCP the result carries the multipliers. A `function`
+    must have a `smoothed` form, and takes the place of `alpha`; a `line_search`, that of `sigma`, `delta`
+    and `eta`.
     """
 
     alpha: float = 0.01
@@ -50,6 +51,14 @@ class SmoothingNewton(PaperSolver):
     eta: float = 0.85
     linear_solver: str | LinearSolver | None = None
     stop: str = "residual"
+    function: NCPFunction | None = None
+    line_search: LineSearch | str | None = None
+
+    max_iter = 1000
+
+    @property
+    def name(self) -> str:  # type: ignore[override]
+        return "inexact smoothing Newton" if self.inexact else "smoothing Newton"
 
     def __post_init__(self) -> None:
         validate.fields(self, alpha="(0, inf)", epsilon0="(0, inf)", sigma="(0, 0.5)", gamma="(0, 1)")
@@ -58,15 +67,29 @@ class SmoothingNewton(PaperSolver):
         validate.flag("inexact", self.inexact)
         check_linear_solver(self.linear_solver)
         self._check_stop()
+        self._check_replacing("function", "alpha")
+        self._check_replacing("line_search", "sigma", "delta", "eta")
+        try:
+            self._smoothed(self.epsilon0)
+        except NotImplementedError as lack:
+            raise ValueError(f"SmoothingNewton smooths its function, but {lack}") from None
 
-    def _check(self, view: Map) -> None:
-        self._require_pair(view, polyhedral=True)
+    def _smoothed(self, epsilon: float) -> NCPFunction:
+        return (
+            SmoothedPenalized(self.alpha, epsilon)
+            if self.function is None
+            else self.function.smoothed(epsilon)
+        )
 
-    def _solve(self, run: Run) -> None:
-        run.announce("inexact smoothing Newton" if self.inexact else "smoothing Newton")
+    def check(self, run: Run) -> None:
+        self._require_pair(run, polyhedral=True)
+
+    def solve(self, run: Run) -> None:
         method = _Newton(self, run)
         point = method.first_point()
-        steps = iterates(method, point, _running_average(self.eta), self.delta, SMALLEST_STEP)
+        steps = iterates(
+            method, point, self._search_or(RunningAverage(self.sigma, self.delta, self.eta)), SMALLEST_STEP
+        )
         run.note_starting_merit(point.merit)
         while not (run.paper_rule and point.merit <= PAPER_MERIT):
             point, step = next(steps)
@@ -96,7 +119,7 @@ class _Newton:
         rows = self.polyhedral.C @ f if self.polyhedral else f.copy()
         balance = g - (self.polyhedral.C_transposed @ y if self.polyhedral else y)
         a = rows[: self.s].copy()
-        rows[: self.s] = SmoothedPenalized(self.solver.alpha, epsilon).phi(a, y[: self.s])
+        rows[: self.s] = self.solver._smoothed(epsilon).phi(a, y[: self.s])
         merit = (epsilon**2 + rows @ rows + balance @ balance) / 2
         return Point(z, merit, *self.pair.report(x, f, g, y), (a, g, rows, balance))
 
@@ -105,9 +128,9 @@ class _Newton:
         (a, g, rows, balance), b, epsilon = point.extra, point.z[n : n + s], max(point.z[-1], 0.0)
         self.rho = min(self.rho, solver.gamma * point.merit)
         d_epsilon = self.rho * solver.epsilon0 - epsilon
-        da, db = SmoothedPenalized(solver.alpha, epsilon).phi_gradient(a, b)
+        da, db = solver._smoothed(epsilon).phi_gradient(a, b)
         right = -rows
-        right[:s] -= _epsilon_slope(solver.alpha, epsilon, a, b) * d_epsilon
+        right[:s] -= _epsilon_slope(solver, epsilon, a, b) * d_epsilon
         forcing = min(LARGEST_FORCING, max(math.sqrt(2 * point.merit), 1e-8)) if solver.inexact else EXACT
         df, dg = self.pair.jacobians(point.z[:n], g)
         try:
@@ -123,9 +146,7 @@ class _Newton:
                 d = np.concatenate([d_x, dg @ d_x + balance])
         except np.linalg.LinAlgError:
             return
-        yield Direction(
-            np.append(d, d_epsilon), 2 * solver.sigma * (1 - solver.gamma * solver.epsilon0) * reference
-        )
+        yield Direction(np.append(d, d_epsilon), 2 * (1 - solver.gamma * solver.epsilon0) * reference)
 
     def _solve_on_orthant(
         self, df: Matrix | None, dg: Matrix, da: Array, db: Array, right: Array, forcing: float, merit: float
@@ -143,9 +164,12 @@ class _Newton:
         return finite_only(self.linear_solver.factor(matrix))(right, forcing)
 
 
-def _epsilon_slope(alpha: float, epsilon: float, a: Array, b: Array) -> Array:
+def _epsilon_slope(solver: SmoothingNewton, epsilon: float, a: Array, b: Array) -> Array:
     if epsilon == 0:
         return np.zeros(a.size)
+    if solver.function is not None:
+        above, below = (solver._smoothed(epsilon * (1 + share)).phi(a, b) for share in (0.01, -0.01))
+        return (above - below) / (0.02 * epsilon)
     root_a, root_b = np.hypot(a, 2 * epsilon), np.hypot(b, 2 * epsilon)
     penalty = (b + root_b) / root_a + (a + root_a) / root_b
-    return epsilon * (alpha * penalty - 2 / np.hypot(np.hypot(a, b), math.sqrt(2) * epsilon))
+    return epsilon * (solver.alpha * penalty - 2 / np.hypot(np.hypot(a, b), math.sqrt(2) * epsilon))

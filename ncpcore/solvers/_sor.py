@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ncpcore._run.endings import Stall
-from ncpcore._run.maps import Map
 from ncpcore._run.state import Run
 from ncpcore._support import validate
 from ncpcore.solvers._base import Solver, UnsupportedProblem
@@ -21,13 +20,13 @@ class ProjectedSOR(Solver):
 
     omega: float = 1.0
 
-    _max_iter = 100_000
+    name = "projected SOR"
 
     def __post_init__(self) -> None:
         validate.fields(self, omega="(0, 2)")
 
-    def _check(self, view: Map) -> None:
-        problem = self._require_explicit_lcp(view)
+    def check(self, run: Run) -> None:
+        problem = self._require_explicit_lcp(run)
         bad = np.flatnonzero((problem.M.diagonal() <= 0) & (problem.lower < problem.upper))
         if bad.size:
             raise UnsupportedProblem(
@@ -35,9 +34,8 @@ class ProjectedSOR(Solver):
                 f"{bad[0]}] is not; use Auto or Lemke"
             )
 
-    def _solve(self, run: Run) -> None:
-        run.announce("projected SOR")
-        problem, x = self._require_explicit_lcp(run.map), run.x0
+    def solve(self, run: Run) -> None:
+        problem, x = self._require_explicit_lcp(run), run.x0
         assert problem._compiled is not None
         steps = np.where(problem.lower < problem.upper, self.omega / problem.M.diagonal(), 0)
         while True:

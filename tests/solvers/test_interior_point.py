@@ -168,24 +168,14 @@ def test_planted_nonlinear_problems(n, seed):
     np.testing.assert_allclose(result.x, x, atol=1e-7)
 
 
-def test_a_sparse_problem_that_is_not_monotone_gets_linearized_newton():
-    from ncpcore._run import map_and_start
-    from ncpcore._run.endings import Finished
-    from ncpcore._run.memory import Memory
-    from ncpcore._run.state import Run
-    from ncpcore.solvers._auto import methods, plan, runner
-
+def test_linearized_newton_solves_its_sparse_steps_by_this_method():
     one = nc.gallery.josephy()
     problem = nc.NCP(
         lambda x: np.concatenate([one.problem.F(part) for part in x.reshape(-1, 4)]),
         lambda x: sp.block_diag([one.problem.jac(part) for part in x.reshape(-1, 4)]),
     )
-    view, x = map_and_start(problem, np.random.default_rng(0).uniform(0.8, 1.2, 400))
-    run = Run(view, Memory(), tol=1e-10, max_iter=100)
-    run.begin(x, view.evaluate(x))
-    with pytest.raises(Finished):
-        runner.follow([row for row in plan.PLAN if row.method is methods.LINEARIZED], run)
-    np.testing.assert_allclose(run.best.x, np.tile(one.solutions[0], 100), atol=1e-6)
+    result = nc.solve(problem, np.random.default_rng(0).uniform(0.8, 1.2, 400), solver=nc.LinearizedNewton())
+    np.testing.assert_allclose(result.x, np.tile(one.solutions[0], 100), atol=1e-6)
 
 
 @pytest.mark.parametrize("linear_solver", ["dense", "splu", "multifrontal", nc.linalg.SparseLU(), "gmres"])

@@ -7,11 +7,9 @@ from scipy.sparse.linalg import aslinearoperator
 
 import ncpcore as nc
 from ncpcore._run import map_and_start
-from ncpcore._run.endings import Stall
 from ncpcore._run.memory import Memory
 from ncpcore._run.state import Run
-from ncpcore.solvers._auto.diagnosis import Diagnosis, Diagonal, Form, Symmetry
-from ncpcore.solvers._auto.runner import Method, Row, follow
+from ncpcore.solvers._parts.diagnosis import Diagnosis, Diagonal, Form, Symmetry
 
 
 def begun(problem):
@@ -55,18 +53,6 @@ def test_a_fact_costs_nothing_until_it_is_asked_for():
     facts = Diagnosis(run)
     assert (facts.is_linear, run.map.njev) == (False, 0)
     assert (facts.diagonal, facts.symmetry, run.map.njev) == (Diagonal.NEGATIVE, Symmetry.SYMMETRIC, 1)
-
-
-def test_a_method_that_never_ends_yields_to_the_next():
-    def endless(turn):
-        while True:
-            turn.run.accept(turn.run.x0, turn.run.f0)
-
-    run = begun(nc.LCP([[1]], [-1]))
-    plan = [Row(lambda p, on=name != "b": on, Method(name, endless), lambda n: 7) for name in "abc"]
-    with pytest.raises(Stall, match="7 steps"):
-        follow(plan, run)
-    assert (run.methods, run.nit) == (["a", "c"], 14)
 
 
 def test_multigrid_is_not_tried_on_a_zero_diagonal(capsys):

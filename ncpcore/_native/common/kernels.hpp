@@ -23,11 +23,17 @@ enum Quantity { PHI, PSI, EQUATION };
 
 constexpr int ROOT_TERMS = 20;
 
+// Writes phi for n points, and its slopes unless `da` is null. It may be called from several threads at once.
+using OwnPhi = void (*)(void* context, ptrdiff_t n, const double* a, const double* b, double* phi, double* da,
+                        double* db);
+
 struct Function {
     int family;
     double p, theta, alpha, mu;
     int whole_power;          // p where it is a small whole number, else 0
     double root[ROOT_TERMS];  // ((1 + u)^(1/p) - 1) / u on [0, 1], as a polynomial in 2u - 1
+    OwnPhi own = nullptr;     // a user's, in place of all the above
+    void* context = nullptr;
 };
 
 struct Kernels {

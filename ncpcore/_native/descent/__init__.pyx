@@ -1,6 +1,7 @@
 """The derivative-free descent loop. With a matrix or a numba function it never takes the GIL."""
 
 cimport numpy as cnp
+from libc.math cimport NAN
 from libc.string cimport memcpy
 from libcpp cimport bool
 from libcpp.vector cimport vector
@@ -19,7 +20,7 @@ cdef extern from "descent/descent.hpp" namespace "ncp" nogil:
     cdef struct DescentSettings:
         double shrink, smallest_step, decrease, weight, weight_shrink
         bool convex, decrease_by_gradient
-        int memory, first_nonmonotone
+        int memory, delay
         double merit_stop, gap_stop
         bool either_stops
 
@@ -40,6 +41,8 @@ cdef extern from "descent/descent.hpp" namespace "ncp" nogil:
         const double* q
         MapCallback map
         void* context
+        double (*reference)(void*, double) noexcept nogil
+        void* reference_context
         vector[Record] records
         long evaluations
         void start(const Machine&, Py_ssize_t, const double*, const double*) except +
@@ -67,20 +70,32 @@ cdef int call_python(void* context, Py_ssize_t n, const double* x, double* out) 
     return 0
 
 
+cdef double call_reference(void* context, double merit) noexcept with gil:
+    cdef list call = <list>context
+    try:
+        return call[0](merit)
+    except BaseException as error:
+        call.append(error)
+        return NAN
+
+
 cdef class CompiledDescent:
     """`evaluator` is (CompiledMatrix, q), the address of a MapCallback, or a Python function."""
 
     cdef Descent descent
     cdef Py_ssize_t n
-    cdef list call
+    cdef list call, reference
+    cdef CompiledFunction function
     cdef tuple borrowed
 
     def __init__(
         self, DescentSettings settings, CompiledFunction function not None, CompiledCones cones,
-        lower, upper, evaluator, x, f, long evaluations
+        lower, upper, evaluator, x, f, long evaluations, reference=None
     ):
         self.n = size_of(x)
-        self.call = [evaluator]
+        self.call, self.reference, self.function = [evaluator], [reference], function
+        if reference is not None:
+            self.descent.reference, self.descent.reference_context = call_reference, <void*>self.reference
         self.borrowed = (cones, lower, upper)
         self.descent.settings = settings
         self.descent.function = function.function
@@ -98,6 +113,7 @@ cdef class CompiledDescent:
             self.descent.map = call_python
             self.descent.context = <void*>self.call
         self.descent.start(machine(), self.n, doubles(x, self.n), doubles(f, self.n))
+        function.raise_pending()
 
     def advance(self, long steps, double seconds, double target):
         """Return a DescentEnd, the evaluations so far, and rows (residual, merit, step, evaluations)."""
@@ -105,8 +121,10 @@ cdef class CompiledDescent:
         self.descent.records.clear()
         with nogil:
             end = self.descent.advance(machine(), steps, seconds, target)
-        if len(self.call) > 1:
-            raise self.call.pop()
+        self.function.raise_pending()
+        for call in (self.call, self.reference):
+            if len(call) > 1:
+                raise call.pop()
         rows = copied(self.descent.records.data(), 4 * self.descent.records.size())
         return end, self.descent.evaluations, rows.reshape(-1, 4)
 

@@ -12,6 +12,9 @@ namespace ncp {
 // Writes F(x); a nonzero return stops the descent.
 using MapCallback = int (*)(void* context, ptrdiff_t n, const double* x, double* out);
 
+// The reference value for the next step, from this iterate's merit. NaN stops the descent.
+using ReferenceCallback = double (*)(void* context, double merit);
+
 enum DescentEnd { PAUSED, TARGET_MET, PAPER_RULE_MET, STEP_TOO_SMALL, MAP_RAISED };
 
 struct DescentSettings {
@@ -19,7 +22,7 @@ struct DescentSettings {
     double weight, weight_shrink;  // w starts at `weight`, and shrinks with every backtrack
     bool convex;                   // v = 1 - w, else 1
     bool decrease_by_gradient;     // require a decrease in |grad_x + grad_F|^2, else in the merit
-    int memory, first_nonmonotone;
+    int memory, delay;             // as in Nonmonotone
     double merit_stop, gap_stop;  // the paper's rule, off when negative
     bool either_stops;
 };
@@ -42,6 +45,8 @@ public:
     const double* q = nullptr;
     MapCallback map = nullptr;
     void* context = nullptr;
+    ReferenceCallback reference = nullptr;  // in place of the window of the settings
+    void* reference_context = nullptr;
     std::vector<Record> records;
     long evaluations = 0;
 
@@ -66,7 +71,7 @@ public:
     int advance(const Machine& machine, long steps, double seconds, double target) {
         using Clock = std::chrono::steady_clock;
         const auto deadline = Clock::now() + std::chrono::duration<double>(seconds);
-        const long between_clocks = n < 64 && !context && !cones ? 64 : 1;
+        const long between_clocks = n < 64 && !cones && !(context || reference || function.context) ? 64 : 1;
         for (long k = 1; !meets_paper_rule(machine); ++k) {
             if (k > steps || (k % between_clocks == 0 && k > 1 && Clock::now() > deadline)) return PAUSED;
             if (const int end = step(machine)) return end;
@@ -78,7 +83,7 @@ public:
 private:
     ptrdiff_t n = 0;
     Point points[3];
-    int now = 0, lowest = 0, spare = 1, window = 0;
+    int now = 0, lowest = 0, spare = 1;
     std::vector<double> dx, df, trial_dx, trial_df, merits;
     SlicedMatrix slices;
 
@@ -124,14 +129,15 @@ private:
     }
 
     StepRule rule(const Machine& machine) {
-        if (ptrdiff_t(merits.size()) > settings.first_nonmonotone)
-            window = std::min(window + 1, settings.memory);
+        const ptrdiff_t steps = merits.size() - 1;
+        const ptrdiff_t window = std::clamp<ptrdiff_t>(steps - settings.delay, 0, settings.memory);
+        const double level = reference ? reference(reference_context, current().merit)
+                                       : *std::max_element(merits.end() - 1 - window, merits.end());
         double scale = current().merit;
         if (settings.decrease_by_gradient)
             scale = machine.dot(n, dx.data(), dx.data()) + 2 * machine.dot(n, dx.data(), df.data()) +
                     machine.dot(n, df.data(), df.data());
-        return {*std::max_element(merits.end() - 1 - window, merits.end()), 0, settings.decrease * scale,
-                settings.shrink, settings.smallest_step};
+        return {level, 0, settings.decrease * scale, settings.shrink, settings.smallest_step};
     }
 
     int step(const Machine& machine) {

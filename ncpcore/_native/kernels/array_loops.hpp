@@ -1,6 +1,7 @@
 // Thin array loops over the vector functions.
 #pragma once
 #include "ncp_functions.hpp"
+#include "own_functions.hpp"
 
 namespace {
 
@@ -51,6 +52,7 @@ void evaluate_loop(const Function& f, int quantity, ptrdiff_t n, const double* a
 
 void evaluate(const Function& f, int quantity, ptrdiff_t n, const double* a, const double* b, double* value,
               double* da, double* db) {
+    if (f.own) return evaluate_own(f, quantity, n, a, b, value, da, db);
     (da ? evaluate_loop<true> : evaluate_loop<false>)(f, quantity, n, a, b, value, da, db);
 }
 
@@ -130,7 +132,24 @@ double penalty_squares(ptrdiff_t n, const double* a, const double* b) {
     return lane_sum(squares);
 }
 
+double dot(ptrdiff_t n, const double* x, const double* y) {
+    vec sum = {};
+    for_vectors(n, [&](ptrdiff_t i, int count) INLINED { sum += load(x + i, count) * load(y + i, count); });
+    return lane_sum(sum);
+}
+
+double own_squares(const Function& f, ptrdiff_t n, const double* a, const double* b) {
+    double sum = 0;
+    for_stretches(n, [&](ptrdiff_t i, int count) {
+        double phi[STRETCH];
+        f.own(f.context, count, a + i, b + i, phi, nullptr, nullptr);
+        sum += dot(count, phi, phi);
+    });
+    return sum;
+}
+
 double merit(const Function& f, ptrdiff_t n, const double* a, const double* b) {
+    if (f.own) return own_squares(f, n, a, b) / 2;
     if (f.family == ncp::FISCHER_BURMEISTER && f.theta == 1) {
         if (f.whole_power == 2) {
             const double sum =
@@ -153,6 +172,7 @@ double merit(const Function& f, ptrdiff_t n, const double* a, const double* b) {
 
 void box_equation_loop(const Function& function, ptrdiff_t n, const double* x, const double* f,
                        const double* lower, const double* upper, double* value, double* dx, double* df) {
+    if (function.own) return box_equation_own(function, n, x, f, lower, upper, value, dx, df);
     for_vectors(n, [&](ptrdiff_t i, int count) INLINED {
         const vec a = load(x + i, count), b = load(f + i, count);
         const vec l = load(lower + i, count), u = load(upper + i, count);
@@ -196,12 +216,6 @@ void add_multiple(ptrdiff_t n, double factor, const double* x, double* y) {
         add(done + LANES, LANES);
     }
     for_vectors(n - done, [&](ptrdiff_t i, int count) INLINED { add(done + i, count); });
-}
-
-double dot(ptrdiff_t n, const double* x, const double* y) {
-    vec sum = {};
-    for_vectors(n, [&](ptrdiff_t i, int count) INLINED { sum += load(x + i, count) * load(y + i, count); });
-    return lane_sum(sum);
 }
 
 }  // namespace

@@ -1,27 +1,63 @@
-"""The default solver: a diagnosis of the problem, a plan read from it, and a run of that plan."""
+"""The default solver: a chain whose stages are picked by a diagnosis of the problem."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import ClassVar
 
+from ncpcore._run.endings import OutOfDigits, Stall
+from ncpcore._run.precision import SINGLE
 from ncpcore._run.state import Run
-from ncpcore._support.types import Array
-from ncpcore.solvers._auto.escapes import defined_start
-from ncpcore.solvers._auto.plan import PLAN
-from ncpcore.solvers._auto.runner import follow
-from ncpcore.solvers._base import Solver
+from ncpcore._run.verdict.nonlinear import NonlinearJudge
+from ncpcore.solvers._auto.plan import BY_STRUCTURE, GENERAL, Rule
+from ncpcore.solvers._chain import Chain, Stage
+from ncpcore.solvers._parts import thresholds
+from ncpcore.solvers._parts.diagnosis import Diagnosis
 
 
 @dataclass(frozen=True)
-class Auto(Solver):
-    """Picks a method from the problem's structure, and falls back on others until one passes.
+class Auto(Chain):
+    """Picks methods from the problem's structure, and tries them in turn until one passes.
 
-    `result.methods` says which ran. F is evaluated only inside the bounds, and the same input gives the
-    same output.
+    `stages` lists all that it has, and `ncpcore.explain` those that a problem gets, as they are fitted to it.
+    F is evaluated only inside the bounds, and the same input gives the same output.
     """
 
-    _max_iter = 1_000_000
+    _rules: ClassVar[tuple[Rule, ...]] = BY_STRUCTURE + GENERAL
+    stages: tuple[Stage, ...] = field(default=tuple(rule.stage for rule in _rules), init=False, repr=False)
 
-    def _start(self, run: Run, x0: Array) -> tuple[Array, Array]:
-        return defined_start(run, x0)
+    def check(self, run: Run) -> None:
+        """It takes every problem."""
 
-    def _solve(self, run: Run) -> None:
-        follow(PLAN, run)
+    def _stages_for(self, run: Run) -> Iterator[Stage]:
+        facts = Diagnosis(run)
+        if run.verbose:
+            run.say(f"diagnosis: {facts}")
+        for rule in self._rules:
+            if rule.applies(facts):
+                yield rule.stage_for(facts)
+
+    def _stop_if_hopeless(self, run: Run, cause: Stall) -> None:
+        if run.judge.tol is None:
+            if isinstance(cause, OutOfDigits) and run.n > thresholds.LARGEST_POLISHED:
+                raise cause
+        elif _is_at_single_precision(run) or (
+            run.n > thresholds.LARGEST_RETRIED and _is_at_rounding_level(run)
+        ):
+            raise Stall("the residual is at the level of rounding, so tol cannot be met")
+
+
+def _is_at_rounding_level(run: Run) -> bool:
+    problem = run.map.linear
+    if problem is None or problem._compiled is None:
+        return False
+    return bool(
+        run.best.residual <= thresholds.ROUNDING * problem._compiled.absolute_product(run.best.x).max()
+    )
+
+
+def _is_at_single_precision(run: Run) -> bool:
+    if run.map.precision is not SINGLE:
+        return False
+    judge, best = NonlinearJudge(run.map, spares_evaluations=False), run.best
+    judge.begin(run.x0, run.f0)
+    return judge.assess(best.x, best.f, best.residual, thorough=True).test is not None

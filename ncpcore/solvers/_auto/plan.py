@@ -1,133 +1,212 @@
-"""The order of attempts: a condition, a method, and a budget of steps for n unknowns."""
+"""`Auto`'s stages, each with the problems that get it. A test holds the table in docs/solvers.md to this."""
 
-from ncpcore.solvers._auto import methods as m
-from ncpcore.solvers._auto.diagnosis import Diagnosis, Diagonal, Form, Symmetry
-from ncpcore.solvers._auto.newton import lemke_pivots
-from ncpcore.solvers._auto.runner import Row
-from ncpcore.solvers._auto.thresholds import (
-    LARGEST_FOR_LEMKE,
-    LARGEST_PIVOTED,
-    LARGEST_PIVOTED_BLINDLY,
-    LARGEST_RETRIED,
-    LARGEST_SADDLE_PIVOTED_FIRST,
-    LARGEST_SMOOTHED_FIRST,
-)
+import functools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ncpcore.solvers._base import Solver
+from ncpcore.solvers._block_pivoting import BlockPivoting
+from ncpcore.solvers._chain import Chain, Stage
+from ncpcore.solvers._condensed_pivoting import CondensedPivoting
+from ncpcore.solvers._extragradient import Extragradient
+from ncpcore.solvers._infeasibility import InfeasibilitySearch
+from ncpcore.solvers._interior_point import InteriorPoint
+from ncpcore.solvers._lemke import Lemke
+from ncpcore.solvers._linearized import LinearizedNewton
+from ncpcore.solvers._logarithmic import LogarithmicNewton
+from ncpcore.solvers._multilevel_newton import MultilevelNewton
+from ncpcore.solvers._normal_map import ActiveSetNewton, SmoothedNormalMap
+from ncpcore.solvers._parts import thresholds as limits
+from ncpcore.solvers._parts.diagnosis import Diagnosis, Diagonal, Form, Symmetry
 from ncpcore.solvers._parts.pivoting import MOST_BLOCK_PIVOTS
-from ncpcore.solvers._parts.scaling import KINDS
 from ncpcore.solvers._parts.views import LARGEST_MADE_DENSE
+from ncpcore.solvers._projected_cg import ProjectedCG
+from ncpcore.solvers._proximal import ProximalPerturbation
+from ncpcore.solvers._restarts import Restarts
+from ncpcore.solvers._semismooth import SemismoothNewton
 
 
-def _suits_block_pivoting(p: Diagnosis) -> bool:
-    """Optimality conditions are singular on most active sets. Circuits, with zeros of their own, are not."""
-    if not p.is_box_lcp or (p.form is Form.SPARSE and (p.n > LARGEST_PIVOTED or p.suits_multigrid)):
-        return False
-    return p.diagonal is not Diagonal.NONNEGATIVE or p.symmetry is Symmetry.NONE
+class Rule(NamedTuple):
+    """A stage, and the problems that get it. `fitted` gives a solver and a budget that depend on them."""
 
+    stage: Stage
+    applies: Callable[[Diagnosis], bool]
+    fitted: Callable[[Diagnosis], tuple[Solver, int]] | None = None
 
-def _lets_interior_point_lead(p: Diagnosis) -> bool:
-    return p.n > LARGEST_SADDLE_PIVOTED_FIRST and p.diagonal is Diagonal.NONNEGATIVE
+    def stage_for(self, p: Diagnosis) -> Stage:
+        own = self.stage
+        return own if self.fitted is None else Stage(*self.fitted(p), own.from_best, own.reason)
 
 
 def _pivots_first(p: Diagnosis) -> bool:
-    if p.n <= LARGEST_PIVOTED_BLINDLY:
+    """Optimality conditions are singular on most active sets. Circuits, with zeros of their own, are not."""
+    if p.n <= limits.LARGEST_PIVOTED_BLINDLY or not p.is_box_lcp:
         return p.is_box_lcp
-    return _suits_block_pivoting(p) and not _lets_interior_point_lead(p)
+    if p.form is Form.SPARSE and (p.n > limits.LARGEST_PIVOTED or p.suits_multigrid):
+        return False
+    if p.diagonal is Diagonal.NONNEGATIVE:
+        return p.n <= limits.LARGEST_SADDLE_PIVOTED_FIRST and p.symmetry is Symmetry.NONE
+    return True
 
 
-def _pivots_later(p: Diagnosis) -> bool:
-    return _suits_block_pivoting(p) and _lets_interior_point_lead(p)
+def _condenses(p: Diagnosis) -> bool:
+    """A plane's factors are cheap, but not a solid's."""
+    is_candidate = p.suits_multigrid and not p.is_like_diffusion and p.suits_condensation
+    return is_candidate and (p.node_width == 2 or not _has_energy(p))
 
 
-def _is_large_saddle(p: Diagnosis) -> bool:
-    """The interior-point method goes first on these, and serves a warm start too."""
-    is_large = p.n > (LARGEST_PIVOTED_BLINDLY if p.is_linear else LARGEST_MADE_DENSE)
-    return p.is_box and is_large and p.form is Form.SPARSE and p.is_saddle
+def _has_energy(p: Diagnosis) -> bool:
+    return p.is_symmetric_operator or p.node_width > 0 or p.has_mixed_signs
+
+
+def _needs_sweeps(p: Diagnosis) -> bool:
+    return p.symmetric is not None and (p.node_width > 0 or not p.has_mixed_signs) and p.is_dear_to_factor
 
 
 def _may_be_monotone(p: Diagnosis) -> bool:
     return p.has_compiled_set and p.diagonal in (Diagonal.POSITIVE, Diagonal.NONNEGATIVE)
 
 
-def _is_monotone_on_cones(p: Diagnosis) -> bool:
-    return not p.is_box and (p.is_linear or p.n > LARGEST_SMOOTHED_FIRST) and _may_be_monotone(p)
-
-
-def _is_other_monotone_ncp(p: Diagnosis) -> bool:
-    return not (p.is_linear or _is_large_saddle(p) or _is_monotone_on_cones(p)) and _may_be_monotone(p)
-
-
-def _needs_sweeps(p: Diagnosis) -> bool:
-    """After multigrid has failed, where they have not had their turn."""
-    return p.symmetric is not None and (p.node_width > 0 or not p.has_mixed_signs) and p.is_dear_to_factor
-
-
-def _suits_lemke(p: Diagnosis) -> bool:
-    return p.is_box_lcp and p.n <= LARGEST_FOR_LEMKE
-
-
-def _suits_linearizing(p: Diagnosis) -> bool:
-    """With pivoting on a dense Jacobian."""
-    if not p.is_box or p.is_linear or p.form is Form.OPERATOR:
-        return False
-    return p.n <= (LARGEST_FOR_LEMKE if p.form is Form.DENSE else LARGEST_MADE_DENSE)
-
-
-def _condenses_first(p: Diagnosis) -> bool:
-    return p.suits_multigrid and not p.is_like_diffusion and p.suits_condensation
-
-
-def _is_sparse_ncp(p: Diagnosis) -> bool:
-    return p.is_box and not p.is_linear and p.form is Form.SPARSE and p.n > LARGEST_MADE_DENSE
+def _interior_point_leads(p: Diagnosis) -> bool:
+    """On these it serves a warm start too."""
+    if not p.is_box:
+        return (p.is_linear or p.n > limits.LARGEST_SMOOTHED_FIRST) and _may_be_monotone(p)
+    is_large = p.n > (limits.LARGEST_PIVOTED_BLINDLY if p.is_linear else LARGEST_MADE_DENSE)
+    return is_large and p.form is Form.SPARSE and p.is_saddle
 
 
 def _is_explicit_lcp(p: Diagnosis) -> bool:
     return p.is_linear and p.form is not Form.OPERATOR
 
 
-def _rescaled(row: Row, scaling: str) -> Row:
-    return Row(lambda p: p.n <= LARGEST_RETRIED and row.condition(p), row.method, row.budget, scaling)
+def _suits_lemke(p: Diagnosis) -> bool:
+    return p.is_box_lcp and p.n <= limits.LARGEST_FOR_LEMKE
 
 
-_BY_STRUCTURE = [
-    Row(_pivots_first, m.BLOCK_PIVOTING, lambda n: MOST_BLOCK_PIVOTS),
-    Row(lambda p: p.is_symmetric_operator, m.PRODUCTS, lambda n: 2000),
-    # A plane's factors are cheap, so there condensation goes first.
-    Row(lambda p: p.node_width == 3, m.CYCLES, lambda n: 100),
-    Row(lambda p: p.node_width == 0 and p.has_mixed_signs, m.SWEEPS, lambda n: 2000),
-    Row(_condenses_first, m.CONDENSATION, lambda n: 3),
-    Row(lambda p: p.node_width == 2, m.CYCLES, lambda n: 100),
-    Row(lambda p: p.suits_multigrid, m.MULTILEVEL, lambda n: 300),
-    Row(lambda p: p.suits_condensation and p.is_like_diffusion, m.CONDENSATION, lambda n: 3),
-]
-_SHORT_CUTS = [
-    Row(_needs_sweeps, m.SWEEPS, lambda n: 2000),
-    Row(lambda p: p.n > LARGEST_RETRIED and p.is_dear_to_factor, m.EXTRAGRADIENT, lambda n: 1000),
-    Row(lambda p: _is_large_saddle(p) or _is_monotone_on_cones(p), m.INTERIOR_POINT, lambda n: 300),
-    Row(lambda p: p.is_warm and _is_explicit_lcp(p), m.ACTIVE_SETS, lambda n: 12),
-    Row(lambda p: p.is_warm and p.is_box_lcp, m.NEWTON_FROM_BEST, lambda n: 15),
-    Row(lambda p: p.is_box_lcp and not _is_large_saddle(p), m.INTERIOR_POINT, lambda n: 150),
-    Row(_pivots_later, m.BLOCK_PIVOTING, lambda n: MOST_BLOCK_PIVOTS),
-]
-_GENERAL = [
-    Row(_suits_linearizing, m.LINEARIZED, lambda n: 180),
-    Row(lambda p: p.is_box and not p.is_box_lcp, m.SEMISMOOTH, lambda n: 600 + 6 * n**0.5),
-    Row(_is_sparse_ncp, m.LINEARIZED, lambda n: 60),
-    # Where the interior-point method fails on one of these, there is seldom a solution for Lemke's to find.
-    Row(lambda p: p.is_box_lcp and _is_large_saddle(p), m.CERTIFICATE, lambda n: 1),
-    Row(_suits_lemke, m.LEMKE, lemke_pivots),
-    Row(lambda p: p.is_box_lcp and not _is_large_saddle(p), m.CERTIFICATE, lambda n: 1),
-    Row(lambda p: True, m.SMOOTHING, lambda n: 200),
-    Row(lambda p: True, m.REFINEMENT, lambda n: 60),
-    # On cones the search costs more than the two methods above, so it waits.
-    Row(lambda p: _is_explicit_lcp(p) and not p.is_box, m.CERTIFICATE, lambda n: 1),
-]
-_ESCAPES = [
-    Row(_is_other_monotone_ncp, m.INTERIOR_POINT, lambda n: 100),
-    Row(lambda p: True, m.PROXIMAL, lambda n: 1600),
-    Row(lambda p: p.n <= LARGEST_RETRIED, m.RESTARTS, lambda n: 30 * lemke_pivots(n)),
-]
-_RESCALED = [_rescaled(row, scaling) for scaling in KINDS[1:] for row in _GENERAL]
-_FALLBACKS = _SHORT_CUTS + _GENERAL + _RESCALED + _ESCAPES
+def _suits_linearizing(p: Diagnosis) -> bool:
+    if not p.is_box or p.is_linear or p.form is Form.OPERATOR:
+        return False
+    return p.n <= (limits.LARGEST_FOR_LEMKE if p.form is Form.DENSE else LARGEST_MADE_DENSE)
 
-PLAN = _BY_STRUCTURE + _FALLBACKS
-MULTILEVEL_FIRST = [Row(lambda p: True, m.MULTILEVEL, lambda n: 300), *_FALLBACKS]
+
+def _suits_semismooth(p: Diagnosis) -> bool:
+    return p.is_box and not p.is_box_lcp
+
+
+def _is_retried(p: Diagnosis) -> bool:
+    return p.n <= limits.LARGEST_RETRIED
+
+
+def _pivots(p: Diagnosis) -> int:
+    """Far more than the n or so that a solvable problem takes."""
+    return 50 * p.n + 1000
+
+
+def _semismooth(scaling: str, p: Diagnosis) -> tuple[Solver, int]:
+    """A free boundary may have to cross a mesh, a layer at a time."""
+    layers = math.isqrt(p.n)
+    # A nonmonotone search lets a steep F throw x back and forth.
+    search = "nonmonotone" if p.is_linear else "armijo"
+    return SemismoothNewton(line_search=search, scaling=scaling, patience=10 + layers // 10), 600 + 6 * layers
+
+
+def _smoothing(scaling: str, p: Diagnosis) -> tuple[Solver, int]:
+    return SmoothedNormalMap(1.0 if p.is_linear else 0.1, scaling=scaling), 200
+
+
+def _restarts(p: Diagnosis) -> tuple[Solver, int]:
+    stages = [Stage(Lemke(certify=False), _pivots(p))] * _suits_lemke(p)
+    stages += [Stage(SemismoothNewton(line_search="armijo", scaling="plain", patience=5), 50)] * p.is_box
+    stages += [Stage(SmoothedNormalMap(0.1), 40)] * (not (p.is_linear and p.is_box))
+    count = limits.MANY_RESTARTS if p.n <= limits.LARGEST_OFTEN_RESTARTED else limits.FEW_RESTARTS
+    return Restarts(Chain(stages), count), 30 * _pivots(p)
+
+
+_LEMKE, _INTERIOR_POINT = Lemke(scaling="largest", certify=False), InteriorPoint(certify=False)
+_BY_CYCLES, _BY_SWEEPS = (ProjectedCG(own, yields_to_factors=True) for own in ("multigrid", "sweeps"))
+
+BY_STRUCTURE = (
+    Rule(
+        Stage(BlockPivoting(), MOST_BLOCK_PIVOTS, reason="a dense or small LCP, unless it is a saddle point"),
+        _pivots_first,
+    ),
+    Rule(
+        Stage(CondensedPivoting(), 3, reason="a large sparse LCP with few bounds, as in plane contact"),
+        _condenses,
+    ),
+    Rule(
+        Stage(_BY_SWEEPS, reason="a large symmetric LCP with nodes or mixed signs; a symmetric operator"),
+        _has_energy,
+        lambda p: (_BY_CYCLES, 100) if p.node_width else (_BY_SWEEPS, 2000),
+    ),
+    Rule(
+        Stage(MultilevelNewton(), 300, reason="a large sparse problem with a positive diagonal, or a mesh"),
+        lambda p: p.suits_multigrid,
+    ),
+)
+GENERAL = (
+    Rule(Stage(_BY_SWEEPS, 2000, reason="a symmetric LCP that is too dear to factor"), _needs_sweeps),
+    Rule(
+        Stage(Extragradient(), 1000, reason="any large problem that is too dear to factor"),
+        lambda p: not _is_retried(p) and p.is_dear_to_factor,
+    ),
+    Rule(
+        Stage(ActiveSetNewton(), 12, reason="an LCP with a start, unless it is a saddle point or on cones"),
+        lambda p: p.is_warm and _is_explicit_lcp(p) and not _interior_point_leads(p),
+    ),
+    Rule(
+        Stage(
+            _INTERIOR_POINT,
+            300,
+            reason="an LCP with bounds; a large saddle point; cones that may be monotone",
+        ),
+        lambda p: p.is_box_lcp or _interior_point_leads(p),
+        lambda p: (_INTERIOR_POINT, 300 if _interior_point_leads(p) else 150),
+    ),
+    Rule(
+        Stage(LogarithmicNewton(), reason="an algebraic model whose bounds keep its equations defined"),
+        lambda p: p.domain is not None,
+        lambda p: (LogarithmicNewton(*p.domain or ()), 150),
+    ),
+    Rule(
+        Stage(LinearizedNewton(), 180, reason="a dense or small NCP with bounds, or GCP"), _suits_linearizing
+    ),
+    Rule(
+        Stage(SemismoothNewton(), reason="an NCP or an operator with bounds; a GCP"),
+        _suits_semismooth,
+        functools.partial(_semismooth, "largest"),
+    ),
+    Rule(Stage(InfeasibilitySearch(), 1, reason="an LCP with bounds"), lambda p: p.is_box_lcp),
+    Rule(
+        Stage(_LEMKE, reason="an LCP with bounds, up to n = 1,500"),
+        _suits_lemke,
+        lambda p: (_LEMKE, _pivots(p)),
+    ),
+    Rule(
+        Stage(SmoothedNormalMap(), reason="any problem, since it survives singular Jacobians"),
+        lambda p: True,
+        functools.partial(_smoothing, "largest"),
+    ),
+    Rule(Stage(SmoothedNormalMap(None), 60, True, "any problem, from the best point so far"), lambda p: True),
+    Rule(
+        Stage(InfeasibilitySearch(), 1, reason="an LCP on cones, where the search is dearer"),
+        lambda p: _is_explicit_lcp(p) and not p.is_box,
+    ),
+    Rule(
+        Stage(SemismoothNewton(), reason="as before, in another scaling, up to n = 5,000"),
+        lambda p: _is_retried(p) and _suits_semismooth(p),
+        functools.partial(_semismooth, "geometric"),
+    ),
+    Rule(
+        Stage(SmoothedNormalMap(), reason="as before, in another scaling, up to n = 5,000"),
+        _is_retried,
+        functools.partial(_smoothing, "geometric"),
+    ),
+    Rule(
+        Stage(_INTERIOR_POINT, 100, reason="any other NCP that may be monotone"),
+        lambda p: not (p.is_linear or _interior_point_leads(p)) and _may_be_monotone(p),
+    ),
+    Rule(Stage(ProximalPerturbation(), 1600, reason="any problem, to leave a local minimum"), lambda p: True),
+    Rule(Stage(Restarts(), reason="any problem, up to n = 5,000"), _is_retried, _restarts),
+)

@@ -11,6 +11,7 @@ from ncpcore._run.maps import FunctionMap
 from ncpcore._run.state import Run
 from ncpcore._support.deadline import OutOfTime, time_left
 from ncpcore._support.types import Array
+from ncpcore.line_search import LineSearch, Nonmonotone
 from ncpcore.solvers._numba import c_function_address
 
 # These follow DescentEnd in descent.hpp.
@@ -37,15 +38,50 @@ def _report_pause(run: Run, loop: CompiledDescent, rows: Array) -> None:
         raise
 
 
+def check_backtracks(search: LineSearch) -> None:
+    if type(search).search is not LineSearch.search:
+        raise ValueError(
+            f"this method turns its direction as it backtracks, so it cannot use the search of "
+            f"{type(search).__name__}; it takes any line search that replaces only the reference value"
+        )
+
+
 def descend(
-    run: Run, settings: dict[str, float], function: CompiledFunction, cones: CompiledCones | None = None
+    run: Run,
+    settings: dict[str, float],
+    search: LineSearch,
+    function: CompiledFunction,
+    cones: CompiledCones | None = None,
 ) -> None:
-    """`settings` are the fields of DescentSettings in descent.hpp."""
+    """`settings` are the fields of DescentSettings in descent.hpp, but for those of the search."""
     view, region, judge = run.map, run.region, run.judge
+    window = search if isinstance(search, Nonmonotone) else Nonmonotone(memory=0)
+    settings = {
+        **settings,
+        "shrink": search.beta,
+        "decrease": search.sigma,
+        "memory": window.memory,
+        "delay": window.delay,
+    }
+    # The loop keeps a window by itself.
+    reference = (
+        None
+        if type(search).reference in (LineSearch.reference, Nonmonotone.reference)
+        else search.reference()
+    )
     if not run.paper_rule:
         settings = {**settings, "merit_stop": -1.0}
     loop = CompiledDescent(
-        settings, function, cones, region.lower, region.upper, _evaluator(run), run.x0, run.f0, view.nfev
+        settings,
+        function,
+        cones,
+        region.lower,
+        region.upper,
+        _evaluator(run),
+        run.x0,
+        run.f0,
+        view.nfev,
+        reference,
     )
     run.note_starting_merit(loop.merit())
     # The loop knows only an absolute target; the default verdict is turned into one each time it is met.

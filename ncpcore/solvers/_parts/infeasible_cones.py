@@ -7,9 +7,9 @@ from ncpcore._run.state import Run
 from ncpcore._sets import Cones
 from ncpcore._support.types import Array, Mask
 from ncpcore.problems import LCP
+from ncpcore.solvers._normal_map import smoothing_newton
 from ncpcore.solvers._parts.certificate_search import CUTS, SLIGHT, relaxed, search, stop_with
 from ncpcore.solvers._parts.interior import LinearInterior, interior_point
-from ncpcore.solvers._parts.normal_map import smoothing_newton
 
 # M'y may leave the polar cone by this share of its terms; q.y must be negative by this share of its own.
 ROUNDING, MARGIN = 1e-12, 1e-6
@@ -68,7 +68,7 @@ def _search(run: Run, rows: Mask, weights: Array, *, smooths: bool = False) -> N
         is_feasible = np.abs(conditions._region.project(z - f)[k:]).max() <= MARGIN**2
         return bool(is_feasible) or _proof(problem, cones, multipliers(z), weights) is not None
 
-    method = (lambda inner: smoothing_newton(inner, inner.x0, most=100)) if smooths else interior_point
+    method = (lambda inner: smoothing_newton(inner, inner.x0, 1.0, most=100)) if smooths else interior_point
     _stop_if_proven(run, multipliers(search(conditions, method, settles)), weights)
 
 

@@ -1,19 +1,19 @@
 """The one line-search iteration behind the Newton methods and `GCPDescent`.
 
-A method says what a point is worth and which way to go; the reference value says how far it must fall.
+A method says what a point is worth and which way to go; the line search says how far.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ncpcore import _kernels
 from ncpcore._run.endings import Stall
 from ncpcore._support.deadline import check_time
 from ncpcore._support.types import Array
+from ncpcore.line_search import LineSearch, Target
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Point:
 
 
 class Direction(NamedTuple):
-    """A step t d passes when the merit is at most reference - linear t - quadratic t^2."""
+    """A step t d passes when the merit is at most reference - sigma (linear t + quadratic t^2)."""
 
     d: Array
     linear: float = 0.0
@@ -42,15 +42,19 @@ class Method(Protocol):
 
 
 def iterates(
-    method: Method, point: Point, reference: Callable[[float], float], shrink: float, smallest: float
+    method: Method, point: Point, search: LineSearch, smallest: float
 ) -> Iterator[tuple[Point, float]]:
     """Yield each accepted point with its step length; raise `Stall` when there is none."""
     if not math.isfinite(point.merit):
         raise Stall("the merit function is not finite at the start")
+    reference = search.reference()
     while True:
         level, cause = reference(point.merit), "the Newton system could not be solved"
         for direction in method.directions(point, level):
-            trial, step = _search(method, point, direction, level, shrink, smallest)
+            target = Target(
+                level, search.sigma * direction.linear, search.sigma * direction.quadratic, smallest
+            )
+            trial, step = _along(method, point, direction.d, search, target)
             if step and not np.array_equal(trial.z, point.z):
                 break
             cause = (
@@ -65,19 +69,19 @@ def iterates(
         yield point, step
 
 
-def _search(
-    method: Method, point: Point, direction: Direction, level: float, shrink: float, smallest: float
-) -> tuple[Point, float]:
-    trial = point
+def _along(method: Method, point: Point, d: Array, search: LineSearch, target: Target) -> tuple[Point, float]:
+    trial, tried = point, 0.0
 
     def merit(step: float) -> float:
-        nonlocal trial
+        nonlocal trial, tried
         check_time()
-        trial = method.point(point.z + step * direction.d)
+        trial, tried = method.point(point.z + step * d), step
         return trial.merit
 
-    step = _kernels.backtrack(merit, level, direction.linear, direction.quadratic, shrink, smallest)
-    return trial, step
+    step = float(search.search(merit, target))
+    if step and step != tried:
+        merit(step)
+    return trial, step if math.isfinite(trial.merit) else 0.0
 
 
 class Progress:

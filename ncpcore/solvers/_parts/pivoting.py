@@ -1,10 +1,13 @@
 """What the methods that pivot on a dense matrix share."""
 
-import math
 from collections.abc import Callable
+
+import numpy as np
 
 from ncpcore._run.state import Run
 from ncpcore._support.types import Array
+from ncpcore.problems import LCP
+from ncpcore.solvers._base import Solver, UnsupportedProblem
 
 # These follow PivotEnd in pivoting.hpp.
 PIVOTING, COMPLEMENTARY, RAY, BREAKDOWN = range(4)
@@ -12,6 +15,16 @@ PIVOTING, COMPLEMENTARY, RAY, BREAKDOWN = range(4)
 MOST_BLOCK_PIVOTS = 50
 # About a twentieth of a second, after which Python heeds Ctrl-C and the time limit.
 OPERATIONS_BETWEEN_CHECKS = 1e8
+# A dense copy of this order takes 800 MB.
+LARGEST_SPARSE = 10_000
+
+
+def check_fits_densely(solver: Solver, problem: LCP) -> None:
+    if problem.n > LARGEST_SPARSE and not isinstance(problem.M, np.ndarray):
+        raise UnsupportedProblem(
+            f"solver {type(solver).__name__} takes a sparse M of at most {LARGEST_SPARSE} rows, "
+            "as its tableau is dense; use Auto or Multilevel"
+        )
 
 
 def pivot_batch(
@@ -19,10 +32,9 @@ def pivot_batch(
     advance: Callable[[int], tuple[int, int, Array]],
     operations: float,
     point: Callable[[Array], Array] = lambda x: x,
-    most: float = math.inf,
 ) -> tuple[int, int, Array]:
     """Takes some pivots that each cost these `operations`. Returns as `advance`, less those already shown."""
-    count = int(max(min(run.steps_left, most, 1 + OPERATIONS_BETWEEN_CHECKS // operations), 1))
+    count = int(max(min(run.steps_left, 1 + OPERATIONS_BETWEEN_CHECKS // operations), 1))
     if not run.is_watched:
         return advance(count)
     for _ in range(count - 1):

@@ -1,10 +1,12 @@
 """Other forms of a run's problem. Each reports its iterates to the run, in the run's own terms."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from ncpcore._run.endings import Stall
 from ncpcore._run.state import Model, Run
 from ncpcore._run.verdict.judge import Verdict
 from ncpcore._sets import Region
@@ -14,6 +16,8 @@ from ncpcore.solvers._parts.scaling import scale_factors
 
 # A sparse problem this small is faster through dense LAPACK, at a few hundred kilobytes.
 LARGEST_MADE_DENSE = 200
+# A nonlinear problem is scaled again, at most so often, where a method has cut the residual by this factor.
+MOST_SCALINGS, RESCALING_GAIN = 6, 0.1
 
 
 class _View:
@@ -96,6 +100,26 @@ class Scaled(_View):
         return matrices.scaled(
             self._reduced(self.outer.jacobian(*self.outer_point(x, f))), self.rows, self.columns
         )
+
+
+def scaled_view(run: Run, kind: str) -> Scaled:
+    """At the run's start."""
+    if kind not in run.views:
+        run.views[kind] = Scaled(run, run.x0, run.f0, kind)
+    return run.views[kind]
+
+
+def with_rescaling(run: Run, kind: str, method: Callable[[Scaled], None]) -> None:
+    """A scaling taken at a distant start misleads, so after real progress it is taken again."""
+    model = scaled_view(run, kind)
+    for _ in range(MOST_SCALINGS):
+        before = run.best.residual
+        try:
+            method(model)
+        except Stall:
+            if run.is_linear or run.steps_left <= 0 or run.best.residual > RESCALING_GAIN * before:
+                raise
+        model = Scaled(run, run.best.x, run.best.f, "largest")
 
 
 class SubproblemSolved(Exception):

@@ -5,14 +5,17 @@ to factor. On others it gains slowly, and soon gives up.
 """
 
 import itertools
+from dataclasses import dataclass
 
 import numpy as np
 
 from ncpcore._run.endings import Stall
-from ncpcore._run.state import Model
+from ncpcore._run.state import Model, Run
 from ncpcore._support.deadline import check_time
 from ncpcore._support.types import Array
+from ncpcore.solvers._base import Solver
 from ncpcore.solvers._parts.iteration import Progress
+from ncpcore.solvers._parts.views import scaled_view
 
 # A report costs as much as a step, and counts as one in the budget.
 STEPS_BETWEEN_REPORTS = 20
@@ -22,7 +25,18 @@ PATIENCE = 20
 SAFE_SHARE, GROWTH = 0.8, 1.05
 
 
-def extragradient(model: Model, x: Array, f: Array) -> None:
+@dataclass(frozen=True)
+class Extragradient(Solver):
+    """For any monotone problem that is well conditioned once equilibrated. Twenty steps count as one."""
+
+    name = "extragradient"
+
+    def solve(self, run: Run) -> None:
+        model = scaled_view(run, "largest")
+        _iterate(model, model.x0, model.f0)
+
+
+def _iterate(model: Model, x: Array, f: Array) -> None:
     step, progress = 0.5, Progress(PATIENCE, 0.5)
     for count in itertools.count(1):
         check_time()

@@ -8,6 +8,7 @@ A nonlinear problem is linearised repeatedly (Josephy's Newton method) on the sa
 import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,11 +18,14 @@ from ncpcore._run.state import Run
 from ncpcore._support import matrices
 from ncpcore._support.deadline import check_time
 from ncpcore._support.types import Array, Matrix
+from ncpcore.functions import FischerBurmeister, NCPFunction
 from ncpcore.linalg import LinearSolveError
 from ncpcore.linalg._multigrid import Hierarchy
-from ncpcore.line_search import Nonmonotone
+from ncpcore.line_search import LineSearch, Nonmonotone, _as_line_search
+from ncpcore.problems import LCP
+from ncpcore.solvers._base import Solver, check_exact_function
+from ncpcore.solvers._linearized import Linearized
 from ncpcore.solvers._parts.iteration import Direction, Point, Progress, iterates
-from ncpcore.solvers._parts.linearized import Linearized
 
 # How far a step cuts the linear residual: while the active set moves; after a warm start, whose error is
 # smooth and so larger than its residual shows; and once only a few unknowns move.
@@ -38,23 +42,47 @@ STAGNATION = 8
 WARM_STEPS, FAR = 6, 8
 
 
-def multilevel(run: Run, jacobian: Matrix) -> None:
-    if run.map.linear is None:
-        method, progress = _Josephy(run, jacobian), Progress(8)
-        for point, step in iterates(method, method.start, Nonmonotone()._reference(), 0.5, 1e-3):
+@dataclass(frozen=True)
+class MultilevelNewton(Solver):
+    """Active-set Newton on an algebraic multigrid hierarchy, for an LCP or NCP with bounds.
+
+    It is fastest where the matrix is sparse and like a discretised diffusion, in any order and scaling. An
+    iteration is a step on the finest level. The `function` and the `line_search` serve a nonlinear F.
+    """
+
+    function: NCPFunction = field(default_factory=FischerBurmeister)
+    line_search: LineSearch | str = field(default_factory=Nonmonotone)
+
+    name = "multilevel Newton"
+    max_iter = 300
+
+    def __post_init__(self) -> None:
+        check_exact_function(self.function)
+        _as_line_search(self.line_search)
+
+    def check(self, run: Run) -> None:
+        self._require_explicit_box(run)
+
+    def solve(self, run: Run) -> None:
+        if run.map.linear is not None:
+            return _solve_linear(run, run.map.linear)
+        method, progress = _Josephy(run, self.function, run.jacobian(run.x0, run.f0)), Progress(8)
+        for point, step in iterates(method, method.start, _as_line_search(self.line_search), 1e-3):
             method.shortfall = run.accept(point.x, point.f, point.merit, step)
             progress.note(point.merit)
-        return
-    steps, progress = _Steps(run, jacobian), Progress(10)
+
+
+def _solve_linear(run: Run, problem: LCP) -> None:
+    steps, progress = _Steps(run, problem.M), Progress(10)
     is_warm = run.is_warm and not np.array_equal(run.x0, run.region.project(np.zeros(run.region.n)))
-    steps.start(run.map.linear.q, run.x0 if is_warm else None)
+    steps.start(problem.q, run.x0 if is_warm else None)
     shortfall = run.best.shortfall
     for count in itertools.count(1):
         length = steps.take(steps.forcing(1 / shortfall))
         x, f = steps.point()
         if run.judge.tol is None and steps.is_settled():
             # The final verdict takes F from the data. With that F now, it need not be repeated.
-            f = run.map.linear._evaluate(x)
+            f = problem._evaluate(x)
         shortfall = run.accept(x, f, step=length)
         steps.restart_if_far(count)
         # With the energy falling, a moving active set is progress even while the residual stands still.
@@ -133,9 +161,9 @@ class _Steps:
 class _Josephy(Linearized):
     """Solves each linearised problem on the hierarchy, and only as far as the step needs."""
 
-    def __init__(self, run: Run, jacobian: Matrix) -> None:
+    def __init__(self, run: Run, function: NCPFunction, jacobian: Matrix) -> None:
         sizes = matrices.row_sizes(jacobian)
-        super().__init__(run, 1 / np.where(sizes > 0, sizes, 1))
+        super().__init__(run, function, 1 / np.where(sizes > 0, sizes, 1))
         self.run, self.jacobian, self.shortfall = run, jacobian, math.inf
         self.start, self.residual = self.point(run.x0, run.f0), math.inf
 
@@ -159,4 +187,4 @@ class _Josephy(Linearized):
             if residual <= goal or (steps.is_settled() and (is_first or count >= WARM_STEPS)):
                 break
             steps.restart_if_far(count)
-        yield Direction(x - point.x, 1e-4 * point.merit)
+        yield Direction(x - point.x, point.merit)

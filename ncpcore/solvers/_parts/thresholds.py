@@ -16,8 +16,6 @@ LARGEST_FOR_LEMKE = 1500
 LARGEST_RETRIED = 5000
 # Up to this size a restart takes milliseconds, so there are many; above it, a few.
 LARGEST_OFTEN_RESTARTED, MANY_RESTARTS, FEW_RESTARTS = 100, 30, 5
-# A nonlinear problem is scaled again, at most so often, where a method has cut the residual by this factor.
-MOST_SCALINGS, RESCALING_GAIN = 6, 0.1
 # A residual below this share of F's terms is rounding, which no other method would lower.
 ROUNDING = 4e-16
 # Sweeps diverge where a row's skew entries outweigh its diagonal.
@@ -30,5 +28,3 @@ LARGEST_SADDLE_PIVOTED_FIRST = 300
 LARGEST_POLISHED = 50
 # Up to this size the smoothing method's dense steps cost a nonlinear problem less than the interior point's.
 LARGEST_SMOOTHED_FIRST = 30
-# Twenty factorisations, at eight times the speed of a sweep, over a step's four operations for each entry.
-STEPS_AN_OPERATION = 0.6

@@ -7,16 +7,21 @@ For mu = 0 it is the active-set method, whose points hold their bounds exactly.
 
 import math
 from collections.abc import Iterator
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
 from ncpcore._run.endings import Stall
-from ncpcore._run.state import Model
+from ncpcore._run.state import Model, Run
 from ncpcore._sets.spectral import BlockMap
+from ncpcore._support import validate
 from ncpcore._support.types import Array
 from ncpcore.linalg._newton import factor_newton
-from ncpcore.line_search import Nonmonotone
+from ncpcore.line_search import LineSearch, Nonmonotone, _as_line_search
+from ncpcore.solvers._base import Solver
 from ncpcore.solvers._parts.iteration import Direction, Point, Progress, iterates
+from ncpcore.solvers._parts.scaling import KINDS
+from ncpcore.solvers._parts.views import scaled_view
 
 # Shifts of the scaled Jacobian, tried in turn.
 REGULARISATIONS = (1e-13, 1e-8, 1e-3)
@@ -24,7 +29,55 @@ REGULARISATIONS = (1e-13, 1e-8, 1e-3)
 ACTIVE_SET_SHIFT = 1e-11
 # mu aims at this share of the root mean square of H.
 CENTRING = 0.2
-RULE = Nonmonotone(memory=3)
+SEARCH = Nonmonotone(memory=3)
+
+
+@dataclass(frozen=True)
+class ActiveSetNewton(Solver):
+    """Full Newton steps on the normal map, for any problem whose start is near a solution."""
+
+    name = "active-set Newton"
+    max_iter = 30
+
+    def solve(self, run: Run) -> None:
+        model = scaled_view(run, "largest")
+        active_set_steps(model, model.x0 - model.f0, run.steps_left)
+        raise Stall("the active-set steps did not converge")
+
+
+@dataclass(frozen=True)
+class SmoothedNormalMap(Solver):
+    """A smoothing Newton method for any problem. Its Tikhonov term lets it survive singular Jacobians.
+
+    Parameters
+    ----------
+    mu : float or None
+        The first smoothing, in equilibrated units. None takes the residual, for a start near a solution.
+    scaling, line_search
+        As for `SemismoothNewton`.
+    """
+
+    mu: float | None = 1.0
+    _: KW_ONLY
+    scaling: str = KINDS[0]
+    line_search: LineSearch | str = SEARCH
+
+    name = "smoothing Newton"
+    max_iter = 1000
+
+    def __post_init__(self) -> None:
+        if self.mu is not None:
+            validate.fields(self, mu="(0, inf)")
+        validate.choice("scaling", self.scaling, KINDS)
+        _as_line_search(self.line_search)
+
+    def solve(self, run: Run) -> None:
+        model, search = scaled_view(run, self.scaling), _as_line_search(self.line_search)
+        if self.mu is not None:
+            return smoothing_newton(model, model.x0, self.mu, math.inf, search)
+        z, residual = model.x0 - model.f0, model.region.residual(model.x0, model.f0)
+        active_set_steps(model, z, 6)  # it may need no smoothing at all
+        smoothing_newton(model, z, max(residual, 1e-12), math.inf, search)
 
 
 def _newton_step(
@@ -101,13 +154,13 @@ class _Smoothing:
         target = min(mu, CENTRING * size * min(1.0, size) ** 0.1)
         right = point.extra + (target**2 - mu**2) * (point.x - self.centre)
         for dz in _newton_step(self.model, point, mu, target, right, REGULARISATIONS):
-            yield Direction(np.append(dz, target - mu), RULE.sigma * point.merit)
+            yield Direction(np.append(dz, target - mu), point.merit)
 
 
-def smoothing_newton(model: Model, x: Array, mu: float = 1.0, most: int = 200) -> None:
+def smoothing_newton(model: Model, x: Array, mu: float, most: float, search: LineSearch = SEARCH) -> None:
     method, progress, finisher = _Smoothing(model, x), Progress(15), Finisher(model, 1e-5)
     start = method.point(np.append(x, mu))
-    for count, (point, step) in enumerate(iterates(method, start, RULE._reference(), RULE.beta, 1e-7), 1):
+    for count, (point, step) in enumerate(iterates(method, start, search, 1e-7), 1):
         finisher.accept(point.x, point.f, point.z[:-1], point.merit, step)
         progress.note(point.merit)
         if count >= most:

@@ -15,7 +15,7 @@ from ncpcore._support.lazy import Value, lazy
 from ncpcore._support.types import Array, Indices, Matrix
 from ncpcore.linalg._choice import is_cheap_to_factor
 from ncpcore.linalg._symmetric import Symmetric, acts_symmetrically
-from ncpcore.solvers._auto import thresholds
+from ncpcore.solvers._parts import thresholds
 
 
 class Form(enum.Enum):
@@ -62,6 +62,8 @@ class Diagnosis:
         self.is_box: bool = run.region.is_box
         self.is_warm: bool = run.is_warm
         problem = run.map.linear
+        # Bounds that only keep F defined.
+        self.domain: tuple[Array, Array] | None = getattr(run.problem, "_domain", None)
         # Linear, with bounds, and with the matrix's entries at hand.
         self.is_box_lcp: bool = problem is not None and self.is_box and problem._compiled is not None
 
@@ -114,8 +116,11 @@ class Diagnosis:
     @lazy
     def symmetric(self) -> Symmetric | None:
         """A large sparse LCP that has an energy, in the form that shows it."""
-        if not (self.is_linear and self.n > thresholds.LARGEST_PIVOTED and self.suits_multigrid):
-            return None
+        is_candidate = self.is_linear and self.n > thresholds.LARGEST_PIVOTED and self.suits_multigrid
+        return self.symmetric_form() if is_candidate else None
+
+    def symmetric_form(self) -> Symmetric | None:
+        """The same for any sparse LCP with a positive diagonal."""
         memory = self._run.memory
         if memory.symmetric is None and acts_symmetrically(self.matrix):
             memory.symmetric = Symmetric(self.matrix, None)
