@@ -1,3 +1,5 @@
+import functools
+
 import numba
 import numpy as np
 import pytest
@@ -101,3 +103,24 @@ def test_inexact_against_exact_newton(benchmark, seconds, report, side, dimensio
     )
     assert inexact.success
     assert exact.success
+
+
+@nc.functions.compiled
+def own_function(a, b):
+    root = np.sqrt(a * a + b * b)
+    return root - a - b, a / root - 1, b / root - 1
+
+
+@pytest.mark.parametrize("case", ["descent, n = 4", "descent, n = 1e5", "Newton, n = 1e4"])
+def test_a_function_of_ones_own(seconds, report, case):
+    """The same function, written in numba and built in."""
+    side, steps = (317, 100) if "1e5" in case else (100, 10 if "Newton" in case else 200)
+    M, q = nc.gallery.obstacle(side).problem.M + sp.eye_array(side**2), np.sin(np.arange(side**2))
+    problem, x0 = (nc.NCP(numba.njit(josephy)), np.zeros(4)) if "n = 4" in case else (nc.LCP(M, q), None)
+    method = nc.SemismoothNewton if "Newton" in case else nc.DerivativeFreeDescent
+    own, built_in = (
+        seconds(functools.partial(nc.solve, problem, x0, solver=method(function=one), tol=0, max_iter=steps))
+        for one in (own_function, nc.functions.FischerBurmeister())
+    )
+    report(f"{own * 1e3:.3g} ms; built in {built_in * 1e3:.3g} ms ({own / built_in:.2f})")
+    assert own <= 1.5 * built_in

@@ -30,9 +30,10 @@ class Target(NamedTuple):
         return self.reference - t * (self.linear + t * self.quadratic)
 
 
-@dataclass(frozen=True)
 class LineSearch:
     """The base of the line searches. A subclass replaces `reference`, or `search`, or both.
+
+    `sigma` is the share of the foreseen decrease that a step must gain, and `beta` shortens the steps.
 
     >>> class Forgiving(LineSearch):
     ...     def reference(self):
@@ -41,9 +42,6 @@ class LineSearch:
 
     sigma: float = 1e-4
     beta: float = 0.5
-
-    def __post_init__(self) -> None:
-        validate.fields(self, sigma="(0, 1)", beta="(0, 1)")
 
     def reference(self) -> Reference:
         """A fresh function for one run, from each iterate's merit to the value to get below."""
@@ -60,6 +58,12 @@ class LineSearch:
 @dataclass(frozen=True)
 class Armijo(LineSearch):
     """Takes the first t in 1, beta, beta^2, ... that gains `sigma` times the predicted decrease."""
+
+    sigma: float = 1e-4
+    beta: float = 0.5
+
+    def __post_init__(self) -> None:
+        validate.fields(self, sigma="(0, 1)", beta="(0, 1)")
 
 
 @dataclass(frozen=True)
@@ -90,7 +94,7 @@ class Nonmonotone(Armijo):
 
 
 @dataclass(frozen=True)
-class RunningAverage(LineSearch):
+class RunningAverage(Armijo):
     """Measures from Zhang and Hager's mean of all merit values, the older ones discounted by `eta`."""
 
     eta: float = 0.85
@@ -111,7 +115,7 @@ class RunningAverage(LineSearch):
 
 
 @dataclass(frozen=True)
-class WindowAverage(LineSearch):
+class WindowAverage(Armijo):
     """(3.4) and (3.5) of Lu, Gu and Wang: a mean over `memory` values, where that lies above the present one.
 
     Below a merit of `epsilon` it is monotone.
@@ -146,4 +150,7 @@ def _as_line_search(given: Any) -> LineSearch:
         return Armijo() if given == "armijo" else Nonmonotone()
     if not isinstance(given, LineSearch):
         raise ValueError(f"line_search must be a LineSearch, 'armijo' or 'nonmonotone', but is {given!r}")
+    if not isinstance(given, Armijo):  # which has checked itself
+        for name in ("sigma", "beta"):
+            validate.number(f"the line search's {name}", getattr(given, name), "(0, 1)")
     return given

@@ -27,7 +27,7 @@ def output_of(program, *arguments):
 @pytest.mark.parametrize(
     ("program", "expected"),
     [
-        ("chen_gao_pan", "720 (720)"),
+        ("chen_gao_pan", "31661 (31661)"),
         ("lu_gu_wang", "14      6      9"),
         ("li_che", "n = 800, exact"),
         ("tawhid_gu_tran", "24 (24) 7.00e-10"),

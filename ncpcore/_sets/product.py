@@ -28,8 +28,7 @@ def as_product(cone: Cone | Sequence[Cone]) -> tuple[Cone, ...]:
         return tuple(factor for part in cone for factor in as_product(part))
     if not isinstance(cone, Cone) or type(cone) is Cone:
         raise TypeError(f"cone must be Nonnegative, SecondOrder, PSD, Free or a list of them, not {cone!r}")
-    is_foreign = not type(cone).__module__.startswith("ncpcore.")
-    if is_foreign and (hasattr(cone, "project") or (cone._kind is None and cone._frames is ScalarFrames)):
+    if hasattr(cone, "project") or (cone._kind is None and cone._frames is ScalarFrames):
         raise TypeError(
             f"{type(cone).__name__} is a cone of your own, but the solvers know only Nonnegative, "
             "SecondOrder, PSD and Free; write it through those, or as a GCP if it is polyhedral"

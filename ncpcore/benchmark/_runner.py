@@ -57,9 +57,7 @@ def run(
         solvers = dict(zip(numbered(labels), listed, strict=True))
     for solver in solvers.values():
         if isinstance(solver, type) or not (isinstance(solver, Solver) or callable(solver)):
-            raise TypeError(
-                f"each solver must be an instance such as ncpcore.Auto(), or a function, not {solver!r}"
-            )
+            raise TypeError(f"a solver must be a function or an instance such as Auto(), not {solver!r}")
     check_options(None, validate.number("tol", tol), max_iter, time_limit)
     if not callable(criterion):
         validate.choice("criterion", criterion, ["residual", "paper"])

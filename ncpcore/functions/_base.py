@@ -10,6 +10,7 @@ from ncpcore import _sets
 from ncpcore._kernels import CompiledFunction
 from ncpcore._sets.cone import Cone
 from ncpcore._support import validate
+from ncpcore._support.subclasses import is_foreign
 from ncpcore._support.types import Array
 
 # These follow Quantity in kernels.hpp.
@@ -99,7 +100,7 @@ class NCPFunction:
 
     def _has_own(self, method: str) -> bool:
         """Whether a class outside the package defines it."""
-        return not getattr(type(self), method).__module__.startswith("ncpcore.")
+        return is_foreign(type(self), method)
 
     def _has_plain_merit(self) -> bool:
         return not self._has_own("psi")

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ncpcore._kernels import CompiledFunction
+from ncpcore._support.subclasses import is_foreign
 from ncpcore._support.types import Array
 from ncpcore.functions._base import PHI, PSI, NCPFunction, as_pair
 
@@ -45,7 +46,7 @@ class KernelFunction(NCPFunction):
     _is_replaced: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
-        cls._is_replaced = any(not getattr(cls, name).__module__.startswith("ncpcore.") for name in _FORMULAS)
+        cls._is_replaced = any(is_foreign(cls, name) for name in _FORMULAS)
 
     @property
     def _kernel(self) -> CompiledFunction:

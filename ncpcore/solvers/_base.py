@@ -8,6 +8,7 @@ import numpy as np
 from ncpcore._run.lifted import LiftedMap
 from ncpcore._run.state import Run
 from ncpcore._support import validate
+from ncpcore._support.subclasses import is_foreign
 from ncpcore._support.types import Array
 from ncpcore.functions import NCPFunction, Regularized, SmoothedPenalized
 from ncpcore.functions._base import check_function
@@ -49,7 +50,7 @@ class Solver:
     _is_foreign: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
-        cls._is_foreign = not cls.solve.__module__.startswith("ncpcore.")
+        cls._is_foreign = is_foreign(cls, "solve")
         if cls._is_foreign:
             cls._is_chain = False
         if "name" not in vars(cls) and (cls._is_foreign or cls.name == "Solver" or cls._is_chain):

@@ -48,6 +48,7 @@ def test_nor_does_it_among_hostile_far_starts():
         200443,
         352699,
         406980,
+        23219,
     ],
 )
 def test_far_points_and_badly_scaled_rows_do_not_pass_by_luck(seed):

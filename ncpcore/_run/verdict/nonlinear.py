@@ -82,7 +82,7 @@ class NonlinearJudge(BackwardError):
         share, change = probes.confirmed_share(self.map, jacobian, x, f)
         verdict = super()._apply_tests(rows := self._rows(x, f, jacobian, share), residual)
         anchors = (self.origin, self._at_origin), self.start
-        if verdict.test and (faded := probes.faded(self.map, x, f, change, *anchors)).any():
+        if verdict.test and (faded := probes.faded(self.map, rows, change, *anchors)).any():
             rows.excesses = np.where(faded, np.inf, 0)
             return Verdict(x, f, residual, rows=rows, has_diverged=True)
         return verdict

@@ -80,9 +80,9 @@ def is_well_conditioned(view: Map, rows: Rows, tried: Indices) -> bool:
     return True
 
 
-def faded(view: Map, x: Array, f: Array, change: Array, *anchors: tuple[Array, Array]) -> Mask:
+def faded(view: Map, rows: Rows, change: Array, *anchors: tuple[Array, Array]) -> Mask:
     """Rows that became zero only by underflow or rounding, on the way from an anchor where they are not."""
-    zeros, near = f == 0, view.precision.move**0.5 / 300
+    x, zeros, near = rows.x, rows.f == 0, view.precision.move**0.5 / 300
 
     def swallowed(point: Array) -> float:
         """A change in F of up to this size may only be the rounding of huge terms that cancel."""
@@ -97,6 +97,7 @@ def faded(view: Map, x: Array, f: Array, change: Array, *anchors: tuple[Array, A
 
     for anchor, anchor_f in anchors if zeros.any() else ():
         first, change = np.nan_to_num(np.abs(anchor_f), posinf=0), change * (change > swallowed(x))
+        first[first <= rows.tolerances.rounding * rows.terms] = 0
         flat, zeros = zeros & (first > 0) & (change <= FLAT * first), zeros & (first == 0)
         if flat.any():
             flat &= ~grows(1.0, np.maximum(sizes(1 - near), change))

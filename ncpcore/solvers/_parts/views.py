@@ -120,6 +120,7 @@ def with_rescaling(run: Run, kind: str, method: Callable[[Scaled], None]) -> Non
             if run.is_linear or run.steps_left <= 0 or run.best.residual > RESCALING_GAIN * before:
                 raise
         model = Scaled(run, run.best.x, run.best.f, "largest")
+    raise Stall(f"{MOST_SCALINGS} scalings in turn did not suffice")
 
 
 class SubproblemSolved(Exception):
