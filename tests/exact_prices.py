@@ -146,6 +146,8 @@ def dividend(rng):
 def _merton_market(rng, most_jumps):
     jumps = _spread(rng, 0.05, 5), rng.uniform(-0.6, 0.3) * rng.choice([0.2, 1]), _spread(rng, 0.01, 0.5)
     model = american.Merton(_spread(rng, 0.08, 0.6), *jumps)
+    if rng.random() < 0.1:  # nearly a lattice
+        model = american.Merton(model.vol / 4, *jumps[:2], 0)
     vol = (model.vol**2 + model.intensity * (model.jump_mean**2 + model.jump_std**2)) ** 0.5
     return model, Contracts.draw(rng, vol, min(most_jumps / model.intensity, 5)).sometimes_held(rng)
 

@@ -160,7 +160,7 @@ private:
     double estimate(double change, double earlier, double correction, double price, int level,
                     const Gridded& own) const {
         constexpr double LAST = 0.5, LAST_NEAR_BOUNDARY = 1.5, EARLIER = 0.15, CORRECTION = 0.5;
-        constexpr double LEAST_SHARE = 6e-4, HOPPING_SHARE = 3e-4, NEAR = 0.01;
+        constexpr double LEAST_SHARE = 6e-4, HOPPING_SHARE = 3e-4, NEAR = 0.01, SHARP = 0.1;
         const Option& o = own.option;
         const bool hops = own.cohort.exercise == ANYWHERE;
         const double noise =
@@ -174,8 +174,10 @@ private:
         // So do the finer grids everywhere, on which the errors that extrapolate well are gone; and all
         // grids under a local volatility that is not smooth.
         const double last = LAST + (LAST_NEAR_BOUNDARY - LAST) * (level > 3 || market.local ? 1 : nearness);
-        return std::max(
-            {last * change, EARLIER * earlier, (level > 3 ? 2 : 1) * CORRECTION * correction, noise});
+        // Jumps of nearly one size land between the nodes, with an error that does not extrapolate.
+        const bool are_sharp = market.jumps.intensity > 0 && market.jumps.deviation < SHARP * own.width / (1 << level);
+        const double doubt = are_sharp ? 6 : level > 3 ? 2 : 1;
+        return std::max({last * change, EARLIER * earlier, doubt * CORRECTION * correction, noise});
     }
 };
 
