@@ -79,7 +79,7 @@ def test_slopes_that_hold_over_no_distance_excuse_no_far_start(seed, start):
 def test_far_points_on_rays_that_cancel_do_not_pass():
     assert [
         seed
-        for seed in (*range(300), 1390, 1981, 8736, 9205, 14998)
+        for seed in (*range(300), 1390, 1981, 8736, 9205, 14998, 18795)
         if "false" in dict(null_rays.try_far_starts(seed))
     ] == []
 

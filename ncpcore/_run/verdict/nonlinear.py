@@ -99,6 +99,7 @@ class NonlinearJudge(BackwardError):
     def _data(self, rows: Rows) -> Array:
         """Where terms are so large as to hide a constant, only those that grow with x account for it."""
         is_hidden = (rows.constants > 0) & (1e-3 * rows.constants < self.roundoff * rows.confirmed)
+        is_hidden |= rows.errors > rows.tolerances.of_data * checks.largest(rows.constants)
         if is_hidden.any() and (jacobian := probes.growing_part(self.map, rows, self.origin)):
             rows = dataclasses.replace(rows, jacobian=jacobian)
         return super()._data(rows)
