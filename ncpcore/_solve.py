@@ -1,6 +1,5 @@
 """`solve`: joins a problem and a solver, and judges the answer."""
 
-import contextlib
 import math
 import sys
 import time
@@ -33,7 +32,7 @@ SMALLEST_ON_ONE_BLAS_THREAD = 10_000
 MOST_LISTED = 3
 # The seconds that each part of the conclusion may take after the time limit.
 GRACE = 0.25
-_AUTO, _AS_IT_IS = Auto(), contextlib.nullcontext()
+_AUTO = Auto()
 _PASSED = {
     "componentwise": " It passes the componentwise test.",
     "normwise": " It passes the normwise test: some rows are right only beside the size of the others.",
@@ -168,14 +167,17 @@ def solve_remembering(
 
 
 def _run_and_judge(run: Run, solver: Solver, start: Array) -> Result:
-    status, cause, remedy = Status.STALLED, "the problem has no unknowns", None
+    status, cause, remedy = Status.STALLED, "the method ended short of the tolerance", None
     try:
         run.begin(*solver._start(run, start))
         if run.history[-1][0] == math.inf:
             raise Finished(Status.EVALUATION_ERROR, "F is NaN or infinite at the starting point")
-        if start.size:
-            with one_blas_thread() if _suffers_from_blas_threads(run) else _AS_IT_IS:
+        if _suffers_from_blas_threads(run):
+            with one_blas_thread():
                 stall = attempt(solver, run)
+        else:
+            stall = attempt(solver, run) if start.size else None
+        if stall is not None:
             cause, remedy = str(stall), stall._remedy
     except MemoryError:
         cause, run.has_lacked_memory = "memory ran out", True
@@ -224,7 +226,9 @@ def _final_verdict(run: Run) -> Verdict:
 def _conclude(run: Run, status: Status, cause: str, remedy: str | None) -> Result:
     view, judge, attempts = run.map, run.judge, run.attempts
     own_counts, verdict = (view.nfev, view.njev), _final_verdict(run)
-    methods = tuple(dict.fromkeys([own.name for own in attempts]))
+    methods = (
+        (attempts[0].name,) if len(attempts) == 1 else tuple(dict.fromkeys(own.name for own in attempts))
+    )
     answer = view.answer(verdict.x, verdict.f, verdict.residual, _solve_nested)
     if answer.residual != verdict.residual and (answer.residual == math.inf or judge.tol is not None):
         verdict = judge.assess(answer.x, answer.fun, answer.residual)

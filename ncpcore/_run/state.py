@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import time
 from collections.abc import Callable, Iterator
 from typing import Any, Protocol
 
@@ -32,6 +33,7 @@ EXTRA_STEPS = 0.25
 LEAST_GAIN = 0.9
 # A point that fails is polished once the residual is this share of the start's, and after each further gain.
 FIRST_POLISHING, NEXT_POLISHING = 1e-11, 0.1
+_UNJUDGED = Verdict(np.empty(0), np.empty(0), math.inf)
 
 
 class Model(Protocol):
@@ -62,7 +64,6 @@ class Run:
     x0: Array
     f0: Array
     certificate: Array | None = None
-    best = Verdict(np.empty(0), np.empty(0), math.inf)
     latest: tuple[Array, Array]
     latest_residual = math.inf
     reconsidered: Array | None = None
@@ -71,7 +72,9 @@ class Run:
     finder: str | None = None
     # Whether some iterate was refused because x had run away.
     has_diverged = False
-    has_lacked_memory = is_within_attempt = False
+    has_lacked_memory = False
+    # By the clock; None between attempts.
+    attempt_began: float | None = None
     # The step at which the present attempt must end, and how many it was given.
     budget = (math.inf, math.inf)
     # During a random restart.
@@ -93,13 +96,13 @@ class Run:
         problem: Problem | None = None,
     ) -> None:
         self.map, self.region, self.is_linear = view, view.region, view.linear is not None
-        self.problem, self.n, self.memory = problem, view.region.n, memory
+        self.problem, self.memory = problem, memory
         self.max_iter, self.callback, self.verbose = max_iter, callback, verbose
-        self.is_watched = verbose or callback is not None
         self.paper_rule, self.is_warm = paper_rule, is_warm
         self.judge = self._make_judge(tol)
         self.nit = self.method_start = 0
         self.method: str | None = None
+        self.best = _UNJUDGED
         self.extra_steps_end = math.inf
         self.history: list[Any] = []
         self.attempts: list[Attempt] = []
@@ -120,6 +123,14 @@ class Run:
         """For methods that an infeasibility at the level of roundoff would defeat."""
         assert self.map.linear is not None
         return without_roundoff(self.map.linear, math.inf if self.judge.tol is None else self.judge.tol / 2)
+
+    @property
+    def n(self) -> int:
+        return self.region.n
+
+    @property
+    def is_watched(self) -> bool:
+        return self.verbose or self.callback is not None
 
     @property
     def lower(self) -> Array:
@@ -164,16 +175,17 @@ class Run:
             self.x0, self.f0, self.first_jacobian, self.views, self.is_warm, self.generator = before
 
     def announce(self, method: str) -> None:
-        self.method, self.method_start, self.is_within_attempt = method, self.nit, True
+        self.method, self.method_start, self.attempt_began = method, self.nit, time.perf_counter()
         if self.verbose:
             self.say(method)
 
-    def end_attempt(self, seconds: float, reason: str) -> None:
-        assert self.method is not None
-        self.attempts.append(Attempt(self.method, self.nit - self.method_start, seconds, reason))
-        self.is_within_attempt = False
+    def end_attempt(self, reason: str) -> None:
+        assert self.method is not None and self.attempt_began is not None
+        steps, seconds = self.nit - self.method_start, time.perf_counter() - self.attempt_began
+        self.attempts.append(Attempt(self.method, steps, seconds, reason))
+        self.attempt_began = None
         if self.verbose:
-            self.say(f"{self.method} ended after {self.nit - self.method_start} steps: {reason}")
+            self.say(f"{self.method} ended after {steps} steps: {reason}")
 
     def say(self, text: str) -> None:
         if self.verbose:

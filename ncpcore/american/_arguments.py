@@ -61,9 +61,7 @@ def _term(name: str, value: Any, today: Today | None, shift: float) -> Term:
 def _warn_of_percentage(name: str, term: Term) -> None:
     values = np.ravel(term.values if isinstance(term, Curve) else term)
     if values.size and abs(largest := values[np.argmax(np.abs(values))]) >= SUSPICIOUS[name]:
-        subject = (
-            f"in the curve of {name}, the forward value" if isinstance(term, Curve) else f"{name} ="
-        )
+        subject = f"in the curve of {name}, the forward value" if isinstance(term, Curve) else f"{name} ="
         message = f"{subject} {largest:g} looks like a percentage; for {largest:g}% write {largest / 100:g}"
         warnings.warn(message, UserWarning, stacklevel=4)
 

@@ -1,54 +1,52 @@
 """Gives one solver its turn on a run, and records how that ended."""
 
 import math
-import time
 
 from ncpcore._run.endings import Finished, Stall
 from ncpcore._run.guard import guarded
 from ncpcore._run.state import Run
 from ncpcore._support.deadline import OutOfTime
 from ncpcore.linalg import LinearSolveError
+from ncpcore.result import Status
 from ncpcore.solvers._base import Solver
 
-SHORT = "the method ended short of the tolerance"
 
+def attempt(solver: Solver, run: Run, most_steps: float = math.inf) -> Stall | None:
+    """Returns why the solver got no further, or None if a point has passed.
 
-def attempt(solver: Solver, run: Run, most_steps: float = math.inf) -> Stall:
-    """Returns why the solver got no further; raises `Finished` or `OutOfTime` if the whole run is over.
-
-    A chain leaves the record to its solvers. Any other solver answers for those that it runs.
+    Raises `Finished` or `OutOfTime` if the run is over for another reason. A chain leaves the record to its
+    solvers. Any other solver answers for those that it runs.
     """
-    outer_budget, is_recorded = run.budget, not (solver._is_chain or run.is_within_attempt)
-    run.budget = min(outer_budget, (run.nit + most_steps, most_steps))
+    outer_budget, is_recorded = run.budget, not solver._is_chain and run.attempt_began is None
+    if run.nit + most_steps < outer_budget[0]:
+        run.budget = run.nit + most_steps, most_steps
     if is_recorded:
         run.announce(solver.name)
-    started, ending = time.perf_counter(), "it raised an exception"
+    stall, ending = None, "it raised an exception"
     try:
-        stall = _until_stalled(solver, run)
-        ending = str(stall)
-        return stall
+        if solver._is_foreign:
+            _solve_guarded(solver, run)
+        else:
+            solver.solve(run)
+        ending = "the method ended short of the tolerance"
     except Finished as end:
-        ending = end.cause or "solved"
-        raise
+        if end.status is not Status.SOLVED:
+            ending = end.cause
+            raise
+    except (Stall, LinearSolveError) as error:
+        # Its traceback would keep the method's factors alive.
+        stall, ending = error.with_traceback(None) if isinstance(error, Stall) else None, str(error)
     except (OutOfTime, MemoryError) as end:
         ending = "the time limit was reached" if isinstance(end, OutOfTime) else "memory ran out"
         raise
     finally:
         run.budget = outer_budget
         if is_recorded:
-            run.end_attempt(time.perf_counter() - started, ending)
+            run.end_attempt("solved" if run.best.test else ending)
+    return None if run.best.test else stall or Stall(ending)
 
 
-def _until_stalled(solver: Solver, run: Run) -> Stall:
-    try:
-        if solver._is_foreign:
-            with guarded(run):
-                if (x := solver.solve(run)) is not None:
-                    run.accept(x)
-        else:
-            solver.solve(run)
-    except Stall as stall:
-        return stall.with_traceback(None)  # which would keep the method's factors alive
-    except LinearSolveError as error:
-        return Stall(str(error))
-    return Stall(SHORT)
+def _solve_guarded(solver: Solver, run: Run) -> None:
+    with guarded(run):
+        if (x := solver.solve(run)) is not None:
+            run.accept(x)

@@ -79,10 +79,11 @@ class Chain(Solver):
             raise UnsupportedProblem(f"no solver of the chain takes this problem: {refusals[0]}")
 
     def solve(self, run: Run) -> None:
-        cause = Stall("none takes this problem")
+        cause: Stall | None = None
         for stage in self._stages_for(run):
             try:
-                cause = _take_turn(stage, run)
+                if (cause := _take_turn(stage, run)) is None:
+                    return
             except UnsupportedProblem as refusal:
                 run.say(str(refusal))
                 continue
@@ -95,7 +96,7 @@ class Chain(Solver):
             run.check_budget()
             self._stop_if_hopeless(run, cause)
         else:
-            raise Stall(f"every method stalled (the last because {cause})")
+            raise Stall(f"every method stalled (the last because {cause or 'it does not take the problem'})")
         run.say("memory ran out, so the methods start again without factors")
         Chain.solve(self, run)
 
@@ -117,7 +118,7 @@ def _refusal(stage: Stage, run: Run) -> str:
     return ""
 
 
-def _take_turn(stage: Stage, run: Run) -> Stall:
+def _take_turn(stage: Stage, run: Run) -> Stall | None:
     steps = stage.steps or stage.solver.max_iter
     if not stage.from_best:
         return attempt(stage.solver, run, steps)

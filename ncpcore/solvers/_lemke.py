@@ -82,7 +82,7 @@ def _lemke(run: Run, model: Scaled) -> None:
 
     end = PIVOTING
     while end == PIVOTING:
-        end, pivots, parts = pivot_batch(run, method.advance, n * n, shown)
+        end, pivots, parts = pivot_batch(run, method.advance, max(n * n, 1), shown)
         x = joined(parts)
         f = model.evaluate(x)
         run.accept(*model.outer_point(x, f), steps=pivots)

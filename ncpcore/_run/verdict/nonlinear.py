@@ -97,18 +97,21 @@ class NonlinearJudge(BackwardError):
         return verdict
 
     def _data(self, rows: Rows) -> Array:
+        return super()._data(self._with_growing_terms(rows))
+
+    def _with_growing_terms(self, rows: Rows) -> Rows:
         """Where terms are so large as to hide a constant, only those that grow with x account for it."""
         is_hidden = (rows.constants > 0) & (1e-3 * rows.constants < self.roundoff * rows.confirmed)
         is_hidden |= rows.errors > rows.tolerances.of_data * checks.largest(rows.constants)
         if is_hidden.any() and (jacobian := probes.growing_part(self.map, rows, self.origin)):
-            rows = dataclasses.replace(rows, jacobian=jacobian)
-        return super()._data(rows)
+            return dataclasses.replace(rows, jacobian=jacobian)
+        return rows
 
     def _is_beyond_doubt(self, rows: Rows, suspects: Mask) -> bool:
         """As by x^2 - 1e12 x - 1: its large root owes nothing to the constant, yet is well conditioned."""
         if isinstance(rows.jacobian, MatrixFree) or not self.region.is_box:
             return super()._is_beyond_doubt(rows, suspects)
-        x, is_loose = rows.x, self.shares(rows, rows.constants)[1] < 0.01
+        x, is_loose = rows.x, self.shares(self._with_growing_terms(rows), rows.constants)[1] < 0.01
         is_loose &= rows.jacobian.block_maximum(suspects.astype(np.float64), suspects) > 0
         is_tried = (suspects | is_loose) & (self.region.lower < x) & (x < self.region.upper)
         # Most of each suspect's terms must be confirmed, and be those of the unknowns that are tried.

@@ -1,5 +1,6 @@
 """The default solver: a chain whose stages are picked by a diagnosis of the problem."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import ClassVar
@@ -32,9 +33,8 @@ class Auto(Chain):
         facts = Diagnosis(run)
         if run.verbose:
             run.say(f"diagnosis: {facts}")
-        for rule in self._rules:
-            if rule.applies(facts):
-                yield rule.stage_for(facts)
+        # Lazy, so that a fact is found only if the stages before have failed.
+        return filter(None, map(Rule.stage_for, self._rules, itertools.repeat(facts)))
 
     def _stop_if_hopeless(self, run: Run, cause: Stall) -> None:
         if run.judge.tol is None:

@@ -34,7 +34,9 @@ class Rule(NamedTuple):
     applies: Callable[[Diagnosis], bool]
     fitted: Callable[[Diagnosis], tuple[Solver, int]] | None = None
 
-    def stage_for(self, p: Diagnosis) -> Stage:
+    def stage_for(self, p: Diagnosis) -> Stage | None:
+        if not self.applies(p):
+            return None
         own = self.stage
         return own if self.fitted is None else Stage(*self.fitted(p), own.from_best, own.reason)
 

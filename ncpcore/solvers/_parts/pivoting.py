@@ -14,7 +14,7 @@ PIVOTING, COMPLEMENTARY, RAY, BREAKDOWN = range(4)
 # Block pivoting settles within a few pivots, or not at all.
 MOST_BLOCK_PIVOTS = 50
 # About a twentieth of a second, after which Python heeds Ctrl-C and the time limit.
-OPERATIONS_BETWEEN_CHECKS = 1e8
+OPERATIONS_BETWEEN_CHECKS = 10**8
 # A dense copy of this order takes 800 MB.
 LARGEST_SPARSE = 10_000
 
@@ -30,11 +30,11 @@ def check_fits_densely(solver: Solver, problem: LCP) -> None:
 def pivot_batch(
     run: Run,
     advance: Callable[[int], tuple[int, int, Array]],
-    operations: float,
+    operations: int,
     point: Callable[[Array], Array] = lambda x: x,
 ) -> tuple[int, int, Array]:
     """Takes some pivots that each cost these `operations`. Returns as `advance`, less those already shown."""
-    count = int(max(min(run.steps_left, 1 + OPERATIONS_BETWEEN_CHECKS // operations), 1))
+    count = max(min(run.steps_left, 1 + OPERATIONS_BETWEEN_CHECKS // operations), 1)
     if not run.is_watched:
         return advance(count)
     for _ in range(count - 1):
