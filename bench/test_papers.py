@@ -114,7 +114,7 @@ def own_function(a, b):
 @pytest.mark.parametrize("case", ["descent, n = 4", "descent, n = 1e5", "Newton, n = 1e4"])
 def test_a_function_of_ones_own(seconds, report, case):
     """The same function, written in numba and built in."""
-    side, steps = (317, 100) if "1e5" in case else (100, 10 if "Newton" in case else 200)
+    side, steps = (317, 100) if "1e5" in case else (100, 10 if "Newton" in case else 2000)
     M, q = nc.gallery.obstacle(side).problem.M + sp.eye_array(side**2), np.sin(np.arange(side**2))
     problem, x0 = (nc.NCP(numba.njit(josephy)), np.zeros(4)) if "n = 4" in case else (nc.LCP(M, q), None)
     method = nc.SemismoothNewton if "Newton" in case else nc.DerivativeFreeDescent
