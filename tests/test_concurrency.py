@@ -71,6 +71,29 @@ print(threading.active_count())
     assert done.stdout.strip() == "1", done.stderr
 
 
+def test_pricing_from_inside_a_callers_openmp_team():
+    """The caller's thread numbers are far above the count of our own threads."""
+    if not (runtimes := [pool["filepath"] for pool in threadpool_info() if pool["user_api"] == "openmp"]):
+        pytest.skip("built without OpenMP")
+    code = f"""
+import ctypes, threading, ncpcore as nc
+
+def price():
+    return float(nc.american.price("put", 100, 100, 1, rate=0.05, vol=0.2, dividends=[(0.5, 1.0)]).price)
+
+@ctypes.CFUNCTYPE(None, ctypes.c_void_p)
+def member(_):
+    with turn:
+        prices.append(price())
+
+prices, turn = [], threading.Lock()
+ctypes.CDLL({runtimes[0]!r}).GOMP_parallel(member, None, 32, 0)
+print(prices.count(price()))
+"""
+    done = run_python(code, OMP_DYNAMIC="false")
+    assert (done.returncode, done.stdout.strip()) == (0, "32"), done.stderr
+
+
 def test_a_forked_worker_does_not_hang():
     code = """
 import multiprocessing, ncpcore as nc
