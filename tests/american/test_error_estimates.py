@@ -30,6 +30,17 @@ def test_jumps_that_carry_the_spot_far_beyond_its_usual_range(tol):
     assert abs(quote.price - 3.90697) <= quote.error + 5e-6
 
 
+@pytest.mark.parametrize("amount", [15, 20, 24, 28, 32, 45])
+@pytest.mark.parametrize("vol", [0.05, 0.15, 0.4])
+def test_a_late_dividend_that_carries_the_spot_past_the_grids_ends(amount, vol):
+    strikes = np.tile([45.0, 60, 75, 90, 106, 130], 2)
+    own = exact_prices.Contracts(np.repeat([1.0, -1.0], 6), strikes, 0.06, 0.07, 0.01)
+    exact = exact_prices.with_one_event(Merton(vol, 0, 0, 0), own, 0.058, amount)
+    quote = american.price(**own.arguments(vol=vol, dividends=[(0.058, amount)]), tol=1e-5)
+    assert np.all(np.abs(quote.price - exact) <= quote.error)
+    assert quote.error.max() < 2e-3
+
+
 @pytest.mark.parametrize("beyond", ["raises", "is NaN"])
 def test_a_local_volatility_need_not_be_defined_far_out(beyond):
     table = interp1d([25, 400], [0.2, 0.2], bounds_error=beyond == "raises")

@@ -79,11 +79,37 @@ struct Cohort {
         const double by_jumps = market.jumps.intensity > 0 ? chance_to_pass(reach, o, market) : 0;
         const double discount = std::exp(-market.rate.integral(o.expiry, o.rate)),
                      share = std::exp(-market.yield.integral(o.expiry, o.yield));
-        return (BY_DIFFUSION * std::min(width, 2.0) + by_jumps) *
+        return (BY_DIFFUSION * std::min(width, 2.0) + by_jumps + overshoot_at_dividends(o, market)) *
                std::max(o.strike * std::max(discount, 1.0), o.spot * std::max(share, 1.0));
     }
 
 private:
+    // A dividend spreads what is left of the spot, and can carry it past the grid's ends. Values there are
+    // extrapolated as if the strike were well inside, so the overshoot counts by the chance that it is not.
+    double overshoot_at_dividends(const Option& o, const Market& market) const {
+        if (!market.pays_in_life(o)) return 0;
+        const double variance = market.variance(o, o.expiry);
+        const double base_reach = base_width(o, market) * Grid::end_with(outer_nodes);
+        const double log_strike = std::log(o.strike / o.spot) - log_growth(o, market, o.expiry);
+        double paid = 0, total = 0;
+        int count = 0;
+        for (const auto [time, amount] : market.dividends) {
+            if (!market.is_within(time, o)) continue;
+            paid += amount / o.spot * std::exp(-log_growth(o, market, time));
+            const bool is_widened = ++count >= widened_from || market.has_model();
+            const double reach = std::ldexp(base_reach, is_widened ? widening : 0), so_far = market.variance(o, time);
+            const double before = std::sqrt(so_far), after = std::sqrt(std::max(variance - so_far, 0.0));
+            for (double side : {-1.0, 1.0}) {
+                const double end = std::max(1 - paid, LOWEST_SHARE) * std::exp(side * reach);
+                const double passes = normal(-side * std::log(end + paid) / before);
+                const double matters = normal(side * (log_strike - std::log(end)) / after + after / 2);
+                // Not a number only without variance, where the spot stays at the grid's middle.
+                total += std::fmax(passes * matters * std::min(before * (end + paid), end), 0);
+            }
+        }
+        return total;
+    }
+
     // That Merton's process ever gets so far from the grid's middle: Chernoff's bound, by Doob's inequality.
     static double chance_to_pass(double reach, const Option& o, const Market& market) {
         const auto [intensity, mean, deviation] = market.jumps.seen_by(o);
