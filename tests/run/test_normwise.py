@@ -36,6 +36,14 @@ def test_the_interior_point_method_keeps_its_digits_along_nearly_free_directions
     assert planted.residual(problem, result.x) <= 1e-11 * np.abs(problem.q).max()
 
 
+def test_the_interior_point_method_goes_on_while_only_its_residual_falls():
+    """From a start that is too near in, the gap grows a hundredfold before it comes down."""
+    problem = degenerate.FAMILIES["cubic lp"](1500, 26)
+    result = nc.solve(problem, solver=nc.InteriorPoint(), tol=1e-6)
+    assert result.success
+    assert planted.residual(problem, result.x) <= 1e-6
+
+
 @pytest.mark.parametrize("unit", [1e-12, 1e12])
 @pytest.mark.parametrize("name", ["conic lp", "conic gram"])
 def test_they_are_in_any_unit_of_the_constants(name, unit):

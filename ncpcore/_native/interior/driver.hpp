@@ -55,7 +55,7 @@ public:
 
     // After a step, once F is known.
     int review(double tol) {
-        // Steps in which neither the gap nor the infeasibility need fall.
+        // Steps in which none of the gap, the infeasibility and the residual need fall.
         constexpr int PATIENCE = 15;
         constexpr double CONVERGED = 1e-6;
         method.measure();
@@ -69,14 +69,15 @@ public:
             best.resize(method.x.size());
             std::copy(method.x.begin(), method.x.end(), best.begin());
         }
+        course.residual.note(residual);
         course.gap.note(method.pairs.gap);
         course.infeasibility.note(method.infeasibility);
         if (method.system.is_cornered() && method.system.sharpen()) course.infeasibility.steps = 0;
         // A cone's small spectral values, unlike a bound's slack, are lost in the rounding of its large ones.
         const double least_gap = cones.list.empty() ? 1e-30 : 1e-16;
         const bool is_exhausted = method.pairs.count() && method.relative_gap() < least_gap;
-        if (std::min(course.gap.steps, course.infeasibility.steps) >= PATIENCE || is_exhausted)
-            return give_up();
+        const int idle = std::min({course.gap.steps, course.infeasibility.steps, course.residual.steps});
+        if (idle >= PATIENCE || is_exhausted) return give_up();
         return residual <= tol || is_time_to_finish() ? NEAR_SOLUTION : PAUSED;
     }
 
@@ -99,7 +100,7 @@ public:
 private:
     // Since the latest start.
     struct Course {
-        Idleness gap, infeasibility;
+        Idleness gap, infeasibility, residual;
         int short_steps = 0;     // in a row
         double size_before = 0;  // of the iterate, when those began
         double next_finish = HUGE_VAL;
