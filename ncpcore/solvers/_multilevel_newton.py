@@ -83,8 +83,10 @@ def _solve_linear(run: Run, problem: LCP) -> None:
         if run.judge.tol is None and steps.is_settled():
             # The final verdict takes F from the data. With that F now, it need not be repeated.
             f = problem._evaluate(x)
-        shortfall = run.accept(x, f, step=length)
-        steps.restart_if_far(count)
+        before, shortfall = run.latest_residual, run.accept(x, f, step=length)
+        if steps.restart_if_far(count, is_converging=run.latest_residual < before / 2):
+            progress = Progress(10)
+            continue
         # With the energy falling, a moving active set is progress even while the residual stands still.
         if not (steps.hierarchy.symmetric and length == 1 and steps.compiled.changes and count < 200):
             progress.note(run.history[-1][0])
@@ -118,12 +120,16 @@ class _Steps:
             self.compiled.refine()
         self.is_fresh = True
 
-    def restart_if_far(self, steps_taken: int) -> None:
+    def restart_if_far(self, steps_taken: int, is_converging: bool = False) -> bool:
         """A free boundary with far to go gets there sooner from the coarse levels than from a warm start."""
         changes = self.compiled.changes
-        is_far = changes > FAR * math.sqrt(self.sizes[0]) or (steps_taken >= WARM_STEPS and changes > 0)
-        if self.is_warm and is_far and len(self.sizes) > 1:
-            self.start(self.q, None)
+        is_slow = steps_taken >= WARM_STEPS and changes > 0 and not is_converging
+        if not (
+            self.is_warm and len(self.sizes) > 1 and (is_slow or changes > FAR * math.sqrt(self.sizes[0]))
+        ):
+            return False
+        self.start(self.q, None)
+        return True
 
     def is_settled(self) -> bool:
         return self.compiled.changes <= SETTLED * math.sqrt(self.sizes[self.compiled.level])

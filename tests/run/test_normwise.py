@@ -44,6 +44,15 @@ def test_the_interior_point_method_goes_on_while_only_its_residual_falls():
     assert planted.residual(problem, result.x) <= 1e-6
 
 
+@pytest.mark.parametrize(("name", "seed"), [("cubic lp", 52), ("cubic lp", 56), ("cubic gram", 8)])
+def test_the_interior_point_method_takes_multiple_roots_to_rounding_level(name, seed):
+    """The Jacobian's pattern changes where a cube's slope vanishes, and the factors must keep their digits."""
+    problem = degenerate.FAMILIES[name](6000, seed)
+    result = nc.solve(problem, solver=nc.InteriorPoint())
+    assert result.success
+    assert planted.residual(problem, result.x) <= 1e-10
+
+
 @pytest.mark.parametrize("unit", [1e-12, 1e12])
 @pytest.mark.parametrize("name", ["conic lp", "conic gram"])
 def test_they_are_in_any_unit_of_the_constants(name, unit):

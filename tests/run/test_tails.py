@@ -61,6 +61,11 @@ def test_a_textbook_american_put(n):
     assert time_stepped.american_put(n)[n // 2] == pytest.approx(6.090, abs=5e-3)
 
 
+def test_a_boundary_that_crosses_many_cells_in_a_step_needs_no_second_method(capsys):
+    time_stepped.american_put(20_001, steps=40, verbose=True)
+    assert "no progress" not in capsys.readouterr().out
+
+
 @pytest.mark.parametrize("n", [150, 1000, 2500])
 @pytest.mark.parametrize("model", time_stepped.MODELS)
 def test_time_steps_agree_with_those_to_a_tolerance(model, n):

@@ -99,6 +99,7 @@ cdef extern from "interior/driver.hpp" namespace "ncp" nogil:
         int advance(const Machine&, int, double) except +
         void finish_iterate(const Machine&, int, double) except +
         void restart(const Machine&) except +
+        bool resume()
         int review(double) except +
 
 
@@ -324,6 +325,10 @@ cdef class CompiledInterior(Factoring):
     def restart(self):
         with nogil:
             self.driver.get().restart(machine())
+
+    def resume(self):
+        """After STUCK: whether more steps may help."""
+        return self.driver.get().resume()
 
     def start(self, bint is_linear):
         with self.watch, nogil:

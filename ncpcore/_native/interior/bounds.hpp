@@ -157,6 +157,18 @@ public:
         });
     }
 
+    // Lets the duals after a step take up `excess`, as far as they stay well centred, and sets their `changes`.
+    void absorb(const Direction& d, const Steps& steps, double most_product, double* excess,
+                double* changes) const {
+        for_pairs([&](const Run& run, size_t k, int i) {
+            const double new_slack = slack[k] * (1 + steps.of[run.side] * d.slack[k]);
+            const double new_dual = dual[k] * (1 + steps.of[!run.side] * d.dual[k]);
+            const double room = std::max(most_product / new_slack - new_dual, 0.0);
+            changes[k] = std::clamp(run.sign * excess[i], -new_dual / 2, room);
+            excess[i] -= run.sign * changes[k];
+        });
+    }
+
     int move(const Direction& d, const Steps& steps) {
         int changes = 0;
         for (const Run run : runs) {

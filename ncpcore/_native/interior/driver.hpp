@@ -44,7 +44,6 @@ public:
 
     // Linear steps. A natural residual of `tol` is near enough a solution.
     int advance(const Machine& machine, int most_steps, double tol) {
-        constexpr int MOST_RESTARTS = 2;
         for (int count = 0; count < most_steps; ++count) {
             if (!method.step(machine)) return give_up();
             if (const int event = review(tol); event != PAUSED) return event;
@@ -97,7 +96,17 @@ public:
         ++restarts;
     }
 
+    // After STUCK, with no point that passes. Returns whether more steps may help.
+    bool resume() {
+        if (!has_converged || restarts >= MOST_RESTARTS || !method.ease_pull()) return false;
+        course = {};
+        ++restarts;
+        is_stuck = false;
+        return true;
+    }
+
 private:
+    static constexpr int MOST_RESTARTS = 2;
     // Since the latest start.
     struct Course {
         Idleness gap, infeasibility, residual;

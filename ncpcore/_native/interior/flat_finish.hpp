@@ -24,15 +24,7 @@ public:
         if (is_settled && late_tries++ > 0) system.sharpen();
         guess();
         settle(machine, most_rounds, tol);
-        // Dependent equations disagree by their rounding, and a firm solve follows that a long way; badly
-        // conditioned ones need a firmer solve still.
-        for (double amount : {1e-5, 1e-10, 1e-16}) {
-            const bool is_gentle = amount > 1e-8;
-            if (!is_settled || is_clean || !(is_gentle || system.is_sharp)) return;
-            guess();
-            solve_on_face(machine, amount, is_gentle ? 0 : MOST_REFINEMENTS);
-            tidy(machine);
-        }
+        if (is_settled && !is_clean) vary_regularisation(machine);
     }
 
     void guess_from(const Machine& machine, const double* point) override {
@@ -81,6 +73,33 @@ private:
     // Claimed late, they take the memory that the steps have given up.
     void claim_scratch() {
         for (auto* buffer : {&f, &terms, &move}) buffer->resize(n);
+    }
+
+    // Dependent equations disagree by their rounding, and a firm solve follows that a long way; badly
+    // conditioned ones need a firmer solve still. Keeps the point with the least natural residual.
+    void vary_regularisation(const Machine& machine) {
+        // Of the largest constant: a residual that passes normwise with ease, and one that is worth a verdict.
+        constexpr double ROUNDING_LEVEL = 1e-13, PROMISING = 1e-11;
+        const double norm = largest_entry(problem.q.data(), n);
+        Buffer<double> best = x;
+        double least = natural_residual(machine), its_error = error;
+        for (double amount : {1e-5, 1e-10, 1e-16}) {
+            const bool is_gentle = amount > 1e-8;
+            if (least <= ROUNDING_LEVEL * norm || !(is_gentle || system.is_sharp)) break;
+            guess();
+            solve_on_face(machine, amount, is_gentle ? 0 : MOST_REFINEMENTS);
+            tidy(machine);
+            if (is_clean) return;
+            if (const double residual = natural_residual(machine); residual < least)
+                best = x, least = residual, its_error = error;
+        }
+        x = std::move(best);
+        error = least <= PROMISING * norm ? std::min(its_error, USABLE) : its_error;
+    }
+
+    double natural_residual(const Machine& machine) {
+        problem.matrix.affine(machine, x.data(), problem.q.data(), f.data());
+        return largest_of(n, [&](size_t i) { return x[i] - problem.clipped(i, x[i] - f[i]); });
     }
 
     void guess() {

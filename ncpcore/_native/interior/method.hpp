@@ -16,6 +16,8 @@ struct Habits {
 };
 constexpr Habits ON_BOUNDS{0.1, 3e3};
 constexpr Habits ON_CONES{1, 300};
+// A nonlinear F's constants come from differences of its terms, and so lose all the digits that a large x has.
+constexpr double NONLINEAR_REACH = 100;
 
 class InteriorPoint {
 public:
@@ -84,8 +86,17 @@ public:
         begin_inside(machine, {1, 1});
     }
 
-    // From an x and an F that the caller has set.
+    // Where x is far beyond the reach, the pull holds it back from solutions that lie further out, or are not
+    // attained, and is itself the infeasibility that remains. Returns whether the pull was eased.
+    bool ease_pull() {
+        if (!(largest_unknown > 3 * reach)) return false;
+        reach *= 30;
+        return true;
+    }
+
+    // For a nonlinear F, from an x and an F that the caller has set.
     void start_here() {
+        reach = NONLINEAR_REACH;
         centre_duals(pairs, x.data(), f.data());
         begin();
     }
@@ -136,14 +147,21 @@ public:
     }
 
     // For a nonlinear F, which has the value `trial_f` there: whether that point is an improvement.
+    // The duals take up what F's curvature adds to the infeasibility (Andersen and Ye), where they can.
     bool is_acceptable(double t, const double* trial_f) {
         // F's curvature may undo the step's gain, as long as the infeasibility lags by no more than this.
         constexpr double MOST_LAG = 10;
+        // A dual that takes up curvature may raise its pair's product to this multiple of the gap.
+        constexpr double MOST_PRODUCT = 30;
         const Steps shorter = steps.times(t);
         for (int i = 0; i < n; ++i) right[i] = problem.is_fixed(i) ? 0 : trial_f[i];
         pairs.subtract_duals(direction, shorter, right.data());
-        if (largest_entry(right.data(), n) <= MOST_LAG * pace(pairs.gap_after(direction, shorter)))
-            return true;
+        const double gap = pairs.gap_after(direction, shorter), left = 1 - (1 - search.kept) * shorter.least();
+        absorbed.resize(pairs.bounds.size());
+        for (int i = 0; i < n; ++i) right[i] -= left * residual[i];
+        pairs.bounds.absorb(direction, shorter, MOST_PRODUCT * gap, right.data(), absorbed.data());
+        for (int i = 0; i < n; ++i) right[i] += left * residual[i];
+        if (largest_entry(right.data(), n) <= MOST_LAG * pace(gap)) return true;
         const auto square = [](const Buffer<double>& v) {
             return std::inner_product(v.begin(), v.end(), v.begin(), 0.0);
         };
@@ -155,6 +173,7 @@ public:
         for (int i = 0; i < n; ++i) x[i] = trial(i, t);
         steps = steps.times(t);
         undecided = pairs.move(direction, steps);
+        for (size_t k = 0; k < absorbed.size(); ++k) pairs.bounds.dual[k] += absorbed[k];
     }
 
     void measure() {
@@ -221,6 +240,7 @@ private:
     static constexpr double LEAST_CENTRING = 1e-6;
     static constexpr double ROUNDING = 1e-15;  // of F, for each unit of x: the scaled entries are near 1
     Buffer<double> residual;
+    Buffer<double> absorbed;  // by each bound's dual, at the latest trial point
     DirectionSearch search;
     Direction& direction = search.direction;
     Buffer<double>& right = search.right;  // scratch, once a step is chosen

@@ -24,6 +24,7 @@ public:
     void use(Preconditioner& other) {
         inverse = &other;
         is_loaded = false;
+        if (is_sharp) inverse->sharpen();  // a Jacobian with another pattern comes with other factors
     }
 
     double relative_cost() const { return inverse->relative_cost(); }

@@ -118,7 +118,7 @@ def _solve_linear(run: Run, method: LinearInterior, on_jam: OnJam | None) -> Non
     check_time()
     method.start(True)
     near = NEAR * checks.largest(run.f0) if run.judge.tol is None else run.judge.tol
-    while event != STUCK:
+    while event != STUCK or (not run.best.test and method.resume()):
         event, rows = _advance(run, method, near)
         if run.judge.tol is None and len(rows) and rows[-1, 0] <= near:
             near = NEARER * rows[-1, 0]
@@ -188,7 +188,7 @@ class _Nonlinear:
         method.start(False)
         far, weights, jacobian = method.point(), method.row_factors, run.jacobian(run.x0, run.f0)
         share = 1.0
-        while share >= SHORTEST:
+        while share >= SHORTEST**2:
             x = run.region.project(run.x0 + share * (far - run.x0))
             f, foreseen = run.evaluate(x), run.f0 + jacobian @ (x - run.x0)
             size = max(checks.largest(weights * foreseen), checks.largest(weights * run.f0))
@@ -241,4 +241,6 @@ class _Nonlinear:
                 break
             before = residual
             method.linearize(*self._linearized(x, f))
-        _accept_if_passing(run, x, f)
+        # A thorough verdict costs several Jacobians, and its polishing only helps near rounding level.
+        if residual <= NEAR * checks.largest(run.f0) or run.assess(x, f).test:
+            _accept_if_passing(run, x, f)

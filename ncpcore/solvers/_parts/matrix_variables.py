@@ -87,7 +87,8 @@ class SubstitutedInterior:
 
     def __init__(self, method: CompiledInterior, substitution: Substitution) -> None:
         self.method, self.change = method, substitution
-        self.start, self.advance, self.restart = method.start, method.advance, method.restart
+        self.start, self.advance = method.start, method.advance
+        self.restart, self.resume = method.restart, method.resume
         rows, columns, places = method.row_factors, method.column_factors, substitution.places
         self.row_factors = substitution.per_unknown(
             rows, rows[places] / np.abs(substitution.pulls), 1 / columns[places]

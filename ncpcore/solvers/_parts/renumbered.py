@@ -17,7 +17,8 @@ class RenumberedInterior:
     def __init__(self, system: CompiledSystem, order: Indices, q: Array, region: Region) -> None:
         q, lower, upper = (vector.take(order) for vector in (q, region.hull.lower, region.hull.upper))
         self.method, self.order = CompiledInterior(system, q, lower, upper, overwrite_matrix=True), order
-        self.start, self.advance, self.restart = self.method.start, self.method.advance, self.method.restart
+        self.start, self.advance = self.method.start, self.method.advance
+        self.restart, self.resume = self.method.restart, self.method.resume
 
     def _restored(self, values: np.ndarray) -> np.ndarray:
         result = np.empty_like(values)
