@@ -42,6 +42,7 @@ _IN_SINGLE = {
     True: " F computes in float32, so the answer has only that accuracy.",
     False: " F computes in float32, and is itself good to only about 1e-7 of its terms.",
 }
+_DENSE = " The Jacobian proved dense, so its differences cost an evaluation for each unknown or product."
 _REMEDIES = {
     Status.INFEASIBLE: (
         "result.certificate proves it; check the signs and bounds of the rows where it is not zero."
@@ -141,7 +142,7 @@ def solve_remembering(
     solver, tol, max_iter, time_limit = check_options(solver, tol, max_iter, time_limit, callback)
     token = deadline.set(time.perf_counter() + time_limit)
     try:
-        view, start = map_and_start(problem, x0)
+        view, start = map_and_start(problem, x0, memory)
         run = Run(
             view,
             memory,
@@ -250,6 +251,7 @@ def _conclude(run: Run, status: Status, cause: str, remedy: str | None) -> Resul
         rows = _failed_rows(run, reviewed, answer)
         message = f"Not solved: {cause}.{tried} Worst: {rows}. {remedy or _usual_remedy(run, status)}"
         message += _lack_of_memory(run)
+    message += _DENSE * view.is_found_dense
     if view.precision is SINGLE:
         message += _IN_SINGLE[status is Status.SOLVED and judge.tol is None]
     # A paper counts what its method needs, and not what the verdict does.

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ncpcore._run import map_and_start
-from ncpcore._run.differences import typical_sizes
+from ncpcore._run.derivatives.differences import typical_sizes
 from ncpcore._run.lifted import LiftedMap
 from ncpcore._run.maps import FunctionMap
 from ncpcore._support import validate

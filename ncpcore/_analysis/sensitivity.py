@@ -87,7 +87,7 @@ def sensitivity(problem: LCP | NCP, result: Result) -> Sensitivity:
         raise ValueError("result must be that of a successful solve")
     view, x = map_and_start(problem, validate.as_vector("result.x", result.x, problem.n))
     f, region = view.evaluate(x), view.region
-    jacobian = view.jacobian(x, f)
+    jacobian = view.exact_jacobian(x, f)
     units = Units(jacobian, region)
     size, error = units.sizes(x, units.reduce(x, f))
     if region.residual(x, f) > 2 * max(result.residual, result.tol) and error > 1e-8 * size:

@@ -1,11 +1,12 @@
 """A GCP as a box problem, with multipliers for unknowns."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import scipy.sparse as sp
 
 from ncpcore._native import checks
+from ncpcore._run.derivatives.sparsity import Sparsity
 from ncpcore._run.maps import Answer, FunctionMap, Map
 from ncpcore._sets import Box, make_box
 from ncpcore._support import matrices
@@ -20,10 +21,10 @@ class LiftedMap(Map):
     g(x) - C'y = 0,    lambda >= 0 with A f(x) >= 0 and complementary,    B f(x) = 0.
     """
 
-    def __init__(self, problem: GCP, n: int) -> None:
+    def __init__(self, problem: GCP, n: int, known: Mapping[str, Sparsity]) -> None:
         free = make_box(-np.inf, np.inf, n)
-        self.f = FunctionMap(problem.f, problem.jac_f, free, names=("f(x)", "jac_f(x)"))
-        self.g = FunctionMap(problem.g, problem.jac_g, free, names=("g(x)", "jac_g(x)"))
+        self.f = FunctionMap(problem.f, problem.jac_f, free, names=("f(x)", "jac_f(x)"), sparsity=known["f"])
+        self.g = FunctionMap(problem.g, problem.jac_g, free, names=("g(x)", "jac_g(x)"), sparsity=known["g"])
         self.n, self.on_orthant = n, problem.n is None
         parts = [sp.csr_array((0, n) if part is None else part) for part in (problem.A, problem.B)]
         self.C = matrices.canonical(sp.eye_array(n) if self.on_orthant else sp.vstack(parts))
@@ -32,11 +33,18 @@ class LiftedMap(Map):
         lower = np.full(n + self.C.shape[0], -np.inf)
         lower[n : n + self.inequalities] = 0
         self.region = Box(lower, np.full(lower.size, np.inf))
-        self.has_cheap_jacobian = self.f.has_cheap_jacobian and self.g.has_cheap_jacobian
         self.unit = 1.0
         # The lifted residual only estimates the natural one off the orthant, so it is held to a margin.
         self.margin = 10.0
         self._latest = (np.full(n, np.nan), np.empty(0), np.empty(0))
+
+    @property
+    def has_cheap_jacobian(self) -> bool:
+        return self.f.has_cheap_jacobian and self.g.has_cheap_jacobian
+
+    @property
+    def is_found_dense(self) -> bool:
+        return self.f.is_found_dense or self.g.is_found_dense
 
     def pair(self, x: Array) -> tuple[Array, Array]:
         """f(x) and g(x), which count as one evaluation."""

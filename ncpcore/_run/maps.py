@@ -5,9 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from ncpcore._native import checks
-from ncpcore._run.differences import Differences
+from ncpcore._run.derivatives.black_box import BlackBox
+from ncpcore._run.derivatives.differences import Differences, rounding_and_steps
+from ncpcore._run.derivatives.sparsity import Sparsity
+from ncpcore._run.derivatives.symmetry import Symmetry
 from ncpcore._run.precision import DOUBLE, Precision, precision_of
 from ncpcore._sets import Region
 from ncpcore._support import matrices, validate
@@ -35,16 +39,28 @@ class Map:
     pattern: Sparse | None = None
     nfev = 0
     njev = 0
-    # Whether a Jacobian costs about as much as a few evaluations.
-    has_cheap_jacobian = True
     # Known after the first evaluation.
     precision: Precision = DOUBLE
+
+    @property
+    def has_cheap_jacobian(self) -> bool:
+        """Whether it costs about as much as a few evaluations."""
+        return True
+
+    @property
+    def is_found_dense(self) -> bool:
+        """Whether a search for the Jacobian's pattern has given up."""
+        return False
 
     def evaluate(self, x: Array) -> Array:
         raise NotImplementedError
 
     def jacobian(self, x: Array, f: Array) -> Matrix:
         raise NotImplementedError
+
+    def exact_jacobian(self, x: Array, f: Array) -> Matrix:
+        """For a result in its own right: no row is estimated, as one for a Newton step may be."""
+        return self.jacobian(x, f)
 
     def value_if_defined(self, x: Array) -> Array:
         """For a point that no solver needs: an F that objects to it by raising is only undefined there."""
@@ -106,13 +122,29 @@ class FunctionMap(Map):
         region: Region,
         pattern: Sparse | None = None,
         names: tuple[str, str] = ("F(x)", "jac(x)"),
+        sparsity: Sparsity | None = None,
     ) -> None:
         self.function, self.jac, self.region, self.pattern, self.names = function, jac, region, pattern, names
-        self.has_cheap_jacobian = jac is not None or pattern is not None or region.n <= 50
+        self.sparsity = sparsity or Sparsity()
+
+    @property
+    def has_cheap_jacobian(self) -> bool:
+        has_pattern = self.pattern is not None or self.sparsity.pattern is not None
+        return self.jac is not None or has_pattern or self.region.n <= 50
+
+    @property
+    def is_found_dense(self) -> bool:
+        return self.sparsity.is_dense
 
     @lazy
-    def differences(self) -> Differences:
+    def differences(self) -> Differences | BlackBox:
+        if self.pattern is None:
+            return BlackBox(self.evaluate, self.value_if_defined, self.region, self.precision, self.sparsity)
         return Differences(self.evaluate, self.region, self.pattern, self.precision)
+
+    @lazy
+    def _symmetry(self) -> Symmetry:
+        return Symmetry(self.region.hull.lower == self.region.hull.upper)
 
     def evaluate(self, x: Array) -> Array:
         if checks.first_not_finite(x) >= 0:
@@ -124,6 +156,14 @@ class FunctionMap(Map):
             self.precision = precision_of(given)
         return values
 
+    def exact_jacobian(self, x: Array, f: Array) -> Matrix:
+        if self.jac is not None:
+            return self.jacobian(x, f)
+        matrix, found = self.differences.jacobian(x, f), self.sparsity.pattern
+        if found is not None and found.dense_rows.size:
+            return Differences(self.evaluate, self.region, None, self.precision).jacobian(x, f)
+        return matrix
+
     def given_jacobian(self, x: Array) -> Matrix:
         assert self.jac is not None
         return matrices.as_matrix(self.names[1], self.jac(x.copy()), x.size, x.size, finite=False)
@@ -131,7 +171,10 @@ class FunctionMap(Map):
     def jacobian(self, x: Array, f: Array) -> Matrix:
         self.njev += 1
         if self.jac is None:
-            return self.differences.jacobian(x, f)
+            matrix = self.differences.jacobian(x, f)
+            if not sp.issparse(matrix):
+                return matrix
+            return self._symmetry.restored(matrix, *rounding_and_steps(matrix, x, f, self.precision))
         matrix = self.given_jacobian(x)
         if matrices.is_operator(matrix) or checks.first_not_finite(matrices.entries(matrix)) < 0:
             return matrix

@@ -1,8 +1,11 @@
 """What one solve leaves for the next solve of the same matrix."""
 
 import math
+from collections import defaultdict
+from collections.abc import Mapping
 from typing import Any
 
+from ncpcore._run.derivatives.sparsity import Sparsity
 from ncpcore._run.verdict.jacobian import Jacobian
 from ncpcore._support.types import Matrix
 from ncpcore.linalg._choice import SolverShelf
@@ -19,6 +22,13 @@ class Memory:
     symmetric: Symmetric | None = None
     _shelf: SolverShelf | None = None
     _facts: tuple[Matrix, dict[str, Any]] | None = None
+    _sparsity: tuple[int, Mapping[str, Sparsity]] | None = None
+
+    def sparsity(self, n: int) -> Mapping[str, Sparsity]:
+        """What is known of the patterns of the problem's functions, by their names, at this size."""
+        if self._sparsity is None or self._sparsity[0] != n:
+            self._sparsity = n, defaultdict(Sparsity)
+        return self._sparsity[1]
 
     def facts_of(self, matrix: Matrix) -> dict[str, Any]:
         """What diagnoses have found out about an LCP's matrix, which never changes."""

@@ -31,8 +31,9 @@ from ncpcore.result import Attempt, Iterate, Status
 EXTRA_STEPS = 0.25
 # After a normwise pass the method is near rounding, so those end with the first that gains less than this.
 LEAST_GAIN = 0.9
-# A point that fails is polished once the residual is this share of the start's, and after each further gain.
-FIRST_POLISHING, NEXT_POLISHING = 1e-11, 0.1
+# A point that fails is polished once the residual is this share of the start's, and after each further gain:
+# a large one while the residual is still falling, and a smaller one once it is at rest.
+FIRST_POLISHING, NEXT_POLISHING, AT_REST = 1e-11, 0.1, 0.7
 _UNJUDGED = Verdict(np.empty(0), np.empty(0), math.inf)
 
 
@@ -251,6 +252,8 @@ class Run:
         before, self.latest_residual = self.latest_residual, residual
         self.nit += steps
         self._log(residual, merit, step)
+        if LEAST_GAIN * before < residual <= self._polishes_below * AT_REST / NEXT_POLISHING:
+            self._polishes_below = max(self._polishes_below, residual)
         verdict = Verdict(x, f, residual) if self.paper_rule else self.assess(x, f, residual)
         self.latest = x, f
         stopped = steps and self.callback is not None and self._callback_stops(x, f, residual)

@@ -49,6 +49,10 @@ class Box:
     def residual_vector(self, x: Array, f: Array) -> Array:
         return np.minimum(x - self.lower, np.maximum(x - self.upper, f))
 
+    def is_held(self, x: Array, f: Array) -> Mask:
+        """The unknowns that F pushes against a bound."""
+        return ((x <= self.lower) & (f >= 0)) | ((x >= self.upper) & (f <= 0))
+
     def violations(self, x: Array, f: Array, terms: Array) -> Array:
         """How far F is from what x asks of it; negative where it has room to spare."""
         return checks.violation(x, f, self.lower, self.upper)

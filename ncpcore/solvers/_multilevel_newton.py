@@ -84,7 +84,7 @@ def _solve_linear(run: Run, problem: LCP) -> None:
             # The final verdict takes F from the data. With that F now, it need not be repeated.
             f = problem._evaluate(x)
         before, shortfall = run.latest_residual, run.accept(x, f, step=length)
-        if steps.restart_if_far(count, is_converging=run.latest_residual < before / 2):
+        if steps.restart_if_far(count, is_converging=bool(run.best.test) or run.latest_residual < before / 2):
             progress = Progress(10)
             continue
         # With the energy falling, a moving active set is progress even while the residual stands still.

@@ -3,7 +3,7 @@
 cimport numpy as cnp
 
 from ncpcore._kernels cimport machine
-from ncpcore._native.common.buffers cimport doubles, ints, new_doubles, size_of
+from ncpcore._native.common.buffers cimport doubles, ints, new_doubles
 
 import numpy as np
 
@@ -11,7 +11,8 @@ cnp.import_array()
 
 
 cdef extern from "matrix/symmetrizer.hpp" namespace "ncp" nogil:
-    bint find_symmetrizer(const MatrixView&, double*) except +
+    bint find_symmetrizer(const MatrixView&, double*, bint, const int*, double) except +
+    const double EXACT_MISMATCH
 
 
 cdef extern from "matrix/renumbering.hpp" namespace "ncp" nogil:
@@ -93,13 +94,13 @@ cdef class CompiledMatrix:
         with nogil:
             self.view.projected_sweep(machine(), steps, offset, low, high, point)
 
-    def symmetrizer(self):
-        """Row factors that make the matrix symmetric, or None."""
+    def symmetrizer(self, double mismatch=EXACT_MISMATCH):
+        """Row factors that make the matrix symmetric, but for this share of an entry; or None."""
         result = new_doubles(self.view.n)
         cdef double* factors = doubles(result, self.view.n)
         cdef bint exists
         with nogil:
-            exists = find_symmetrizer(self.view, factors)
+            exists = find_symmetrizer(self.view, factors, False, NULL, mismatch)
         return result if exists else None
 
     def components(self, heads):
@@ -124,25 +125,3 @@ cdef class CompiledMatrix:
         with nogil:
             symmetric = self.view.is_symmetric()
         return symmetric
-
-
-def colour_columns(by_row, by_column):
-    """Greedy colours such that no row holds two columns of one colour, from a pattern's CSR and CSC."""
-    cdef int n = by_row.shape[0], j, k, m, colour
-    cdef int* row_starts = ints(by_row.indptr, n + 1)
-    cdef int* columns = ints(by_row.indices, row_starts[n])
-    cdef int* column_starts = ints(by_column.indptr, n + 1)
-    cdef int* rows = ints(by_column.indices, row_starts[n])
-    result, marks = np.full(n, n, np.int32), np.full(n + 1, -1, np.int32)
-    cdef int* colours = ints(result, n)
-    cdef int* taken = ints(marks, size_of(marks))
-    with nogil:
-        for j in range(n):
-            for k in range(column_starts[j], column_starts[j + 1]):
-                for m in range(row_starts[rows[k]], row_starts[rows[k] + 1]):
-                    taken[colours[columns[m]]] = j
-            colour = 0
-            while taken[colour] == j:
-                colour += 1
-            colours[j] = colour
-    return result

@@ -6,20 +6,21 @@
 
 namespace ncp {
 
+// By this share an entry may differ from its mirror and count as equal. Rounding gathers along the links.
+constexpr double EXACT_MISMATCH = 1e-11;
+
 // Groups of rows whose factors are tied to each other: a union-find in which each link carries a ratio.
 class TiedRows {
 public:
-    explicit TiedRows(int n) : links(n) {
+    TiedRows(int n, double mismatch) : links(n), mismatch(mismatch) {
         for (int i = 0; i < n; ++i) links[i] = {i, 1};
     }
 
     // Asks for factor[i] * entry == factor[j] * mirror. Returns false if earlier ties say otherwise.
     bool tie(int i, int j, double entry, double mirror) {
-        // Rounding gathers along the links.
-        constexpr double MISMATCH = 1e-11;
         const Link a = to_root(i), b = to_root(j);
         const double ratio = a.ratio / b.ratio * (entry / mirror);  // of j's root to i's
-        if (a.above == b.above) return std::abs(ratio - 1) <= MISMATCH;
+        if (a.above == b.above) return std::abs(ratio - 1) <= mismatch;
         if (a.above < b.above) {
             links[b.above] = {a.above, ratio};
         } else {
@@ -47,6 +48,7 @@ private:
         double ratio;  // of this row's factor to that one's
     };
     Buffer<Link> links;
+    double mismatch;
 
     // Convection is symmetric only under far wider factors.
     static bool is_usable(double ratio) { return std::abs(ratio) < 1e60 && std::abs(ratio) > 1e-60; }
@@ -64,8 +66,8 @@ private:
 
 // With `only_skew`, only pairs of entries with opposite signs count. Row twins[i] gets the factor of row i.
 inline bool find_symmetrizer(const MatrixView& matrix, double* factors, bool only_skew = false,
-                             const int* twins = nullptr) {
-    TiedRows rows(matrix.n);
+                             const int* twins = nullptr, double mismatch = EXACT_MISMATCH) {
+    TiedRows rows(matrix.n, mismatch);
     for (int i = 0; twins && i < matrix.n; ++i) rows.tie(i, twins[i], 1, 1);
     const auto tie = [&](int i, int j, double entry, double mirror) {
         const bool counts = only_skew ? (entry < 0 && mirror > 0) || (entry > 0 && mirror < 0)

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from ncpcore._native import checks
-from ncpcore._run.differences import directional
+from ncpcore._run.derivatives.differences import directional
 from ncpcore._run.maps import Map
 from ncpcore._run.verdict import probes
 from ncpcore._run.verdict.backward_error import BackwardError

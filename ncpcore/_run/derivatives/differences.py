@@ -4,7 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ncpcore._native.matrix import colour_columns
+from ncpcore._native.matrix import CompiledMatrix
+from ncpcore._native.sparsity import colour_columns
+from ncpcore._run.derivatives.dense_rows import DenseRows
+from ncpcore._run.derivatives.group_testing import split_by
 from ncpcore._run.precision import Precision
 from ncpcore._sets import Region
 from ncpcore._support import matrices
@@ -18,45 +21,66 @@ LARGEST_DENSE = 3000
 
 
 class Differences:
-    """Forward differences; with a sparsity pattern, columns that share no row move together."""
+    """Forward differences. With a pattern, columns that share no row move together (Curtis, Powell and Reid).
+
+    The `dense_rows` are empty in the pattern, and are estimated.
+    """
 
     def __init__(
-        self, evaluate: Evaluate, region: Region, pattern: Sparse | None, precision: Precision
+        self,
+        evaluate: Evaluate,
+        region: Region,
+        pattern: Sparse | None,
+        precision: Precision,
+        dense_rows: Indices | None = None,
     ) -> None:
         self.precision = precision
         self.evaluate, self.region, self.pattern = evaluate, region, pattern
         self.lower = region.hull.lower
         if pattern is not None:
-            colours = colour_columns(pattern, pattern.tocsc())
-            self.groups = _split_by(colours)
-            self.entry_groups = _split_by(colours[pattern.indices], len(self.groups))
-            self.rows = matrices.row_of_entries(pattern)
+            self._colour(pattern, np.empty(0, int) if dense_rows is None else dense_rows)
+
+    def _colour(self, pattern: Sparse, dense_rows: Indices) -> None:
+        colours = colour_columns(pattern, pattern.tocsc())
+        colours[dense_rows] = colours.max(initial=0) + 1 + np.arange(dense_rows.size)
+        self.groups = split_by(colours)
+        rows, by_colour = matrices.row_of_entries(pattern), split_by(colours[pattern.indices], len(self.groups))
+        self.entries = [(places, rows[places]) for places in by_colour]
+        self.dense_rows = DenseRows(dense_rows, colours)
 
     def jacobian(self, x: Array, f: Array) -> Matrix:
         steps = self.precision.step * typical_sizes(x, self.precision)
         if self.pattern is not None:
-            values = np.zeros(self.pattern.nnz)
-            for columns, entries in zip(self.groups, self.entry_groups, strict=True):
-                change, moved = self._difference(x, f, columns, steps)
-                values[entries] = _ratio(change[self.rows[entries]], moved[self.pattern.indices[entries]])
-            return matrices.with_entries(self.pattern, values)
+            return self._on_pattern(self.pattern, x, f, steps)
         if x.size > LARGEST_DENSE:
             return directional(self.evaluate, self.region, x, f, self.precision)
         transposed = np.zeros((x.size, x.size))
         for j in range(x.size):
             change, moved = self._difference(x, f, np.array([j]), steps)
-            if moved[j]:
-                transposed[j] = change / moved[j]
+            if moved[0]:
+                transposed[j] = change / moved[0]
         return np.ascontiguousarray(transposed.T)
 
+    def _on_pattern(self, pattern: Sparse, x: Array, f: Array, steps: Array) -> Sparse:
+        values, taken, dense = np.zeros(pattern.nnz), np.zeros(x.size), self.dense_rows
+        of_dense_rows = np.zeros((len(self.groups), dense.rows.size))
+        for k, (columns, (places, rows)) in enumerate(zip(self.groups, self.entries, strict=True)):
+            change, taken[columns] = self._difference(x, f, columns, steps)
+            values[places], of_dense_rows[k] = change[rows], change[dense.rows]
+        matrix = matrices.with_entries(pattern, values * _inverse(taken)[pattern.indices])
+        if not dense.rows.size:
+            return matrix
+        exact = directional(self.evaluate, self.region, x, f, self.precision)
+        return dense.completed(matrix, of_dense_rows, taken, exact, ~self.region.hull.is_held(x, f), f)
+
     def _difference(self, x: Array, f: Array, columns: Indices, steps: Array) -> tuple[Array, Array]:
-        """The change in F, and the change in x that made it."""
+        """The change in F, and that of these unknowns which made it."""
         check_time()
-        step, found = steps[columns], (np.zeros(x.size), np.zeros(x.size))
+        step, found = steps[columns], (np.zeros(x.size), np.zeros(columns.size))
         for _ in range(4):
             for sign in (1, -1):
                 trial = x.copy()
-                trial[columns] = self._moved(x[columns], sign * step, columns)
+                trial[columns] = self.moved(x[columns], sign * step, columns)
                 try:
                     change = self.evaluate(trial) - f
                 except Exception:  # F may guard its domain so, and x be on the edge
@@ -67,13 +91,13 @@ class Differences:
                     break
             else:
                 break
-            found = change, trial - x
+            found = change, trial[columns] - x[columns]
             if np.any(np.abs(change) > self.precision.lost_in_rounding * np.abs(f)):
                 break
             step = step * self.precision.widening
         return found
 
-    def _moved(self, x: Array, step: Array, columns: Indices) -> Array:
+    def moved(self, x: Array, step: Array, columns: Indices | slice = slice(None)) -> Array:
         # A method that has itself left the bounds is not pulled back by a difference.
         low, high = np.minimum(self.lower[columns], x), np.maximum(self.region.upper[columns], x)
         ahead, behind = np.clip(x + step, low, high), np.clip(x - step, low, high)
@@ -85,12 +109,14 @@ def typical_sizes(x: Array, precision: Precision) -> Array:
     return np.maximum(np.abs(x), precision.least_size * min(largest, 1.0) if largest > 1e-100 else 1.0)
 
 
-def _ratio(change: Array, moved: Array) -> Array:
-    return np.divide(change, moved, out=np.zeros_like(change), where=moved != 0)
+def rounding_and_steps(matrix: Sparse, x: Array, f: Array, precision: Precision) -> tuple[Array, Array]:
+    """A generous bound on the rounding in each row of F; and the step of each unknown's difference."""
+    terms = CompiledMatrix(matrix).absolute_product(x) + np.abs(f)
+    return 10 * precision.roundoff * terms, precision.step * typical_sizes(x, precision)
 
 
-def _split_by(labels: Indices, count: int = 0) -> list[Indices]:
-    return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels, minlength=count))[:-1])
+def _inverse(steps: Array) -> Array:
+    return np.divide(1, steps, out=np.zeros_like(steps), where=steps != 0)
 
 
 def directional(evaluate: Evaluate, region: Region, x: Array, f: Array, precision: Precision) -> Matrix:

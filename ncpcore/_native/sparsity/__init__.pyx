@@ -1,0 +1,60 @@
+"""Loops over the sparsity pattern of a Jacobian that is known only through values of F."""
+
+cimport numpy as cnp
+from libc.string cimport memcpy
+from libcpp.vector cimport vector
+
+from ncpcore._native.common.buffers cimport ints, size_of
+
+import numpy as np
+
+cnp.import_array()
+
+
+def colour_columns(by_row, by_column):
+    """Greedy colours such that no row holds two columns of one colour, from a pattern's CSR and CSC."""
+    cdef int n = by_row.shape[0], j, k, m, colour
+    cdef int* row_starts = ints(by_row.indptr, n + 1)
+    cdef int* columns = ints(by_row.indices, row_starts[n])
+    cdef int* column_starts = ints(by_column.indptr, n + 1)
+    cdef int* rows = ints(by_column.indices, row_starts[n])
+    result, marks = np.full(n, n, np.int32), np.full(n + 1, -1, np.int32)
+    cdef int* colours = ints(result, n)
+    cdef int* taken = ints(marks, size_of(marks))
+    with nogil:
+        for j in range(n):
+            for k in range(column_starts[j], column_starts[j + 1]):
+                for m in range(row_starts[rows[k]], row_starts[rows[k] + 1]):
+                    taken[colours[columns[m]]] = j
+            colour = 0
+            while taken[colour] == j:
+                colour += 1
+            colours[j] = colour
+    return result
+
+
+def sift(starts, blocks, int parts, groups, const unsigned char[:, ::1] responses):
+    """Splits each row's blocks of columns into `parts`, and keeps those to whose group the row responded.
+
+    `starts` and `blocks` are as in CSR, and so is the result. Bit i of responses[g] is that of row i to group g.
+    """
+    cdef int n = size_of(starts) - 1, count = size_of(groups), i, k, part
+    cdef int* old_starts = ints(starts, n + 1)
+    cdef int* old_blocks = ints(blocks, old_starts[n])
+    cdef int* group_of = ints(groups, count)
+    if 8 * responses.shape[1] < n or groups.min() < 0 or groups.max() >= responses.shape[0]:
+        raise ValueError("a group or a row has no response")
+    new_starts = np.zeros(n + 1, np.int32)
+    cdef int* ends = ints(new_starts, n + 1) + 1
+    cdef vector[int] kept
+    with nogil:
+        for i in range(n):
+            for k in range(old_starts[i], old_starts[i + 1]):
+                for part in range(parts * old_blocks[k], min(parts * (old_blocks[k] + 1), count)):
+                    if responses[group_of[part], i >> 3] >> (i & 7) & 1:
+                        kept.push_back(part)
+            ends[i] = kept.size()
+    new_blocks = np.empty(kept.size(), np.int32)
+    if kept.size():
+        memcpy(ints(new_blocks, kept.size()), kept.data(), kept.size() * sizeof(int))
+    return new_starts, new_blocks

@@ -1,0 +1,1 @@
+"""Jacobians from values of F alone."""
