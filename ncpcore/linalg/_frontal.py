@@ -56,6 +56,15 @@ class Factors:
         """What is left on the plan's held-back unknowns."""
         return self._factors.schur.T
 
+    @property
+    def wrong_pivots(self) -> int:
+        """Of a symmetric matrix: the directions of negative curvature that its constraints leave open.
+
+        The constraints are the rows that symmetry negates, and each accounts for one negative pivot.
+        """
+        assert self.row_factors is not None
+        return self._factors.negative_pivots - np.count_nonzero(self.row_factors[self.shifts < np.inf] < 0)
+
     def solve(self, b: Array, rtol: float, *, transposed: bool = False) -> Array:
         """Raises `LinearSolveError` if x neither meets `rtol` nor is as good as rounding allows."""
         matrix, b = self._transposed if transposed else self.compiled, np.ascontiguousarray(b, np.float64)

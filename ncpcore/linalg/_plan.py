@@ -22,35 +22,50 @@ PROCESS_START = 6e8
 HOPED_GAIN = 0.4
 # Newton's methods factor one pattern about this often.
 USUAL_REPEATS = 20
+# An order is kept for a changed pattern if its cost grows by no more than this factor.
+KEPT_ORDER = 1.15
 _NONE = np.empty(0, np.int32)
 
 
+def _cheapest_order(graph: CompiledGraph, n: int, held_back: Indices, repeats: int) -> CompiledElimination:
+    """No ordering suits all, so a dearer one is tried only where it could pay."""
+    hubs = graph.hubs()
+    last = np.concatenate([hubs[~np.isin(hubs, held_back)] if held_back.size else hubs, held_back])
+    kept = np.delete(np.arange(n, dtype=np.int32), last) if last.size else _NONE
+    inner = graph.restricted(kept) if last.size else graph
+
+    def costed(order: Indices) -> CompiledElimination:
+        whole = np.concatenate([kept[order], last], dtype=np.int32) if last.size else order
+        return CompiledElimination(graph, whole, held_back.size)
+
+    # A Schur complement is asked of meshes, which dissection suits best.
+    first, second = (inner.level_sets, inner.minimum_degree)[:: 1 if held_back.size else -1]
+    best = costed(first())
+    for ordering, cost in (
+        (second, CHEAP_ORDERING * graph.size),
+        (lambda: multilevel_dissection(inner), MULTILEVEL_ORDERING * graph.size + PROCESS_START),
+    ):
+        avoidable = best.operations - held_back.size**3 / 3
+        if HOPED_GAIN * repeats * avoidable > cost and (order := ordering()) is not None:
+            best = min(best, costed(order), key=lambda own: own.operations)
+            check_time()
+    return best
+
+
 class Plan:
-    """For one pattern. No ordering suits all, so a dearer one is tried only where it could pay."""
+    """For one pattern."""
 
-    def __init__(self, matrix: Sparse, held_back: Indices = _NONE, repeats: int = USUAL_REPEATS) -> None:
-        """The unknowns in `held_back` are eliminated last, in that order."""
-        n, graph = matrix.shape[0], CompiledGraph.of(CompiledMatrix(matrix))
-        hubs = graph.hubs()
-        last = np.concatenate([hubs[~np.isin(hubs, held_back)] if held_back.size else hubs, held_back])
-        kept = np.delete(np.arange(n, dtype=np.int32), last) if last.size else _NONE
-        inner = graph.restricted(kept) if last.size else graph
-
-        def costed(order: Indices) -> CompiledElimination:
-            whole = np.concatenate([kept[order], last], dtype=np.int32) if last.size else order
-            return CompiledElimination(graph, whole, held_back.size)
-
-        # A Schur complement is asked of meshes, which dissection suits best.
-        first, second = (inner.level_sets, inner.minimum_degree)[:: 1 if held_back.size else -1]
-        best = costed(first())
-        for ordering, cost in (
-            (second, CHEAP_ORDERING * graph.size),
-            (lambda: multilevel_dissection(inner), MULTILEVEL_ORDERING * graph.size + PROCESS_START),
-        ):
-            avoidable = best.operations - held_back.size**3 / 3
-            if HOPED_GAIN * repeats * avoidable > cost and (order := ordering()) is not None:
-                best = min(best, costed(order), key=lambda own: own.operations)
-                check_time()
+    def __init__(
+        self,
+        matrix: Sparse,
+        held_back: Indices = _NONE,
+        repeats: int = USUAL_REPEATS,
+        like: "Plan | None" = None,
+    ) -> None:
+        """The unknowns in `held_back` are eliminated last, in that order. That of `like` is tried first."""
+        graph = CompiledGraph.of(CompiledMatrix(matrix))
+        best = None if like is None else like._order_if_cheap(graph)
+        best = best or _cheapest_order(graph, matrix.shape[0], held_back, repeats)
         self._order: CompiledElimination | None = best
         self.operations, self.factor_bytes = best.operations, 8 * best.entries
         # There may be two factors, L and U.
@@ -61,6 +76,11 @@ class Plan:
         self.entries = matrix.nnz
         self._pattern = matrix.indptr, matrix.indices
         self._assembly: CompiledAssembly | None = None
+
+    def _order_if_cheap(self, graph: CompiledGraph) -> CompiledElimination | None:
+        """This order on a graph with a few other edges, as the Jacobians of an F with kinks have."""
+        kept = CompiledElimination(graph, self._analysis.order(), 0)
+        return kept if kept.operations <= KEPT_ORDER * self.operations else None
 
     def give_up(self) -> None:
         """The factors do not fit in memory, so methods are to do without them."""
@@ -82,13 +102,16 @@ class Plan:
             return True
         return np.array_equal(starts, matrix.indptr) and np.array_equal(columns, matrix.indices)
 
+    def is_like(self, matrix: Sparse) -> bool:
+        n = matrix.shape[0]
+        is_alike = n == self._pattern[0].size - 1 and 2 * (matrix.nnz + n) >= self.entries
+        return is_alike and self.operations < math.inf
+
     def serves(self, matrix: Sparse) -> bool:
         """Also for another pattern that the factors have room for, as when some entries happen to vanish."""
         if self.is_for(matrix):
             return True
-        n = matrix.shape[0]
-        is_alike = n == self._pattern[0].size - 1 and 2 * (matrix.nnz + n) >= self.entries
-        if not is_alike or self.operations == math.inf:
+        if not self.is_like(matrix):
             return False
         assembly = CompiledAssembly(self._analysis, CompiledMatrix(matrix), False)
         if assembly.fits:
@@ -120,5 +143,7 @@ class Planner:
 
     def plan(self, matrix: Sparse) -> Plan:
         if self.latest is None or not self.latest.serves(matrix):
-            self.latest = Plan(matrix)
+            self.latest = Plan(
+                matrix, like=self.latest if self.latest and self.latest.is_like(matrix) else None
+            )
         return self.latest

@@ -2,6 +2,7 @@
 
 from ncpcore._run.endings import Stall
 from ncpcore.solvers._auto import Auto
+from ncpcore.solvers._barrier import BarrierNewton
 from ncpcore.solvers._base import Solver, UnsupportedProblem
 from ncpcore.solvers._block_pivoting import BlockPivoting
 from ncpcore.solvers._chain import Chain, Stage
@@ -17,6 +18,7 @@ from ncpcore.solvers._linearized import LinearizedNewton
 from ncpcore.solvers._logarithmic import LogarithmicNewton
 from ncpcore.solvers._multilevel import Multilevel
 from ncpcore.solvers._multilevel_newton import MultilevelNewton
+from ncpcore.solvers._newton import GlobalizedNewton
 from ncpcore.solvers._normal_map import ActiveSetNewton, SmoothedNormalMap
 from ncpcore.solvers._projected_cg import ProjectedCG
 from ncpcore.solvers._proximal import ProximalPerturbation
@@ -29,12 +31,14 @@ from ncpcore.solvers._sor import ProjectedSOR
 __all__ = [
     "ActiveSetNewton",
     "Auto",
+    "BarrierNewton",
     "BlockPivoting",
     "Chain",
     "CondensedPivoting",
     "DerivativeFreeDescent",
     "Extragradient",
     "GCPDescent",
+    "GlobalizedNewton",
     "ImplicitLagrangianDescent",
     "InfeasibilitySearch",
     "InteriorPoint",

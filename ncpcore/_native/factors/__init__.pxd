@@ -45,6 +45,7 @@ cdef extern from "factors/system.hpp" namespace "ncp" nogil:
 
     cdef cppclass Factors:
         double* schur
+        int negative_pivots()
 
     cdef struct FactorInput:
         MatrixView matrix

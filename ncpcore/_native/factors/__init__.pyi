@@ -36,6 +36,8 @@ class CompiledFactors:
         floors: Array,
         rows: Array | None,
     ) -> None: ...
+    @property
+    def negative_pivots(self) -> int: ...
     def solve(
         self,
         matrix: CompiledMatrix,

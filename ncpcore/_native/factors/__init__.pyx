@@ -198,6 +198,10 @@ cdef class CompiledFactors:
         with watch, nogil:
             self.inverse.get().prepare(machine(), given, watch.interrupt)
 
+    @property
+    def negative_pivots(self):
+        return self.inverse.get().factors.negative_pivots()
+
     def solve(self, CompiledMatrix matrix not None, shifts, b, double target, int steps, bint transposed):
         """x with (matrix + diag(shifts)) x = b, refined in up to `steps`; and its largest residual.
 

@@ -68,6 +68,11 @@ public:
         assembly.with_order([&](auto order) { substitution.solve(triangles, order, b, x, transposed); });
     }
 
+    // Of a symmetric matrix, also the number of its negative eigenvalues (Sylvester).
+    int negative_pivots() const {
+        return std::count_if(inverses.begin(), inverses.end(), [](double inverse) { return inverse < 0; });
+    }
+
 private:
     static constexpr double WORK_BETWEEN_POLLS = 6e9;
     // Below these sizes a call of BLAS costs more than it saves.

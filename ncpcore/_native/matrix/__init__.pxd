@@ -12,7 +12,7 @@ cdef extern from "matrix/matrix.hpp" namespace "ncp" nogil:
         void absolute_product(const Machine&, const double*, double*)
         void equilibrate(const Machine&, double*, double*)
         void projected_sweep(
-            const Machine&, const double*, const double*, const double*, const double*, double*
+            const Machine&, const double*, const double*, const double*, const double*, double*, bint
         )
         void label_components(int*)
         double least_diagonal()

@@ -84,7 +84,7 @@ cdef class CompiledMatrix:
             self.view.equilibrate(machine(), row_scale, column_scale)
         return rows, columns
 
-    def projected_sweep(self, step, q, lower, upper, x):
+    def projected_sweep(self, step, q, lower, upper, x, bint backwards=False):
         """One pass of x_i <- clip(x_i - step_i F_i), in place."""
         cdef double* steps = doubles(step, self.view.n)
         cdef double* offset = doubles(q, self.view.n)
@@ -92,7 +92,7 @@ cdef class CompiledMatrix:
         cdef double* high = doubles(upper, self.view.n)
         cdef double* point = doubles(x, self.view.n)
         with nogil:
-            self.view.projected_sweep(machine(), steps, offset, low, high, point)
+            self.view.projected_sweep(machine(), steps, offset, low, high, point, backwards)
 
     def symmetrizer(self, double mismatch=EXACT_MISMATCH):
         """Row factors that make the matrix symmetric, but for this share of an entry; or None."""

@@ -124,9 +124,11 @@ struct MatrixView {
     }
 
     void projected_sweep(const Machine& machine, const double* step, const double* q, const double* lower,
-                         const double* upper, double* x) const {
-        for (int i = 0; i < n; ++i)
+                         const double* upper, double* x, bool backwards) const {
+        for (int k = 0; k < n; ++k) {
+            const int i = backwards ? n - 1 - k : k;
             x[i] = std::min(upper[i], std::max(lower[i], x[i] - step[i] * (row_times(machine, i, x) + q[i])));
+        }
     }
 
     // Labels each unknown with the first of its connected component, by union and find. `labels` comes with

@@ -47,7 +47,9 @@ class DenseRows:
             multiple = change @ foreseen / (foreseen @ foreseen or 1.0)
             rest = change - multiple * foreseen
             worst = max(worst, np.abs(rest[is_shared]).sum() / (np.abs(change[is_shared]).sum() or 1.0))
-            values[k] = multiple * column + np.divide(rest, totals, out=0 * rest, where=totals != 0)[self.groups]
+            values[k] = (
+                multiple * column + np.divide(rest, totals, out=0 * rest, where=totals != 0)[self.groups]
+            )
         return values, worst
 
     def _newton_span(self, matrix: Sparse, free: Mask, f: Array) -> Array | None:

@@ -44,7 +44,10 @@ class Differences:
         colours = colour_columns(pattern, pattern.tocsc())
         colours[dense_rows] = colours.max(initial=0) + 1 + np.arange(dense_rows.size)
         self.groups = split_by(colours)
-        rows, by_colour = matrices.row_of_entries(pattern), split_by(colours[pattern.indices], len(self.groups))
+        rows, by_colour = (
+            matrices.row_of_entries(pattern),
+            split_by(colours[pattern.indices], len(self.groups)),
+        )
         self.entries = [(places, rows[places]) for places in by_colour]
         self.dense_rows = DenseRows(dense_rows, colours)
 

@@ -20,7 +20,7 @@ from ncpcore._support.types import Array, Indices, Mask, Sparse
 FIRST_BLOCKS = 16
 # For each group that a row responded to. A wrong block then survives a round with a chance of 0.4 at most.
 GROUPS_A_RESPONSE = 2.5
-# Rounds on single columns go on until they remove less than this share. A colouring then settles the rest.
+# Rounds on single columns are of no more use once they remove less than this share.
 SETTLED = 0.05
 # Rows that respond to more groups than this are set aside as dense, if they are few.
 LONGEST_ROW, MOST_DENSE_ROWS = 128, 32
@@ -43,7 +43,12 @@ class GroupTests:
     """Each test moves some unknowns from `base` to their values in `moved`. F is `f` at the base."""
 
     def __init__(
-        self, evaluate: Callable[[Array], Array], base: Array, f: Array, moved: Array, rng: np.random.Generator
+        self,
+        evaluate: Callable[[Array], Array],
+        base: Array,
+        f: Array,
+        moved: Array,
+        rng: np.random.Generator,
     ) -> None:
         self.evaluate, self.base, self.f, self.moved, self.rng = evaluate, base, f, moved, rng
         self.n = base.size
@@ -92,14 +97,16 @@ class GroupTests:
                 is_dense = is_long
             responses &= np.packbits(~is_dense, bitorder="little")
             before, (starts, blocks) = blocks.size, sift(starts, blocks, parts, group_of, responses)
-            if parts == 1 and blocks.size >= (1 - SETTLED) * before:
-                break
             budget, groups = budget - len(responses), _groups_for(counts.max(initial=0, where=~is_dense))
+            if bits == 0:
+                # A colouring settles all doubts in one round, but wrong candidates make it take many colours.
+                candidates = _as_csr(starts, blocks)
+                colours = colour_columns(candidates, candidates.tocsc())
+                if colours.max() < 2 * groups or (parts == 1 and blocks.size >= (1 - SETTLED) * before):
+                    break
             if min(groups, 2 * group_of.size) * (bits + 1) > budget or blocks.size > MOST_BLOCKS:
                 raise TooDense
             bits, parts = (bits - 1, 2) if bits else (0, 1)
-        candidates = _as_csr(starts, blocks)
-        colours = colour_columns(candidates, candidates.tocsc())
         entries = _as_csr(*sift(starts, blocks, 1, colours, self._round(colours)[0]))
         return Pattern(entries, np.flatnonzero(is_dense))
 

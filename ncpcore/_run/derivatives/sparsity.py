@@ -78,7 +78,9 @@ class Sparsity:
 
 
 def _union(old: Pattern, new: Pattern) -> Pattern:
-    entries = matrices.canonical(_without_rows(old.entries.shape[0], new.dense_rows) @ (old.entries + new.entries))
+    entries = matrices.canonical(
+        _without_rows(old.entries.shape[0], new.dense_rows) @ (old.entries + new.entries)
+    )
     return Pattern(entries, new.dense_rows)
 
 

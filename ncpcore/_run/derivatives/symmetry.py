@@ -21,7 +21,10 @@ class Symmetry:
 
     def _pair_entries(self, matrix: Sparse) -> None:
         is_kept = ~self.is_fixed[matrices.row_of_entries(matrix)]
-        self._given, numbered = matrix, matrices.with_entries(matrix, np.arange(1.0, matrix.nnz + 1) * is_kept)
+        self._given, numbered = (
+            matrix,
+            matrices.with_entries(matrix, np.arange(1.0, matrix.nnz + 1) * is_kept),
+        )
         self._whole = whole = matrices.canonical(numbered + 1e-3 * (numbered.T != 0))
         # For each entry: its place in the given values, after a zero in front; its mirror's place; its row.
         self._sources = whole.data.astype(np.int32)
@@ -40,7 +43,10 @@ class Symmetry:
         if not self._is_candidate:
             return matrix
         rows, mirrors, values = self._rows, self._mirrors, np.append(0, matrix.data)[self._sources]
-        sizes, noise = abs(matrix).max(axis=1).toarray().ravel()[rows], rounding[rows] / steps[self._whole.indices]
+        sizes, noise = (
+            abs(matrix).max(axis=1).toarray().ravel()[rows],
+            rounding[rows] / steps[self._whole.indices],
+        )
         is_large, is_known = np.abs(values) > TRUSTED * sizes, np.abs(values) > 100 * noise
         is_trusted = (is_large | is_large[mirrors]) & is_known & is_known[mirrors]
         factors = CompiledMatrix(matrices.with_entries(self._whole, values * is_trusted)).symmetrizer(np.inf)

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+from ncpcore.solvers._barrier import BarrierNewton
 from ncpcore.solvers._base import Solver
 from ncpcore.solvers._block_pivoting import BlockPivoting
 from ncpcore.solvers._chain import Chain, Stage
@@ -16,6 +17,7 @@ from ncpcore.solvers._lemke import Lemke
 from ncpcore.solvers._linearized import LinearizedNewton
 from ncpcore.solvers._logarithmic import LogarithmicNewton
 from ncpcore.solvers._multilevel_newton import MultilevelNewton
+from ncpcore.solvers._newton import GlobalizedNewton
 from ncpcore.solvers._normal_map import ActiveSetNewton, SmoothedNormalMap
 from ncpcore.solvers._parts import thresholds as limits
 from ncpcore.solvers._parts.diagnosis import Diagnosis, Diagonal, Form, Symmetry
@@ -49,7 +51,7 @@ def _pivots_first(p: Diagnosis) -> bool:
         return False
     if p.diagonal is Diagonal.NONNEGATIVE:
         return p.n <= limits.LARGEST_SADDLE_PIVOTED_FIRST and p.symmetry is Symmetry.NONE
-    return True
+    return not _is_nonconvex(p)
 
 
 def _condenses(p: Diagnosis) -> bool:
@@ -76,6 +78,22 @@ def _interior_point_leads(p: Diagnosis) -> bool:
         return (p.is_linear or p.n > limits.LARGEST_SMOOTHED_FIRST) and _may_be_monotone(p)
     is_large = p.n > (limits.LARGEST_PIVOTED_BLINDLY if p.is_linear else LARGEST_MADE_DENSE)
     return is_large and p.form is Form.SPARSE and p.is_saddle
+
+
+def _suits_newton(p: Diagnosis) -> bool:
+    return p.n > LARGEST_MADE_DENSE and p.is_box and not p.is_lifted and p.form is not Form.OPERATOR
+
+
+def _newton_leads(p: Diagnosis) -> bool:
+    if not _suits_newton(p) or p.domain is not None:
+        return False
+    if p.is_linear:
+        return p.has_unpaired_constraint or _is_nonconvex(p)
+    return p.has_unpaired_constraint or not _interior_point_leads(p)
+
+
+def _is_nonconvex(p: Diagnosis) -> bool:
+    return p.n > LARGEST_MADE_DENSE and p.diagonal is Diagonal.NEGATIVE and p.energy_weights is not None
 
 
 def _is_explicit_lcp(p: Diagnosis) -> bool:
@@ -143,11 +161,19 @@ BY_STRUCTURE = (
         lambda p: (_BY_CYCLES, 100) if p.node_width else (_BY_SWEEPS, 2000),
     ),
     Rule(
-        Stage(MultilevelNewton(), 300, reason="a large sparse problem with a positive diagonal, or a mesh"),
-        lambda p: p.suits_multigrid,
+        Stage(MultilevelNewton(), 300, reason="a large sparse LCP with a positive diagonal, or a mesh"),
+        lambda p: p.is_linear and p.suits_multigrid,
     ),
 )
 GENERAL = (
+    Rule(
+        Stage(BarrierNewton(), reason="a large program's conditions that are not convex"),
+        lambda p: _suits_newton(p) and p.is_nonconvex_program,
+    ),
+    Rule(
+        Stage(GlobalizedNewton(), reason="a large NCP with bounds, or LCP that cannot be monotone"),
+        _newton_leads,
+    ),
     Rule(Stage(_BY_SWEEPS, 2000, reason="a symmetric LCP that is too dear to factor"), _needs_sweeps),
     Rule(
         Stage(Extragradient(), 1000, reason="any large problem that is too dear to factor"),
@@ -170,6 +196,12 @@ GENERAL = (
         Stage(LogarithmicNewton(), reason="an algebraic model whose bounds keep its equations defined"),
         lambda p: p.domain is not None,
         lambda p: (LogarithmicNewton(*p.domain or ()), 150),
+    ),
+    Rule(
+        Stage(GlobalizedNewton(), reason="a large NCP that is a saddle point; a large symmetric LCP"),
+        lambda p: (
+            _suits_newton(p) and not _newton_leads(p) and (not p.is_linear or p.energy_weights is not None)
+        ),
     ),
     Rule(
         Stage(LinearizedNewton(), 180, reason="a dense or small NCP with bounds, or GCP"), _suits_linearizing

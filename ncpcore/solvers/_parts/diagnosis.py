@@ -7,15 +7,19 @@ from collections.abc import Callable
 import numpy as np
 
 from ncpcore._native.matrix import CompiledMatrix
+from ncpcore._run.derivatives.symmetry import Symmetry as RoundedSymmetry
+from ncpcore._run.lifted import LiftedMap
 from ncpcore._run.state import Run
 from ncpcore._sets import Cones
 from ncpcore._sets.cone import Cone
 from ncpcore._support import matrices
 from ncpcore._support.lazy import Value, lazy
-from ncpcore._support.types import Array, Indices, Matrix
+from ncpcore._support.types import Array, Indices, Mask, Matrix
 from ncpcore.linalg._choice import is_cheap_to_factor
 from ncpcore.linalg._symmetric import Symmetric, acts_symmetrically
 from ncpcore.solvers._parts import thresholds
+from ncpcore.solvers._parts.curvature import Conditions
+from ncpcore.solvers._parts.views import LARGEST_MADE_DENSE
 
 
 class Form(enum.Enum):
@@ -37,6 +41,14 @@ class Diagonal(enum.Enum):
     NONNEGATIVE = "zeros on the diagonal"
     NEGATIVE = "negative entries on the diagonal"
     UNKNOWN = "diagonal unknown"
+
+
+def is_gradient(jacobian: Matrix, weights: Array) -> bool:
+    """Whether weights * F has a symmetric Jacobian, as nearly as a search on the energy needs."""
+    v = matrices.random_direction(weights.size)
+    asymmetry = np.abs(weights * (jacobian @ v) - (weights * v) @ jacobian)
+    terms = weights * CompiledMatrix(jacobian).absolute_product(v)
+    return bool(np.mean(asymmetry / (terms + 1e-300)) <= thresholds.GRADIENT_ASYMMETRY)
 
 
 def _remembered(compute: Callable[["Diagnosis"], Value]) -> lazy[Value]:
@@ -61,16 +73,25 @@ class Diagnosis:
         self.is_linear: bool = run.is_linear
         self.is_box: bool = run.region.is_box
         self.is_warm: bool = run.is_warm
+        self.is_lifted = isinstance(run.map, LiftedMap)
         problem = run.map.linear
         # Bounds that only keep F defined.
         self.domain: tuple[Array, Array] | None = getattr(run.problem, "_domain", None)
         # Linear, with bounds, and with the matrix's entries at hand.
         self.is_box_lcp: bool = problem is not None and self.is_box and problem._compiled is not None
 
-    @property
+    @lazy
+    def is_fixed(self) -> Mask:
+        hull = self._run.region.hull
+        return hull.lower == hull.upper
+
+    @lazy
     def matrix(self) -> Matrix:
         run = self._run
-        return run.jacobian(run.x0, run.f0) if run.map.linear is None else run.map.linear.M
+        if run.map.linear is not None:
+            return run.map.linear.M
+        jacobian = run.jacobian(run.x0, run.f0)
+        return matrices.without_fixed(jacobian, self.is_fixed) if self.n > LARGEST_MADE_DENSE else jacobian
 
     @lazy
     def form(self) -> Form:
@@ -103,6 +124,50 @@ class Diagnosis:
         if self.diagonal is Diagonal.POSITIVE:
             return CompiledMatrix(self.matrix).skew_share() > thresholds.SKEW_SHARE
         return self.diagonal is Diagonal.NONNEGATIVE
+
+    @_remembered
+    def has_unpaired_constraint(self) -> bool:
+        """A monotone matrix is skew wherever its diagonal is zero. This one is not, in any scaling."""
+        if self.form is not Form.SPARSE or self.diagonal is not Diagonal.NONNEGATIVE:
+            return False
+        matrix = self.matrix
+        is_entry = matrix.data != 0
+        in_rows = np.bincount(matrices.row_of_entries(matrix), is_entry, self.n)
+        is_unpaired = in_rows != np.bincount(matrix.indices, is_entry, self.n)
+        is_constraint = matrix.diagonal() == 0
+        return bool(is_unpaired[is_constraint].mean() > thresholds.UNPAIRED_SHARE)
+
+    @lazy
+    def energy_weights(self) -> Array | None:
+        """Factors on F's rows that make it the gradient of an energy which may have a minimum."""
+        if self.form is Form.OPERATOR or not self.is_box:
+            return None
+        matrix, region, ones = self.matrix, self._run.region, np.ones(self.n)
+        if np.any((matrix.diagonal() < 0) & np.isinf(region.upper - region.lower)):
+            return None
+        if is_gradient(matrix, ones):
+            return ones
+        factors = self.row_factors
+        if factors is None and self.form is Form.SPARSE:
+            factors = CompiledMatrix(
+                RoundedSymmetry(self.is_fixed).restored(matrix, 0 * ones, ones)
+            ).symmetrizer()
+        if factors is None or not 0 < factors.max() <= thresholds.WIDEST_WEIGHTS * factors.min():
+            return None
+        return factors
+
+    @lazy
+    def is_nonconvex_program(self) -> bool:
+        """A nonlinear program's optimality conditions, whose Lagrangian curves downwards near the start."""
+        if (
+            self.is_linear
+            or not self.is_box
+            or self.form is Form.OPERATOR
+            or self.diagonal is Diagonal.POSITIVE
+        ):
+            return False
+        conditions = None if self.symmetry is not Symmetry.SIGNED else Conditions.of(self._run)
+        return conditions is not None and not conditions.is_convex()
 
     @_remembered
     def positive_share(self) -> float:

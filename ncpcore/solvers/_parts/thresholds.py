@@ -28,3 +28,9 @@ LARGEST_SADDLE_PIVOTED_FIRST = 300
 LARGEST_POLISHED = 50
 # Up to this size the smoothing method's dense steps cost a nonlinear problem less than the interior point's.
 LARGEST_SMOOTHED_FIRST = 30
+# The mean asymmetry of a Jacobian's rows up to which F counts as a gradient. Differences stay below it.
+GRADIENT_ASYMMETRY = 1e-4
+# Convection is symmetric too under wider factors than these, but its energy is then blind to most rows.
+WIDEST_WEIGHTS = 1e12
+# A start's zeros may hide the mirrors of some constraints' entries, but not of more than this share.
+UNPAIRED_SHARE = 0.5

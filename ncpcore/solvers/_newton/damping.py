@@ -1,0 +1,123 @@
+"""Newton steps for an F with no energy: full ones under a watchdog, then damped ones, then steps in pseudo-time."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ncpcore._run.endings import Stall
+from ncpcore._run.state import Run
+from ncpcore._support import matrices
+from ncpcore._support.deadline import check_time
+from ncpcore._support.types import Array, Matrix
+from ncpcore.linalg import LinearSolveError
+from ncpcore.solvers._newton.engine import Engine
+from ncpcore.solvers._newton.step import MOST_SHIFTS, Step
+
+# A full step is not taken on trial if it raises the residual by more than this factor.
+MOST_RISE = 1e4
+# Where a step would have to be shorter than this, pseudo-time takes over.
+SHORTEST = 0.05
+# The length of a step in pseudo-time aims at this contraction.
+AIMED_CONTRACTION = 0.5
+# In pseudo-time, a step that moves x by this share is progress.
+WORTHWHILE = 1e-3
+
+
+class _Watched(NamedTuple):
+    """Where a step was taken on trial, and its norm."""
+
+    jacobian: Matrix
+    x: Array
+    f: Array
+    norm: float
+
+
+class Damping:
+    """A step passes if it lowers the residual, or if it contracts: F's departure from its linearisation must
+    ask for a correction that is shorter than the step (Deuflhard's natural monotonicity test).
+
+    A full step that fails is kept if the next one is shorter (the watchdog of Chamberlain et al.). On a
+    Bellman equation that is Howard's policy iteration, whose residual rises on the way.
+    """
+
+    def __init__(self, run: Run, engine: Engine, row_weights: Array) -> None:
+        self.run, self.engine, self.row_weights = run, engine, row_weights
+        # One over the step in pseudo-time (Kelley and Keyes).
+        self.shift = 0.0
+        self.watched: _Watched | None = None
+        self.trusts_full_steps = True
+
+    def step(self, jacobian: Matrix, x: Array, f: Array) -> Step:
+        if not self.shift and self._is_degenerate(jacobian, x, f):
+            self._shorten_time(x, f)
+        for _ in range(MOST_SHIFTS):
+            d = self._direction(jacobian, x, f)
+            if (watched := self.watched) is not None:
+                self.watched = None
+                if d is None or not np.linalg.norm(d) < watched.norm:
+                    self.trusts_full_steps, (jacobian, x, f, _) = False, watched
+                    continue
+            if d is not None and (step := self._search(jacobian, x, f, d)):
+                return step
+            self._shorten_time(x, f)
+        raise Stall("F does not follow its Jacobian over any step")
+
+    def _is_degenerate(self, jacobian: Matrix, x: Array, f: Array) -> bool:
+        is_idle = (matrices.row_sizes(jacobian) == 0) & (f != 0)
+        return bool(is_idle.any() and (is_idle & ~self.run.region.is_held(x, f)).any())
+
+    def _shorten_time(self, x: Array, f: Array) -> None:
+        """At least to the time in which F would move x by its own size."""
+        speed = np.linalg.norm(f[~self.run.region.is_held(x, f)])
+        self.shift = max(4 * self.shift, float(speed / (np.linalg.norm(x) or math.sqrt(x.size))))
+        self.trusts_full_steps = False
+
+    def _direction(self, jacobian: Matrix, x: Array, f: Array) -> Array | None:
+        try:
+            d = self.engine.step(matrices.shifted(jacobian, self.shift) if self.shift else jacobian, x, f)
+        except LinearSolveError:
+            return None
+        return d if np.isfinite(d).all() else None
+
+    def _merit(self, x: Array, f: Array) -> float:
+        merit = float(np.linalg.norm(self.run.region.residual_vector(x, self.row_weights * f)))
+        return merit if np.isfinite(f).all() else math.inf
+
+    def _search(self, jacobian: Matrix, x: Array, f: Array, d: Array) -> Step | None:
+        length, merit = 1.0, self._merit(x, f)
+        while length >= SHORTEST:
+            check_time()
+            end = self.run.region.project(x + length * d)
+            f_at_end = self.run.evaluate(end)
+            rise = self._merit(end, f_at_end) / merit if merit else math.inf
+            if rise < 1 - length / 10 and not self.shift:
+                return Step(end, f_at_end, length)
+            move = end - x
+            contraction = self._contraction(f_at_end - f - jacobian @ move, move, rise)
+            if contraction < 1:
+                self._adapt_time(length, contraction)
+                is_moving = np.linalg.norm(move) > WORTHWHILE * np.linalg.norm(x)
+                return Step(end, f_at_end, length, bool(self.shift and is_moving))
+            if self.trusts_full_steps and length == 1 and rise <= MOST_RISE:
+                self.watched = _Watched(jacobian, x, f, float(np.linalg.norm(d)))
+                return Step(end, f_at_end, length)
+            length *= min(max(AIMED_CONTRACTION / contraction, 0.2), 0.6)
+        return None
+
+    def _contraction(self, departure: Array, move: Array, rise: float) -> float:
+        """Without factors, the residual's rise must stand in for it."""
+        try:
+            correction = self.engine.correction(departure) if rise < math.inf else None
+        except LinearSolveError:
+            return math.inf
+        if correction is None:
+            return rise
+        contraction = float(np.linalg.norm(correction) / np.linalg.norm(move))
+        return contraction if math.isfinite(contraction) else math.inf
+
+    def _adapt_time(self, length: float, contraction: float) -> None:
+        if length == 1:
+            self.shift *= min(max(contraction / AIMED_CONTRACTION, 0.1), 0.7)
+        elif length < 0.3:
+            self.shift *= 2
