@@ -7,8 +7,9 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
 from ncpcore._native import checks
+from ncpcore._native.matrix import CompiledMatrix
 from ncpcore._support import validate
-from ncpcore._support.types import Array, Indices, Mask, Matrix, Sparse
+from ncpcore._support.types import Array, Indices, Matrix, Sparse
 
 LARGEST_INDEX = 2**31 - 1
 
@@ -225,7 +226,7 @@ def row_sizes(matrix: Matrix) -> Array:
     """Each row's absolute sum; for an operator, an estimate from a few products."""
     n = matrix.shape[0]
     if not is_operator(matrix):
-        return abs(matrix) @ np.ones(n)
+        return CompiledMatrix(matrix).absolute_product(np.ones(n))
     probes = np.random.default_rng(0).uniform(-1, 1, (4, n))
     return np.max([np.abs(matrix @ probe) for probe in probes], axis=0)
 
@@ -234,12 +235,3 @@ def row_weights(matrix: Matrix) -> Array:
     """Factors that bring each row's size to 1."""
     sizes = row_sizes(matrix)
     return 1 / np.where(sizes > 0, sizes, 1)
-
-
-def without_fixed(matrix: Matrix, is_fixed: Mask) -> Matrix:
-    """Fixed unknowns keep only a positive diagonal entry, so that they hide no structure of the others."""
-    if is_operator(matrix) or not is_fixed.any():
-        return matrix
-    diagonal = np.abs(matrix.diagonal())
-    stand_in = np.where(diagonal > 0, diagonal, diagonal.mean() or 1.0)
-    return shifted(scaled(matrix, 1.0 * ~is_fixed, 1.0 * ~is_fixed), stand_in * is_fixed)

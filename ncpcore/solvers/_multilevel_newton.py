@@ -77,7 +77,7 @@ class _Josephy(Linearized):
     def __init__(self, run: Run, function: NCPFunction) -> None:
         weights = matrices.row_weights(run.jacobian(run.x0, run.f0))
         super().__init__(run, function, weights)
-        self.engine, self.shortfall = InexactMultigrid(run, weights), math.inf
+        self.engine, self.shortfall = InexactMultigrid(run), math.inf
         self.start = Point(run.x0, self.point(run.x0, run.f0).merit, run.x0, run.f0)
 
     def directions(self, point: Point, reference: float) -> Iterator[Direction]:

@@ -1,8 +1,9 @@
 import numpy as np
 
-from ncpcore._support.types import Indices, Sparse
+from ncpcore._support.types import Array, Indices, Sparse
 
 def colour_columns(by_row: Sparse, by_column: Sparse) -> Indices: ...
 def sift(
     starts: Indices, blocks: Indices, parts: int, groups: Indices, responses: np.ndarray
 ) -> tuple[Indices, Indices]: ...
+def values_on(pattern: Sparse, matrix: Sparse) -> Array | None: ...

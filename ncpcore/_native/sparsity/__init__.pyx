@@ -1,10 +1,10 @@
-"""Loops over the sparsity pattern of a Jacobian that is known only through values of F."""
+"""Loops over the sparsity patterns of Jacobians."""
 
 cimport numpy as cnp
 from libc.string cimport memcpy
 from libcpp.vector cimport vector
 
-from ncpcore._native.common.buffers cimport ints, size_of
+from ncpcore._native.common.buffers cimport doubles, ints, size_of
 
 import numpy as np
 
@@ -58,3 +58,24 @@ def sift(starts, blocks, int parts, groups, const unsigned char[:, ::1] response
     if kept.size():
         memcpy(ints(new_blocks, kept.size()), kept.data(), kept.size() * sizeof(int))
     return new_starts, new_blocks
+
+
+def values_on(pattern, matrix):
+    """The CSR matrix's values at the places of a larger pattern; None if it has an entry elsewhere."""
+    cdef int n = pattern.shape[0], i, k, place
+    cdef int* starts = ints(pattern.indptr, n + 1)
+    cdef int* columns = ints(pattern.indices, starts[n])
+    cdef int* own_starts = ints(matrix.indptr, n + 1)
+    cdef int* own_columns = ints(matrix.indices, own_starts[n])
+    cdef double* own_values = doubles(matrix.data, own_starts[n])
+    result = np.zeros(starts[n])
+    cdef double* values = doubles(result, starts[n])
+    for i in range(n):
+        place = starts[i]
+        for k in range(own_starts[i], own_starts[i + 1]):
+            while place < starts[i + 1] and columns[place] != own_columns[k]:
+                place += 1
+            if place == starts[i + 1]:
+                return None
+            values[place] = own_values[k]
+    return result

@@ -13,6 +13,7 @@ from ncpcore.solvers._newton.damping import Damping
 from ncpcore.solvers._newton.energy import EnergyDescent
 from ncpcore.solvers._newton.engine import Engine
 from ncpcore.solvers._parts.diagnosis import Diagnosis, is_gradient
+from ncpcore.solvers._parts.prepared import prepared
 
 # Steps in a row that may neither lower the residual by a tenth nor be progress of another kind.
 PATIENCE = 6
@@ -37,23 +38,17 @@ class GlobalizedNewton(Solver):
         self._require_explicit_box(run)
 
     def solve(self, run: Run) -> None:
-        facts = Diagnosis(run)
-        x, f, jacobian = run.x0, run.f0, _explicit(facts.matrix)
-        row_weights, weights = matrices.row_weights(jacobian), facts.energy_weights
-        engine, watch = Engine(run, facts, row_weights), _Watch(run.n)
-        method = (
-            Damping(run, engine, row_weights)
-            if weights is None
-            else EnergyDescent(run, engine, weights, row_weights)
-        )
+        facts, x, f = Diagnosis(run), run.x0, run.f0
+        row_weights, weights = matrices.row_weights(_explicit(facts.matrix)), facts.energy_weights
+        engine, watch = Engine(run, facts), _Watch(run.n)
+        method = Damping(run, engine, row_weights) if weights is None else EnergyDescent(run, engine, weights)
         while True:
-            x, f, length, is_advance = method.step(jacobian, x, f)
+            jacobian, is_soft = prepared(_explicit(run.jacobian(x, f)), x, f, facts.is_fixed)
+            if weights is not None and not (run.is_linear or x is run.x0 or is_gradient(jacobian, weights)):
+                weights, method = None, Damping(run, engine, row_weights)
+            x, f, length, is_advance = method.step(jacobian, is_soft, x, f)
             engine.shortfall = run.accept(x, f, step=length)
             watch.note(x, run.region.residual(x, row_weights * f), is_advance)
-            if not run.is_linear:
-                jacobian = _explicit(matrices.without_fixed(run.jacobian(x, f), facts.is_fixed))
-                if weights is not None and not is_gradient(jacobian, weights):
-                    weights, method = None, Damping(run, engine, row_weights)
 
 
 def _explicit(jacobian: Matrix) -> Matrix:

@@ -16,8 +16,6 @@ from ncpcore.linalg._frontal import Factors
 from ncpcore.linalg._plan import Planner
 from ncpcore.solvers._parts import thresholds
 
-# Factorisations for one step. Far from a solution, a new Jacobian is worth more than an exact step.
-MOST_FACTORS = 2
 # Projected Gauss-Seidel sweeps each way, in place of a second factorisation. On a diffusion with transport
 # they carry a free boundary across many cells, where a round moves it by one.
 SWEEPS = 4
@@ -36,8 +34,10 @@ class ActiveSets:
     def __init__(self, planner: Planner) -> None:
         self.planner = planner
 
-    def step(self, matrix: Matrix, f: Array, lower: Array, upper: Array, weights: Array | None) -> Array:
-        """With `weights`, which make the rows symmetric, raises `NotConvex` unless the free block is definite."""
+    def step(
+        self, matrix: Matrix, f: Array, lower: Array, upper: Array, has_energy: bool, most_factors: int
+    ) -> Array:
+        """With an energy, raises `NotConvex` unless the free block is positive definite."""
         compiled, is_dense = CompiledMatrix(matrix), isinstance(matrix, np.ndarray)
         reach = np.multiply(*compiled.equilibrate())
 
@@ -46,8 +46,8 @@ class ActiveSets:
             return np.where(d - reach * g <= lower, -1, d - reach * g >= upper).astype(np.int8)
 
         sides = sides_at(np.zeros(f.size), f)
-        for _ in range(MOST_FACTORS):
-            self.solve = self._factor(matrix, sides != 0, weights)
+        for _ in range(most_factors):
+            self.solve = self._factor(matrix, sides != 0, has_energy)
             face = _Face(compiled, self.solve, f, lower, upper, sides, UPDATED_SHARE * f.size * is_dense)
             while face.can_reach(sides):
                 d, g = face.solution(sides)
@@ -58,32 +58,29 @@ class ActiveSets:
                 return _swept(compiled, 1 / matrix.diagonal(), f, lower, upper, d)
         return d
 
-    def _factor(self, matrix: Matrix, is_held: Mask, weights: Array | None) -> Solve:
+    def _factor(self, matrix: Matrix, is_held: Mask, has_energy: bool) -> Solve:
         check_time()
         if isinstance(matrix, np.ndarray):
-            return _dense_solver(matrix, np.flatnonzero(~is_held), weights)
+            return _dense_solver(matrix, np.flatnonzero(~is_held), has_energy)
         factors = Factors(self.planner.plan(matrix), matrix, np.where(is_held, np.inf, 0))
-        if weights is not None and factors.row_factors is not None and factors.wrong_pivots:
+        if has_energy and factors.wrong_pivots:
             raise NotConvex
         return lambda b: factors.solve(b * ~is_held, ACCURACY)
 
 
-def _dense_solver(matrix: Array, free: np.ndarray, weights: Array | None) -> Solve:
+def _dense_solver(matrix: Array, free: np.ndarray, has_energy: bool) -> Solve:
+    if not free.size:
+        return np.zeros_like
     block = matrix.take(free, 0).take(free, 1)
-    if weights is None or not free.size:
-        by_lu = DenseLU().factor(block) if free.size else None
-    else:
-        factor, failed = lapack.dpotrf((weights[free, None] * block).T, overwrite_a=True, clean=False)
-        if failed:
-            raise NotConvex
+    on_block = _cholesky(block) if has_energy else DenseLU().factor(block)
+    return lambda b: np.bincount(free, on_block(b[free], 0), b.size)
 
-    def solve(b: Array) -> Array:
-        x = np.zeros(b.size)
-        if free.size:
-            x[free] = by_lu(b[free], 0) if weights is None else lapack.dpotrs(factor, (weights * b)[free])[0]
-        return x
 
-    return solve
+def _cholesky(block: Array) -> Callable[[Array, float], Array]:
+    factor, failed = lapack.dpotrf(block.T, overwrite_a=True, clean=False)
+    if failed:
+        raise NotConvex
+    return lambda b, rtol: lapack.dpotrs(factor, b)[0]
 
 
 def _suits_sweeps(matrix: CompiledMatrix) -> bool:

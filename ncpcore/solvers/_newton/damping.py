@@ -9,18 +9,19 @@ from ncpcore._run.endings import Stall
 from ncpcore._run.state import Run
 from ncpcore._support import matrices
 from ncpcore._support.deadline import check_time
-from ncpcore._support.types import Array, Matrix
+from ncpcore._support.patterns import GrowingPattern
+from ncpcore._support.types import Array, Mask, Matrix
 from ncpcore.linalg import LinearSolveError
 from ncpcore.solvers._newton.engine import Engine
 from ncpcore.solvers._newton.step import MOST_SHIFTS, Step
 
-# A full step is not taken on trial if it raises the residual by more than this factor.
-MOST_RISE = 1e4
+# The factor by which a Newton step may raise the residual: if it contracts, and if it is taken on trial.
+MOST_RISE, MOST_RISE_ON_TRIAL = 100, 1e4
 # Where a step would have to be shorter than this, pseudo-time takes over.
 SHORTEST = 0.05
 # The length of a step in pseudo-time aims at this contraction.
 AIMED_CONTRACTION = 0.5
-# In pseudo-time, a step that moves x by this share is progress.
+# A step that passes, and moves x by this share, is progress.
 WORTHWHILE = 1e-3
 
 
@@ -46,10 +47,12 @@ class Damping:
         # One over the step in pseudo-time (Kelley and Keyes).
         self.shift = 0.0
         self.watched: _Watched | None = None
-        self.trusts_full_steps = True
+        self.trusts_full_steps, self.pattern = True, GrowingPattern()
 
-    def step(self, jacobian: Matrix, x: Array, f: Array) -> Step:
-        if not self.shift and self._is_degenerate(jacobian, x, f):
+    def step(self, jacobian: Matrix, is_soft: Mask, x: Array, f: Array) -> Step:
+        if not (isinstance(jacobian, np.ndarray) or self.run.is_linear):
+            jacobian = self.pattern.matrix(self.pattern.values(jacobian))
+        if not self.shift and (is_soft & ~self.run.region.is_held(x, f)).any():
             self._shorten_time(x, f)
         for _ in range(MOST_SHIFTS):
             d = self._direction(jacobian, x, f)
@@ -63,10 +66,6 @@ class Damping:
             self._shorten_time(x, f)
         raise Stall("F does not follow its Jacobian over any step")
 
-    def _is_degenerate(self, jacobian: Matrix, x: Array, f: Array) -> bool:
-        is_idle = (matrices.row_sizes(jacobian) == 0) & (f != 0)
-        return bool(is_idle.any() and (is_idle & ~self.run.region.is_held(x, f)).any())
-
     def _shorten_time(self, x: Array, f: Array) -> None:
         """At least to the time in which F would move x by its own size."""
         speed = np.linalg.norm(f[~self.run.region.is_held(x, f)])
@@ -75,7 +74,8 @@ class Damping:
 
     def _direction(self, jacobian: Matrix, x: Array, f: Array) -> Array | None:
         try:
-            d = self.engine.step(matrices.shifted(jacobian, self.shift) if self.shift else jacobian, x, f)
+            matrix = matrices.shifted(jacobian, self.shift) if self.shift else jacobian
+            d = self.engine.step(matrix, x, f, is_rough=not self.trusts_full_steps)
         except LinearSolveError:
             return None
         return d if np.isfinite(d).all() else None
@@ -91,28 +91,29 @@ class Damping:
             end = self.run.region.project(x + length * d)
             f_at_end = self.run.evaluate(end)
             rise = self._merit(end, f_at_end) / merit if merit else math.inf
-            if rise < 1 - length / 10 and not self.shift:
-                return Step(end, f_at_end, length)
             move = end - x
-            contraction = self._contraction(f_at_end - f - jacobian @ move, move, rise)
-            if contraction < 1:
+            step = Step(end, f_at_end, length, bool(np.linalg.norm(move) > WORTHWHILE * np.linalg.norm(x)))
+            if rise < 1 - length / 10 and not self.shift:
+                return step
+            contraction = math.inf if rise == math.inf else self._contraction(jacobian, move, f_at_end - f)
+            if contraction < 1 and (self.shift or rise <= MOST_RISE):
                 self._adapt_time(length, contraction)
-                is_moving = np.linalg.norm(move) > WORTHWHILE * np.linalg.norm(x)
-                return Step(end, f_at_end, length, bool(self.shift and is_moving))
-            if self.trusts_full_steps and length == 1 and rise <= MOST_RISE:
+                return step
+            if self.trusts_full_steps and length == 1 and rise <= MOST_RISE_ON_TRIAL:
                 self.watched = _Watched(jacobian, x, f, float(np.linalg.norm(d)))
                 return Step(end, f_at_end, length)
-            length *= min(max(AIMED_CONTRACTION / contraction, 0.2), 0.6)
+            length *= max(AIMED_CONTRACTION / max(contraction, 1), 0.2)
         return None
 
-    def _contraction(self, departure: Array, move: Array, rise: float) -> float:
-        """Without factors, the residual's rise must stand in for it."""
+    def _contraction(self, jacobian: Matrix, move: Array, change: Array) -> float:
+        foreseen = jacobian @ move
         try:
-            correction = self.engine.correction(departure) if rise < math.inf else None
+            correction = self.engine.correction(change - foreseen)
         except LinearSolveError:
             return math.inf
-        if correction is None:
-            return rise
+        if correction is None:  # the rows' sizes must stand in for the matrix
+            weights = (move != 0) / (matrices.row_sizes(jacobian) + self.shift + 1e-300)
+            correction, move = weights * (change - foreseen), weights * (foreseen + self.shift * move)
         contraction = float(np.linalg.norm(correction) / np.linalg.norm(move))
         return contraction if math.isfinite(contraction) else math.inf
 

@@ -9,7 +9,8 @@ from ncpcore._run.endings import Stall
 from ncpcore._run.state import Run
 from ncpcore._support import matrices
 from ncpcore._support.deadline import check_time
-from ncpcore._support.types import Array, Matrix, Sparse
+from ncpcore._support.patterns import GrowingPattern
+from ncpcore._support.types import Array, Mask, Matrix, Sparse
 from ncpcore.linalg import LinearSolveError
 from ncpcore.solvers._newton.engine import Engine
 from ncpcore.solvers._newton.step import MOST_SHIFTS, Step
@@ -22,7 +23,7 @@ QUICK = 0.1
 # Shifts, as shares of the diagonal: the first against negative curvature, and the first after a short step.
 FIRST_CONVEXIFYING, FIRST_SMOOTHING, LEAST_SHIFT = 1e-3, 0.1, 1e-6
 # Below the first length a shift begins, below the second it rises, and above the third it falls.
-TINY, SHORT, LONG = 0.1, 0.25, 0.7
+TINY, SHORT, LONG = 0.05, 0.25, 0.7
 # Negative curvature mostly ends at a bound, so unknowns without one get only this share of its shift.
 UNBOUNDED_SHARE = 1e-4
 # A step is progress if it makes up this share of the energy's fall so far.
@@ -36,69 +37,82 @@ class EnergyDescent:
     places, is shifted by a Laplacian, which unlike the diagonal does not slow smooth changes on a fine mesh.
     """
 
-    def __init__(self, run: Run, engine: Engine, weights: Array, row_weights: Array) -> None:
-        self.run, self.engine, self.weights, self.row_weights = run, engine, weights, row_weights
+    def __init__(self, run: Run, engine: Engine, weights: Array) -> None:
+        self.run, self.engine, self.weights, self.pattern = run, engine, weights, GrowingPattern()
         self.convexifying = self.smoothing = self.fall = 0.0
         self.shares = np.where(np.isfinite(run.lower) | np.isfinite(run.upper), 1, UNBOUNDED_SHARE)
 
-    def step(self, jacobian: Matrix, x: Array, f: Array) -> Step:
-        if self.smoothing:
-            jacobian = self._smoothed(jacobian)
-        d = self._descent(jacobian, x, f)
-        slope = (self.weights * f) @ d
+    def step(self, jacobian: Matrix, is_soft: Mask, x: Array, f: Array) -> Step:
+        hessian, gradient = self._hessian(jacobian), self.weights * f
+        is_diffusion = _is_diffusion(hessian)
+        if is_diffusion and self.smoothing:
+            hessian = self._smoothed(hessian, is_soft)
+        d = self._descent(hessian, x, gradient)
+        slope = float(gradient @ d)
         length, end, f_at_end = self._search(x, f, d, slope)
-        self._adapt_shifts(length, jacobian)
-        fall = -slope * length / 2
-        self.fall += fall
+        self._adapt_shifts(length, is_diffusion)
+        self.fall += (fall := -slope * length / 2)
         return Step(end, f_at_end, length, is_advance=fall > WORTHWHILE * self.fall)
 
-    def _descent(self, jacobian: Matrix, x: Array, f: Array) -> Array:
+    def _hessian(self, jacobian: Matrix) -> Matrix:
+        """Exactly symmetric."""
+        if isinstance(jacobian, np.ndarray):
+            halved = self.weights[:, None] / 2 * jacobian
+            return halved + halved.T
+        halved = self.pattern.values(jacobian) * (self.weights / 2)[self.pattern.rows]
+        return self.pattern.matrix(halved + halved[self.pattern.mirrors])
+
+    def _descent(self, hessian: Matrix, x: Array, gradient: Array) -> Array:
         for _ in range(MOST_SHIFTS):
-            matrix = jacobian
-            if self.convexifying:
-                sizes = np.abs(jacobian.diagonal())
-                sizes = np.where(sizes > 0, sizes, 1 / self.row_weights)
-                matrix = matrices.shifted(jacobian, self.convexifying * self.shares * sizes)
             try:
-                d = self.run.region.project(x + self.engine.step(matrix, x, f, self.weights)) - x
-                if -math.inf < (self.weights * f) @ d < 0:
+                d = self.engine.step(self._convexified(hessian), x, gradient, has_energy=True)
+                if -math.inf < gradient @ (d := self.run.region.project(x + d) - x) < 0:
                     return d
             except LinearSolveError:
                 pass
             self.convexifying = max(4 * self.convexifying, FIRST_CONVEXIFYING)
         raise Stall("no step lowers the energy")
 
-    def _adapt_shifts(self, length: float, jacobian: Matrix) -> None:
+    def _convexified(self, hessian: Matrix) -> Matrix:
+        if not self.convexifying:
+            return hessian
+        sizes = np.abs(hessian.diagonal())
+        sizes = np.where(sizes > 0, sizes, 1 / matrices.row_weights(hessian))
+        return matrices.shifted(hessian, self.convexifying * self.shares * sizes)
+
+    def _adapt_shifts(self, length: float, is_diffusion: bool) -> None:
         if length >= LONG:
             self.convexifying *= (self.convexifying > LEAST_SHIFT) / 3
             self.smoothing *= (self.smoothing > 100 * LEAST_SHIFT) / (5 * length)
-        elif length < SHORT and not _is_diffusion(jacobian):
+        elif length < SHORT and not is_diffusion:
             self.convexifying = max(2 * self.convexifying, FIRST_CONVEXIFYING / 10)
         elif length < (SHORT if self.smoothing else TINY):
             self.smoothing = max(4 * self.smoothing, FIRST_SMOOTHING)
 
-    def _smoothed(self, jacobian: Sparse) -> Sparse:
-        """With a Laplacian on its graph, in the units in which the hierarchy has found it to be a diffusion."""
-        hierarchy, ones = self.run.memory.hierarchy, np.ones(self.run.n)
-        if not _is_diffusion(jacobian):
-            return jacobian
-        units = ones if hierarchy is None or hierarchy.columns is None else hierarchy.columns
-        balanced = matrices.scaled(jacobian, self.weights * units, units)
-        added = self.smoothing * balanced.diagonal().mean() * _laplacian_like(balanced)
-        added = matrices.scaled(matrices.with_entries(jacobian, added), 1 / (self.weights * units), 1 / units)
-        return matrices.with_entries(jacobian, jacobian.data + added.data)
+    def _smoothed(self, hessian: Sparse, is_soft: Mask) -> Sparse:
+        """Plus a Laplacian with the same links and the same leaks at the edge, but equally stiff everywhere."""
+        hierarchy, rows, columns = self.run.memory.hierarchy, self.pattern.rows, hessian.indices
+        # The units in which the hierarchy has found it to be a diffusion.
+        units = np.ones(self.run.n) if hierarchy is None or hierarchy.columns is None else hierarchy.columns
+        values = hessian.data * (scales := units[rows] * units[columns])
+        diagonal = values[self.pattern.diagonal]
+        links = np.clip(-values / np.minimum(diagonal[rows], diagonal[columns]), 0, 0.25)
+        links[(is_soft[rows] | is_soft[columns]) & (rows != columns)] = 0.25
+        leaks = np.maximum(np.bincount(rows, values), 0) / diagonal * ~is_soft
+        links[self.pattern.diagonal] = -np.bincount(rows, links) - leaks
+        return self.pattern.matrix((values - self.smoothing * diagonal.mean() * links) / scales)
 
     def _search(self, x: Array, f: Array, d: Array, first_slope: float) -> tuple[float, Array, Array]:
         """Brackets a zero of the energy's slope along the projected path."""
         run, region = self.run, self.run.region
         low, high, length = (0.0, first_slope), None, 1.0
-        residual, best = region.residual(x, self.row_weights * f), None
+        residual, best = region.residual(x, f), None
         for _ in range(MOST_TRIALS):
             check_time()
             end = region.project(free_end := x + length * d)
             f_at_end = run.evaluate(end)
             slope = float((self.weights * f_at_end) @ (d if length <= 1 else d * (end == free_end)))
-            is_quick = region.residual(end, self.row_weights * f_at_end) <= QUICK * residual
+            is_quick = region.residual(end, f_at_end) <= QUICK * residual
             if abs(slope) <= -FLAT * first_slope or is_quick or (-math.inf < slope < 0 and length >= LONGEST):
                 return length, end, f_at_end
             if -math.inf < slope < 0:
@@ -124,13 +138,3 @@ def _is_diffusion(matrix: Matrix) -> bool:
         return False
     compiled = CompiledMatrix(matrix)
     return compiled.least_diagonal() > 0 and compiled.positive_share() <= thresholds.MIXED_SHARE / 2
-
-
-def _laplacian_like(matrix: Sparse) -> Array:
-    """The entries of a matrix with the same links and the same leaks at its edge, but all equally stiff."""
-    rows, diagonal = matrices.row_of_entries(matrix), matrix.diagonal()
-    links = np.clip(-matrix.data / np.minimum(diagonal[rows], diagonal[matrix.indices]), 0, 0.25)
-    leaks = np.maximum(matrix @ np.ones(diagonal.size), 0) / diagonal
-    values = -links
-    values[rows == matrix.indices] = np.bincount(rows, links, diagonal.size) + leaks
-    return values

@@ -2,12 +2,10 @@
 
 import math
 
-import numpy as np
+import scipy.sparse as sp
 
-from ncpcore._native.matrix import CompiledMatrix
 from ncpcore._run.endings import Stall
 from ncpcore._run.state import Run
-from ncpcore._support import matrices
 from ncpcore._support.types import Array, Matrix
 from ncpcore.linalg._choice import is_worth_factoring
 from ncpcore.solvers._newton.active_sets import ActiveSets
@@ -21,44 +19,40 @@ MULTIGRID_FAILURES = 1
 class Engine:
     """Multigrid while it converges, and factors where it does not."""
 
-    def __init__(self, run: Run, facts: Diagnosis, row_weights: Array) -> None:
+    def __init__(self, run: Run, facts: Diagnosis) -> None:
         self.run, self.shortfall = run, math.inf
         self.multigrid, self.factors = (
-            InexactMultigrid(run, row_weights),
+            InexactMultigrid(run),
             ActiveSets(run.memory.linear_solvers.planner),
         )
         self.credit = MULTIGRID_FAILURES if facts.suits_multigrid else 0
         self.has_factors = False
 
-    def step(self, matrix: Matrix, x: Array, f: Array, weights: Array | None = None) -> Array:
-        """Raises `LinearSolveError` where a larger shift may help. `weights` are those of an energy."""
+    def step(
+        self, matrix: Matrix, x: Array, f: Array, *, has_energy: bool = False, is_rough: bool = False
+    ) -> Array:
+        """Raises `LinearSolveError` where a larger shift may help. With an energy, it is symmetric.
+
+        A step that `is_rough` is likely to be cut short, and so gets one factorisation only.
+        """
         region, self.has_factors = self.run.region, False
         if self.credit > 0:
             try:
                 d = self.multigrid.step(matrix, x, f, self.shortfall)
-                if weights is None or (weights * f) @ d < 0:
+                if not has_energy or f @ d < 0:
                     self.credit = min(self.credit + 1, MULTIGRID_FAILURES + 1)
                     return d
             except Stall:
                 pass
             self.credit -= 1
-        if not isinstance(matrix, np.ndarray):
-            if not is_worth_factoring(self.factors.planner.plan(matrix).operations, matrix):
-                raise Stall("multigrid fails on the Jacobian, which is too dear to factor")
-            matrix = matrix if weights is None else _symmetrized(matrix, weights)
-        d = self.factors.step(matrix, f, region.lower - x, region.upper - x, weights)
+        if sp.issparse(matrix) and not is_worth_factoring(
+            self.factors.planner.plan(matrix).operations, matrix
+        ):
+            raise Stall("multigrid fails on the Jacobian, which is too dear to factor")
+        d = self.factors.step(matrix, f, region.lower - x, region.upper - x, has_energy, 1 if is_rough else 2)
         self.has_factors = True
         return d
 
     def correction(self, error: Array) -> Array | None:
         """What an error in F does to the latest step; None where that would cost another solve."""
         return self.factors.solve(error) if self.has_factors else None
-
-
-def _symmetrized(matrix: Matrix, weights: Array) -> Matrix:
-    """Factors show the curvature only if no entry differs from its mirror, even one of mere rounding."""
-    if CompiledMatrix(matrix).symmetrizer() is not None:
-        return matrix
-    ones = np.ones(weights.size)
-    weighted = matrices.scaled(matrix, weights, ones)
-    return matrices.scaled(matrices.canonical(weighted + weighted.T), 0.5 / weights, ones)

@@ -19,6 +19,7 @@ from ncpcore.linalg._choice import is_cheap_to_factor
 from ncpcore.linalg._symmetric import Symmetric, acts_symmetrically
 from ncpcore.solvers._parts import thresholds
 from ncpcore.solvers._parts.curvature import Conditions
+from ncpcore.solvers._parts.prepared import prepared
 from ncpcore.solvers._parts.views import LARGEST_MADE_DENSE
 
 
@@ -91,7 +92,9 @@ class Diagnosis:
         if run.map.linear is not None:
             return run.map.linear.M
         jacobian = run.jacobian(run.x0, run.f0)
-        return matrices.without_fixed(jacobian, self.is_fixed) if self.n > LARGEST_MADE_DENSE else jacobian
+        return (
+            prepared(jacobian, run.x0, run.f0, self.is_fixed)[0] if self.n > LARGEST_MADE_DENSE else jacobian
+        )
 
     @lazy
     def form(self) -> Form:

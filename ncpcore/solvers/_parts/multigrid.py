@@ -101,10 +101,10 @@ class MultigridSteps:
 
 
 class InexactMultigrid:
-    """Solves each linearised problem only as far as its Newton step needs. `weights` scale F's rows."""
+    """Solves each linearised problem only as far as its Newton step needs."""
 
-    def __init__(self, run: Run, weights: Array) -> None:
-        self.run, self.weights, self.residual = run, weights, math.inf
+    def __init__(self, run: Run) -> None:
+        self.run, self.residual = run, math.inf
 
     def _forcing(self, residual: float, shortfall: float) -> float:
         """Somewhat more than F's curvature will let the step gain, which the last gain foretells."""
@@ -112,14 +112,14 @@ class InexactMultigrid:
         return min(max(0.3 / shortfall, 0.1 * last_gain**2, 1e-4), ROUGH)
 
     def step(self, matrix: Matrix, x: Array, f: Array, shortfall: float) -> Array:
-        region, is_first = self.run.region, self.residual == math.inf
-        steps, residual = MultigridSteps(self.run, matrix), region.residual(x, self.weights * f)
+        region, is_first, weights = self.run.region, self.residual == math.inf, matrices.row_weights(matrix)
+        steps, residual = MultigridSteps(self.run, matrix), region.residual(x, weights * f)
         goal, self.residual = residual * self._forcing(residual, shortfall), residual
         steps.start(f - matrix @ x, None if is_first else x)
         for count in range(1, 40):
             steps.take(steps.forcing(goal / residual if residual else 1.0))
             end, f_at_end = steps.point()
-            residual = region.residual(end, self.weights * f_at_end)
+            residual = region.residual(end, weights * f_at_end)
             if residual <= goal or (steps.is_settled() and (is_first or count >= WARM_STEPS)):
                 break
             steps.restart_if_far(count)
