@@ -25,8 +25,10 @@ FIRST_MU, LEAST_MU, WIDTH = 0.1, 1e-20, 10
 FIRST_SHIFT, LEAST_SHIFT, MOST_SHIFT, OF_MULTIPLIERS = 1e-4, 1e-9, 1e12, 1e-9
 # A step is halved while it leaves errors of more than this multiple of the first ones.
 MOST_RISE, SHORTEST = 100, 1e-8
-# The method ends after so many steps at one mu, or so many tiny ones in a row.
-MOST_AT_ONE_MU, MOST_TINY, TINY = 300, 6, 1e-3
+# The method ends after so many steps at one mu, or so many in a row that are tiny or at rounding level.
+MOST_AT_ONE_MU, MOST_IDLE, TINY, AT_REST = 400, 8, 1e-3, 1e-11
+# mu waits until the model needs no more shift than this, since a small one makes the way to a minimum long.
+SLIGHT_SHIFT = 1e-6
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ class _Barrier:
         self.exists, self.signs = np.isfinite(self.limits), np.array([[1.0], [-1.0]])
         self.x, self.f = conditions.x, conditions.f
         self.duals = self.exists * np.where(self.is_multiplier, np.maximum(self.signs * self.f, 0.01), 1)
-        self.mu, self.last_shift = FIRST_MU, 0.0
+        self.mu, self.error, self.shift, self.last_shift = FIRST_MU, self._error(self.f, self.duals), 0.0, 0.0
 
     def _slacks(self) -> Array:
         return np.where(self.exists, np.maximum(self.signs * (self.x - self.limits), 1e-100), 1)
@@ -71,22 +73,21 @@ class _Barrier:
         return checks.largest(f - duals[0] + duals[1])
 
     def solve(self) -> None:
-        finisher, most_error = Finisher(self.model, 1e-5), MOST_RISE * max(self._error(self.f, self.duals), 1)
-        at_this_mu = tiny = 0
-        while at_this_mu < MOST_AT_ONE_MU and tiny < MOST_TINY:
-            before, length = self.mu, self._step(most_error)
+        finisher, most_error = Finisher(self.model, 1e-5), MOST_RISE * max(self.error, 1)
+        at_this_mu = idle = 0
+        while at_this_mu < MOST_AT_ONE_MU and idle < MOST_IDLE:
+            before, length = self.error, self._step(most_error)
             finisher.accept(self.x, self.f, self.x - self.duals[0] + self.duals[1], self.mu, length)
-            self._lower_mu()
-            at_this_mu = 0 if self.mu < before else at_this_mu + (1 if self.mu > 1e-8 else 20)
-            tiny = tiny + 1 if length < TINY else 0
+            at_this_mu, is_near_minimum = at_this_mu + 1, self.shift <= SLIGHT_SHIFT and length > 0.5
+            if is_near_minimum and self._is_centred():
+                self.mu, at_this_mu = max(min(0.2 * self.mu, self.mu**1.5), LEAST_MU), 0
+            is_at_rest = is_near_minimum and 0.9 * before <= self.error <= AT_REST
+            idle = idle + 1 if length < TINY or is_at_rest else 0
         raise Stall("the barrier steps did not converge")
 
-    def _lower_mu(self) -> None:
-        products, error = self._slacks() * self.duals, self._error(self.f, self.duals)
-        while self.mu > LEAST_MU:
-            if max(error, checks.largest((products - self.mu) * self.exists)) > WIDTH * self.mu:
-                return
-            self.mu = min(0.2 * self.mu, self.mu**1.5)
+    def _is_centred(self) -> bool:
+        misses = (self._slacks() * self.duals - self.mu) * self.exists
+        return max(self.error, checks.largest(misses)) <= WIDTH * self.mu
 
     def _step(self, most_error: float) -> float:
         slacks, duals, mu, is_multiplier = self._slacks(), self.duals, self.mu, self.is_multiplier
@@ -113,8 +114,8 @@ class _Barrier:
             f = self.model.evaluate(x)
             # A slack that is below its constraint's value may as well be that value.
             duals = np.where(self.is_multiplier & self.exists, np.maximum(duals, self.signs * f), duals)
-            if np.isfinite(f).all() and self._error(f, duals) <= most_error:
-                self.x, self.f, self.duals = x, f, duals
+            if np.isfinite(f).all() and (error := self._error(f, duals)) <= most_error:
+                self.x, self.f, self.duals, self.error = x, f, duals, error
                 return share
             share /= 2
         raise Stall("F is undefined, or far from linear, along the whole step")
@@ -126,7 +127,7 @@ class _Barrier:
             factors = Factors(plan, jacobian, diagonal + np.where(self.is_multiplier, OF_MULTIPLIERS, shift))
             try:
                 if factors.row_factors is None or not factors.wrong_pivots:
-                    self.last_shift = shift or self.last_shift
+                    self.shift, self.last_shift = shift, shift or self.last_shift
                     return factors.solve(right, 1e-8)
             except LinearSolveError:
                 pass

@@ -112,7 +112,7 @@ def test_a_pile_with_more_contacts_than_motions(asymmetry):
 
 def test_a_large_matrix_is_never_factored_entry_by_entry(monkeypatch):
     sizes, plan = [], _plan.Plan
-    monkeypatch.setattr(_plan, "Plan", lambda matrix: sizes.append(matrix.shape[0]) or plan(matrix))
+    monkeypatch.setattr(_plan, "Plan", lambda matrix, like: sizes.append(matrix.shape[0]) or plan(matrix))
     target = np.random.default_rng(0).uniform(-1, 1, (60, 60))
     problem = nc.gallery.nearest_correlation(target).problem
     result = nc.solve(problem)
@@ -136,7 +136,7 @@ def test_a_matrix_of_free_unknowns_becomes_the_cones_own(monkeypatch):
     plain = nc.gallery.nearest_correlation(rng.uniform(-1, 1, (30, 30))).problem
     expected, scales = nc.solve(plain).x, rng.uniform(0.1, 10, plain.n)
     sizes, plan = [], _plan.Plan
-    monkeypatch.setattr(_plan, "Plan", lambda matrix: sizes.append(matrix.shape[0]) or plan(matrix))
+    monkeypatch.setattr(_plan, "Plan", lambda matrix, like: sizes.append(matrix.shape[0]) or plan(matrix))
     workspace = nc.Workspace(with_a_multiplier(plain, scales))
     result = workspace.solve()
     assert result.success

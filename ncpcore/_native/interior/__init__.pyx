@@ -76,7 +76,7 @@ cdef extern from "interior/driver.hpp" namespace "ncp" nogil:
         Doubles x, f
         void start(const Machine&) except +
         void satisfy_definitions(const Machine&) except +
-        void start_here() except +
+        void start_here(double) except +
         bool propose(const Machine&) except +
         double trial(int, double)
         bool is_acceptable(double, const double*)
@@ -357,13 +357,13 @@ cdef class CompiledInterior(Factoring):
                 self.driver.get().finish_iterate(machine(), most_rounds, tol)
         return self.unscaled(finish.x), finish.error
 
-    def start_at(self, x, f):
+    def start_at(self, x, f, double reach):
         cdef double* point = doubles(x, self.n)
         cdef int i
         for i in range(self.n):
             self.method.x[i] = point[i] / self.method.problem.columns[i]
         self.set_scaled(self.method.f.data(), f)
-        self.method.start_here()
+        self.method.start_here(reach)
 
     def linearize(self, CompiledSystem system not None, q):
         self.take(system)

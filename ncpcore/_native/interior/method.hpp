@@ -16,8 +16,6 @@ struct Habits {
 };
 constexpr Habits ON_BOUNDS{0.1, 3e3};
 constexpr Habits ON_CONES{1, 300};
-// A nonlinear F's constants come from differences of its terms, and so lose all the digits that a large x has.
-constexpr double NONLINEAR_REACH = 100;
 
 class InteriorPoint {
 public:
@@ -95,8 +93,8 @@ public:
     }
 
     // For a nonlinear F, from an x and an F that the caller has set.
-    void start_here() {
-        reach = NONLINEAR_REACH;
+    void start_here(double its_reach) {
+        reach = its_reach;
         centre_duals(pairs, x.data(), f.data());
         begin();
     }

@@ -87,9 +87,7 @@ def _suits_newton(p: Diagnosis) -> bool:
 def _newton_leads(p: Diagnosis) -> bool:
     if not _suits_newton(p) or p.domain is not None:
         return False
-    if p.is_linear:
-        return p.has_unpaired_constraint or _is_nonconvex(p)
-    return p.has_unpaired_constraint or not _interior_point_leads(p)
+    return _is_nonconvex(p) if p.is_linear else not _interior_point_leads(p)
 
 
 def _is_nonconvex(p: Diagnosis) -> bool:
@@ -171,8 +169,12 @@ GENERAL = (
         lambda p: _suits_newton(p) and p.is_nonconvex_program,
     ),
     Rule(
-        Stage(GlobalizedNewton(), reason="a large NCP with bounds, or LCP that cannot be monotone"),
+        Stage(GlobalizedNewton(), reason="a large NCP with bounds, but no saddle point; a nonconvex LCP"),
         _newton_leads,
+    ),
+    Rule(
+        Stage(GlobalizedNewton(damps=False), 40, reason="a large saddle point that cannot be monotone"),
+        lambda p: _suits_newton(p) and p.has_unpaired_constraint,
     ),
     Rule(Stage(_BY_SWEEPS, 2000, reason="a symmetric LCP that is too dear to factor"), _needs_sweeps),
     Rule(
@@ -198,12 +200,6 @@ GENERAL = (
         lambda p: (LogarithmicNewton(*p.domain or ()), 150),
     ),
     Rule(
-        Stage(GlobalizedNewton(), reason="a large NCP that is a saddle point; a large symmetric LCP"),
-        lambda p: (
-            _suits_newton(p) and not _newton_leads(p) and (not p.is_linear or p.energy_weights is not None)
-        ),
-    ),
-    Rule(
         Stage(LinearizedNewton(), 180, reason="a dense or small NCP with bounds, or GCP"), _suits_linearizing
     ),
     Rule(
@@ -212,6 +208,10 @@ GENERAL = (
         functools.partial(_semismooth, "largest"),
     ),
     Rule(Stage(InfeasibilitySearch(), 1, reason="an LCP with bounds"), lambda p: p.is_box_lcp),
+    Rule(
+        Stage(GlobalizedNewton(), reason="any other large NCP with bounds, or symmetric LCP"),
+        lambda p: _suits_newton(p) and not _newton_leads(p) and (not p.is_linear or p.energy_weights is not None),
+    ),
     Rule(
         Stage(_LEMKE, reason="an LCP with bounds, up to n = 1,500"),
         _suits_lemke,

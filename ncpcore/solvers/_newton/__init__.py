@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ncpcore._native import checks
 from ncpcore._run.endings import Stall
 from ncpcore._run.state import Run
-from ncpcore._support import matrices
+from ncpcore._support import matrices, validate
 from ncpcore._support.types import Array, Matrix
 from ncpcore.solvers._base import Solver
 from ncpcore.solvers._newton.damping import Damping
@@ -29,10 +29,20 @@ class GlobalizedNewton(Solver):
 
     The steps come from multigrid or from factors. Where F is a gradient they descend on its energy, which need
     not be convex. Otherwise they are taken in full under a watchdog, damped, or taken in pseudo-time.
+
+    Parameters
+    ----------
+    damps : bool
+        Without it, the method gives up on an F with no energy as soon as full steps fail.
     """
+
+    damps: bool = True
 
     name = "globalized Newton"
     max_iter = 2000
+
+    def __post_init__(self) -> None:
+        validate.flag("damps", self.damps)
 
     def check(self, run: Run) -> None:
         self._require_explicit_box(run)
@@ -41,11 +51,11 @@ class GlobalizedNewton(Solver):
         facts, x, f = Diagnosis(run), run.x0, run.f0
         row_weights, weights = matrices.row_weights(_explicit(facts.matrix)), facts.energy_weights
         engine, watch = Engine(run, facts), _Watch(run.n)
-        method = Damping(run, engine, row_weights) if weights is None else EnergyDescent(run, engine, weights)
+        method = Damping(run, engine, row_weights, self.damps) if weights is None else EnergyDescent(run, engine, weights)
         while True:
             jacobian, is_soft = prepared(_explicit(run.jacobian(x, f)), x, f, facts.is_fixed)
             if weights is not None and not (run.is_linear or x is run.x0 or is_gradient(jacobian, weights)):
-                weights, method = None, Damping(run, engine, row_weights)
+                weights, method = None, Damping(run, engine, row_weights, self.damps)
             x, f, length, is_advance = method.step(jacobian, is_soft, x, f)
             engine.shortfall = run.accept(x, f, step=length)
             watch.note(x, run.region.residual(x, row_weights * f), is_advance)

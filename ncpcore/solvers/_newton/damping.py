@@ -42,8 +42,8 @@ class Damping:
     Bellman equation that is Howard's policy iteration, whose residual rises on the way.
     """
 
-    def __init__(self, run: Run, engine: Engine, row_weights: Array) -> None:
-        self.run, self.engine, self.row_weights = run, engine, row_weights
+    def __init__(self, run: Run, engine: Engine, row_weights: Array, may_damp: bool) -> None:
+        self.run, self.engine, self.row_weights, self.may_damp = run, engine, row_weights, may_damp
         # One over the step in pseudo-time (Kelley and Keyes).
         self.shift = 0.0
         self.watched: _Watched | None = None
@@ -59,7 +59,8 @@ class Damping:
             if (watched := self.watched) is not None:
                 self.watched = None
                 if d is None or not np.linalg.norm(d) < watched.norm:
-                    self.trusts_full_steps, (jacobian, x, f, _) = False, watched
+                    self._distrust_full_steps()
+                    jacobian, x, f, _ = watched
                     continue
             if d is not None and (step := self._search(jacobian, x, f, d)):
                 return step
@@ -70,6 +71,11 @@ class Damping:
         """At least to the time in which F would move x by its own size."""
         speed = np.linalg.norm(f[~self.run.region.is_held(x, f)])
         self.shift = max(4 * self.shift, float(speed / (np.linalg.norm(x) or math.sqrt(x.size))))
+        self._distrust_full_steps()
+
+    def _distrust_full_steps(self) -> None:
+        if not self.may_damp:
+            raise Stall("full steps do not converge")
         self.trusts_full_steps = False
 
     def _direction(self, jacobian: Matrix, x: Array, f: Array) -> Array | None:
@@ -102,6 +108,7 @@ class Damping:
             if self.trusts_full_steps and length == 1 and rise <= MOST_RISE_ON_TRIAL:
                 self.watched = _Watched(jacobian, x, f, float(np.linalg.norm(d)))
                 return Step(end, f_at_end, length)
+            self._distrust_full_steps()
             length *= max(AIMED_CONTRACTION / max(contraction, 1), 0.2)
         return None
 

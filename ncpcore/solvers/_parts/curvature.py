@@ -25,7 +25,7 @@ class Conditions:
     is_multiplier: Mask
 
     def __init__(self, run: Run) -> None:
-        self.model = scaled_view(run, "largest")
+        self.model = scaled_view(run, "symmetric")
         self._symmetry = Symmetry(np.zeros(self.model.x0.size, bool))
 
     @classmethod

@@ -33,6 +33,8 @@ NEAR, NEARER = 1e-11, 0.01
 SHORTEST = 1e-6
 # At a nonlinear start, F may differ from its linearisation by this multiple of its size.
 MOST_SURPRISE = 1e4
+# How far x may go there, in scaled units. F's constants are differences of its terms, and lose their digits.
+REACH = 100.0
 
 LinearInterior = CompiledInterior | RenumberedInterior | SubstitutedInterior
 # Is called when the steps of a linear problem first jam, as they do where there is no solution.
@@ -73,7 +75,7 @@ def interior_point(
 ) -> None:
     """With `from_start`, or a warm start, a linear problem first gets active-set steps from there."""
     if not isinstance(run.map, LinearMap):
-        return _Nonlinear(run, linear_solver).solve()
+        return _solve_nonlinear(run, linear_solver)
     region, q = run.region, run.presolved.q
     method = _linear_method(run, _entries(run.presolved.M), q, linear_solver)
     is_warm = run.is_warm and not np.array_equal(run.x0, region.project(0 * q))
@@ -173,9 +175,21 @@ def _finish(
             run.offer_point(x, f)
 
 
+def _solve_nonlinear(run: Run, chosen: str | LinearSolver) -> None:
+    """Iterates that converge but for their last digits start once more, nearer in."""
+    first = _Nonlinear(run, chosen, REACH)
+    try:
+        return first.solve()
+    except Stall:
+        if not first.method.has_converged or run.has_passed_at_rest() or run.steps_left <= 0:
+            raise
+    del first
+    return _Nonlinear(run, chosen, REACH / 30).solve()
+
+
 class _Nonlinear:
-    def __init__(self, run: Run, chosen: str | LinearSolver) -> None:
-        self.run, self.chosen, hull = run, chosen, run.region.hull
+    def __init__(self, run: Run, chosen: str | LinearSolver, reach: float) -> None:
+        self.run, self.chosen, self.reach, hull = run, chosen, reach, run.region.hull
         self.method = CompiledInterior(*self._linearized(run.x0, run.f0), hull.lower, hull.upper)
 
     def _linearized(self, x: Array, f: Array) -> tuple[CompiledSystem, Array]:
@@ -193,7 +207,7 @@ class _Nonlinear:
             f, foreseen = run.evaluate(x), run.f0 + jacobian @ (x - run.x0)
             size = max(checks.largest(weights * foreseen), checks.largest(weights * run.f0))
             if np.abs(weights * (f - foreseen)).max() <= MOST_SURPRISE * size:
-                method.start_at(x, f)
+                method.start_at(x, f, self.reach)
                 return x, f
             share /= 3
         raise Stall("F is undefined, or far from linear, just inside the bounds")

@@ -9,6 +9,7 @@ from ncpcore._support.types import Array, Indices, Matrix
 
 # No one scaling suits every problem, so the fallbacks go through these in turn. "geometric" undoes any
 # scaling of rows and columns but is swayed by tiny entries; "largest" ignores those; "plain" is one number.
+# A program's conditions also have "symmetric", which first undoes a scaling of the rows.
 KINDS = ("largest", "geometric", "plain")
 
 
@@ -22,6 +23,11 @@ def scale_factors(kind: str, matrix: Matrix, region: Region, x: Array, f: Array)
             logs = np.log2(np.where(sizes > 0, sizes, sizes.max()))
             rows -= logs if kind == "geometric" else np.median(logs)
             rows = region.cone_minimum(rows)
+    elif kind == "symmetric":
+        factors = CompiledMatrix(matrix).symmetrizer()
+        weights = np.ones(n) if factors is None else np.abs(factors)
+        rows, columns = _equilibrate("largest", matrices.scaled(matrix, weights, np.ones(n)), region, f)
+        rows += np.log2(weights)
     else:
         rows, columns = _equilibrate(kind, matrix, region, f)
     rows, columns = (2.0 ** np.clip(np.round(v), -400, 400) for v in (rows, columns))
