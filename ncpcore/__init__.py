@@ -60,6 +60,7 @@ from ncpcore.solvers import (
     Solver,
     Stage,
     Stall,
+    TridiagonalPivoting,
     UnsupportedProblem,
 )
 from ncpcore.workspace import Workspace
@@ -130,6 +131,7 @@ __all__ = [
     "Stage",
     "Stall",
     "Status",
+    "TridiagonalPivoting",
     "UnsupportedProblem",
     "Workspace",
     "check_jacobian",

@@ -142,7 +142,7 @@ def solve_remembering(
     solver, tol, max_iter, time_limit = check_options(solver, tol, max_iter, time_limit, callback)
     token = deadline.set(time.perf_counter() + time_limit)
     try:
-        view, start = map_and_start(problem, x0, memory)
+        view, start = map_and_start(_prepared(solver, problem, memory), x0, memory)
         run = Run(
             view,
             memory,
@@ -165,6 +165,13 @@ def solve_remembering(
     if verbose:
         print(f"{result.status.name}: {result.message}")
     return result
+
+
+def _prepared(solver: Solver, problem: Problem, memory: Memory) -> Problem:
+    try:
+        return solver._prepared(problem, memory)
+    except OutOfTime:
+        return problem
 
 
 def _run_and_judge(run: Run, solver: Solver, start: Array) -> Result:

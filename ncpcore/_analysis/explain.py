@@ -43,7 +43,7 @@ def explain(problem: Problem, x0: ArrayLike | None = None, *, solver: Solver | N
     solver = check_options(solver)[0]
     chain, (view, start) = (
         solver if isinstance(solver, Chain) else Chain([solver]),
-        map_and_start(problem, x0),
+        map_and_start(solver._prepared(problem, Memory()), x0),
     )
     run = Run(view, Memory(), tol=0.0, max_iter=0, is_warm=x0 is not None, problem=problem)
     chain.check(run)

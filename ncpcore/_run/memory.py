@@ -20,6 +20,8 @@ class Memory:
     hierarchy: Hierarchy | None = None
     condensed: Condensed | None = None
     symmetric: Symmetric | None = None
+    # The entries of a small operator.
+    written: Matrix | None = None
     _shelf: SolverShelf | None = None
     _facts: tuple[Matrix, dict[str, Any]] | None = None
     _sparsity: tuple[int, Mapping[str, Sparsity]] | None = None

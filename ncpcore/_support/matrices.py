@@ -9,6 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 from ncpcore._native import checks
 from ncpcore._native.matrix import CompiledMatrix
 from ncpcore._support import validate
+from ncpcore._support.foreign_sparse import from_other_libraries
 from ncpcore._support.types import Array, Indices, Matrix, Sparse
 
 LARGEST_INDEX = 2**31 - 1
@@ -18,6 +19,8 @@ def as_matrix(
     name: str, value: Any, rows: int | None = None, columns: int | None = None, *, finite: bool = True
 ) -> Matrix:
     """A new dense or CSR matrix, or the LinearOperator itself."""
+    if type(value) is not np.ndarray:
+        value = from_other_libraries(name, value)
     if type(value) is not np.ndarray and sp.issparse(value):
         matrix = _checked_csr(name, value)
         bad = checks.first_not_finite(matrix.data) if finite else -1

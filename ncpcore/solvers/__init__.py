@@ -27,6 +27,7 @@ from ncpcore.solvers._restarts import Restarts
 from ncpcore.solvers._semismooth import SemismoothNewton
 from ncpcore.solvers._smoothing import SmoothingNewton
 from ncpcore.solvers._sor import ProjectedSOR
+from ncpcore.solvers._tridiagonal import TridiagonalPivoting
 
 __all__ = [
     "ActiveSetNewton",
@@ -58,5 +59,6 @@ __all__ = [
     "Solver",
     "Stage",
     "Stall",
+    "TridiagonalPivoting",
     "UnsupportedProblem",
 ]

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, NoReturn
 import numpy as np
 
 from ncpcore._run.lifted import LiftedMap
+from ncpcore._run.memory import Memory
 from ncpcore._run.state import Run
 from ncpcore._support import validate
 from ncpcore._support.subclasses import is_foreign
@@ -13,7 +14,7 @@ from ncpcore._support.types import Array
 from ncpcore.functions import NCPFunction, Regularized, SmoothedPenalized
 from ncpcore.functions._base import check_function
 from ncpcore.line_search import LineSearch, _as_line_search
-from ncpcore.problems import LCP
+from ncpcore.problems import LCP, Problem
 
 
 class UnsupportedProblem(TypeError, ValueError):
@@ -65,6 +66,10 @@ class Solver:
         Raise `Stall` when stuck. A point that is returned counts as the last iterate.
         """
         raise NotImplementedError(f"{type(self).__name__} must define solve(self, run)")
+
+    def _prepared(self, problem: Problem, memory: Memory) -> Problem:
+        """The same problem, in the form that the method likes best."""
+        return problem
 
     def _start(self, run: Run, x0: Array) -> tuple[Array, Array]:
         x = run.region.project(x0)

@@ -3,19 +3,26 @@
 Every step lowers the energy, so a semidefinite matrix is no obstacle. A round of steps counts as one.
 """
 
+import contextlib
 import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+
+import numpy as np
 
 from ncpcore._native.energy import CompiledMinimiser
 from ncpcore._run.endings import Stall
 from ncpcore._run.state import Run
 from ncpcore._support import validate
 from ncpcore._support.types import Array
+from ncpcore.linalg import LinearSolveError
 from ncpcore.linalg._symmetric import Symmetric, acts_symmetrically
 from ncpcore.solvers._base import Solver
+from ncpcore.solvers._parts.active_sets import ActiveSets
+from ncpcore.solvers._parts.balanced import Balanced
 from ncpcore.solvers._parts.diagnosis import Diagnosis, Diagonal, Form
+from ncpcore.solvers._parts.iteration import Progress
 
 # Rounds grow from the first length to the last. Between them F is taken afresh, and the point is judged.
 SHORTEST_ROUND, LONGEST_ROUND = 8, 60
@@ -25,11 +32,17 @@ CYCLES_A_DIGIT, SWEEPS_A_DIGIT = 40, 60
 PATIENCE, LEAST_PATIENCE = 2, 1000
 # Twenty factorisations, at eight times the speed of a sweep, over a step's four operations for each entry.
 STEPS_AN_OPERATION = 0.6
+# With equations: the steps in a round, and the rounds in which the residual must halve.
+BALANCED_ROUND, BALANCED_PATIENCE = 20, 30
+# Pivoting is tried, with so many factorisations, after a round that keeps this share of the free unknowns.
+MOST_PIVOTS, STEADY = 8, 0.85
 
 
 @dataclass(frozen=True)
 class ProjectedCG(Solver):
     """Minimises the energy of an LCP with bounds whose M is symmetric and semidefinite.
+
+    M may also have up to ten equations with their multipliers, such as a load balance.
 
     Parameters
     ----------
@@ -56,8 +69,8 @@ class ProjectedCG(Solver):
     def check(self, run: Run) -> None:
         if run.map.linear is None or not run.region.is_box:
             self._refuse(run, "an LCP with bounds")
-        form = _preconditioned_form(Diagnosis(run))
-        if form is None and not acts_symmetrically(run.map.linear.M):
+        form = _preconditioned_form(facts := Diagnosis(run))
+        if form is None and not (facts.balanced or acts_symmetrically(run.map.linear.M)):
             self._refuse(run, "a symmetric M")
         if self.preconditioner == "multigrid" and not (form and form.nodes.width):
             self._refuse(run, "for multigrid a sparse M with two or three unknowns to a node")
@@ -76,7 +89,9 @@ class ProjectedCG(Solver):
         def product(v: Array) -> Array:
             return validate.as_vector("M @ x", facts.matrix @ v, run.n)
 
-        if (form := _preconditioned_form(facts)) is None:
+        if (form := _preconditioned_form(facts)) is None and facts.balanced:
+            _descend_balanced(run, facts.balanced)
+        elif form is None:
             _descend(run, CompiledMinimiser.by_products(run.n, product), None, 0, lambda: math.inf)
         elif self.preconditioner == "multigrid":
             _descend(run, form.cycles, form.rows, CYCLES_A_DIGIT, worth)
@@ -111,3 +126,35 @@ def _descend(
             raise Stall("projected conjugate gradients converge too slowly")
         if total - total_at_mark > max(PATIENCE * total_at_mark, LEAST_PATIENCE):
             raise Stall("projected conjugate gradients have stopped converging")
+
+
+def _descend_balanced(run: Run, problem: Balanced) -> None:
+    """A dense problem ends by pivoting, once few unknowns are still leaving the free set."""
+    region, progress, is_dense = (
+        run.region,
+        Progress(BALANCED_PATIENCE, 0.5),
+        isinstance(problem.M, np.ndarray),
+    )
+    goal, free_before, whole = 0.0, math.inf, None
+    for count, (x, f) in enumerate(problem.points(run.x0), 1):
+        whole = problem.completed(x)
+        if count % BALANCED_ROUND and region.residual(x, f) > goal:
+            continue
+        shortfall = run.accept(whole, f := run.evaluate(whole))
+        residual, free = region.residual(whole, f), np.count_nonzero((region.lower < x) & (x < region.upper))
+        goal = residual / max(shortfall, 10)
+        progress.note(residual)
+        if is_dense and free > STEADY * free_before:
+            _try_pivoting(run, problem.M, whole, f)
+        free_before = free
+    if whole is not None:
+        run.accept(whole)
+    raise Stall("no step lowers the energy")
+
+
+def _try_pivoting(run: Run, M: Array, x: Array, f: Array) -> None:
+    engine = ActiveSets(run.memory.linear_solvers.planner)
+    with contextlib.suppress(LinearSolveError):
+        x = run.region.project(x + engine.step(M, f, run.lower - x, run.upper - x, False, MOST_PIVOTS))
+        if run.assess(x, f := run.evaluate(x), thorough=True).test:
+            run.accept(x, f)

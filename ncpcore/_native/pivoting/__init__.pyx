@@ -1,7 +1,8 @@
-"""Block principal pivoting and Lemke's method on a dense matrix."""
+"""Block principal pivoting and Lemke's method on a dense matrix, and rounds on a tridiagonal one."""
 
 cimport numpy as cnp
 from libc.string cimport memcpy
+from libcpp.memory cimport unique_ptr
 from libcpp.vector cimport vector
 from scipy.linalg.cython_lapack cimport dgetrf, dgetrs
 
@@ -34,6 +35,15 @@ cdef extern from "pivoting/pivoting.hpp" namespace "ncp" nogil:
         vector[double] x
         void start(const Machine&, const DenseBoxProblem&, const double*) except +
         int advance(const Machine&, long, long&) except +
+
+
+cdef extern from "pivoting/tridiagonal.hpp" namespace "ncp" nogil:
+    cdef cppclass TridiagonalRounds:
+        vector[double] x
+        TridiagonalRounds(
+            int, const double*, const double*, const double*, const double*, const double*
+        ) except +
+        int round(bint)
 
 
 cdef Lapack lapack
@@ -97,3 +107,30 @@ cdef class CompiledLemke(Pivoting):
         with nogil:
             end = self.method.advance(machine(), most, pivots)
         return end, pivots, self.clipped(self.method.x)
+
+
+cdef class CompiledTridiagonal:
+    """The arguments are those of TridiagonalRounds."""
+
+    cdef unique_ptr[TridiagonalRounds] method
+    cdef tuple borrowed
+    cdef int n
+
+    def __init__(self, bands, q, lower, upper, x0):
+        cdef int n = q.size
+        self.n, self.borrowed = n, (bands, q, lower, upper)
+        self.method.reset(
+            new TridiagonalRounds(
+                n, doubles(bands, 3 * q.size), doubles(q, n), doubles(lower, n), doubles(upper, n),
+                doubles(x0, n)
+            )
+        )
+
+    def round(self, bint backwards):
+        """How many unknowns changed their place, and the point."""
+        cdef int changes
+        with nogil:
+            changes = self.method.get().round(backwards)
+        x = new_doubles(self.n)
+        memcpy(doubles(x, self.n), self.method.get().x.data(), self.n * sizeof(double))
+        return changes, x

@@ -26,7 +26,10 @@ class Symmetry:
         pattern, values = self.pattern, self.pattern.values(matrix)
         rows, mirrors = pattern.rows, pattern.mirrors
         values[self.is_fixed[rows]] = 0
-        sizes, noise = checks.largest_by_label(pattern.diagonal[rows], np.abs(values)), rounding[rows] / steps[rows[mirrors]]
+        sizes, noise = (
+            checks.largest_by_label(pattern.diagonal[rows], np.abs(values)),
+            rounding[rows] / steps[rows[mirrors]],
+        )
         is_large, is_known = np.abs(values) > TRUSTED * sizes, np.abs(values) > 100 * noise
         if np.any(is_large & is_known & (values[mirrors] == 0) & (TRUSTED * np.abs(values) > noise[mirrors])):
             return matrix

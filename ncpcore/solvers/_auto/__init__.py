@@ -6,9 +6,12 @@ from dataclasses import dataclass, field
 from typing import ClassVar
 
 from ncpcore._run.endings import OutOfDigits, Stall
+from ncpcore._run.memory import Memory
 from ncpcore._run.precision import SINGLE
 from ncpcore._run.state import Run
 from ncpcore._run.verdict.nonlinear import NonlinearJudge
+from ncpcore._run.written_out import written_out
+from ncpcore.problems import Problem
 from ncpcore.solvers._auto.plan import BY_STRUCTURE, GENERAL, Rule
 from ncpcore.solvers._chain import Chain, Stage
 from ncpcore.solvers._parts import thresholds
@@ -28,6 +31,9 @@ class Auto(Chain):
 
     def check(self, run: Run) -> None:
         """It takes every problem."""
+
+    def _prepared(self, problem: Problem, memory: Memory) -> Problem:
+        return written_out(problem, memory)
 
     def _stages_for(self, run: Run) -> Iterator[Stage]:
         facts = Diagnosis(run)

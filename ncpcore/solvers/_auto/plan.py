@@ -27,6 +27,7 @@ from ncpcore.solvers._projected_cg import ProjectedCG
 from ncpcore.solvers._proximal import ProximalPerturbation
 from ncpcore.solvers._restarts import Restarts
 from ncpcore.solvers._semismooth import SemismoothNewton
+from ncpcore.solvers._tridiagonal import TridiagonalPivoting, tridiagonal_order
 
 
 class Rule(NamedTuple):
@@ -60,6 +61,11 @@ def _condenses(p: Diagnosis) -> bool:
     return is_candidate and (p.node_width == 2 or not _has_energy(p))
 
 
+def _is_line(p: Diagnosis) -> bool:
+    is_candidate = p.is_linear and p.suits_multigrid and p.matrix.nnz <= 3 * p.n and p.positive_share == 0
+    return is_candidate and tridiagonal_order(p.matrix) is not None
+
+
 def _has_energy(p: Diagnosis) -> bool:
     return p.is_symmetric_operator or p.node_width > 0 or p.has_mixed_signs
 
@@ -77,7 +83,11 @@ def _interior_point_leads(p: Diagnosis) -> bool:
     if not p.is_box:
         return (p.is_linear or p.n > limits.LARGEST_SMOOTHED_FIRST) and _may_be_monotone(p)
     is_large = p.n > (limits.LARGEST_PIVOTED_BLINDLY if p.is_linear else LARGEST_MADE_DENSE)
-    return is_large and p.form is Form.SPARSE and p.is_saddle
+    return (
+        is_large
+        and (p.form is Form.SPARSE or (p.form is Form.DENSE and not p.is_linear and p.is_program))
+        and p.is_saddle
+    )
 
 
 def _suits_newton(p: Diagnosis) -> bool:
@@ -146,8 +156,18 @@ _BY_CYCLES, _BY_SWEEPS = (ProjectedCG(own, yields_to_factors=True) for own in ("
 
 BY_STRUCTURE = (
     Rule(
+        Stage(
+            ProjectedCG(), 500, reason="a large dense or matrix-free LCP, symmetric but for a few equations"
+        ),
+        lambda p: p.n > limits.LARGEST_PIVOTED and p.form is not Form.SPARSE and p.balanced is not None,
+    ),
+    Rule(
         Stage(BlockPivoting(), MOST_BLOCK_PIVOTS, reason="a dense or small LCP, unless it is a saddle point"),
         _pivots_first,
+    ),
+    Rule(
+        Stage(TridiagonalPivoting(), reason="a large diffusion on a line, without a start"),
+        lambda p: _is_line(p) and not p.has_start,
     ),
     Rule(
         Stage(CondensedPivoting(), 3, reason="a large sparse LCP with few bounds, as in plane contact"),
@@ -164,6 +184,10 @@ BY_STRUCTURE = (
     ),
 )
 GENERAL = (
+    Rule(
+        Stage(TridiagonalPivoting(), reason="a large diffusion on a line, with a start"),
+        lambda p: _is_line(p) and p.has_start,
+    ),
     Rule(
         Stage(BarrierNewton(), reason="a large program's conditions that are not convex"),
         lambda p: _suits_newton(p) and p.is_nonconvex_program,
@@ -200,6 +224,10 @@ GENERAL = (
         lambda p: (LogarithmicNewton(*p.domain or ()), 150),
     ),
     Rule(
+        Stage(GlobalizedNewton(), 60, reason="a small NCP with bounds that is flat at its start"),
+        lambda p: p.n <= LARGEST_MADE_DENSE and not p.is_lifted and p.is_flat_at_start,
+    ),
+    Rule(
         Stage(LinearizedNewton(), 180, reason="a dense or small NCP with bounds, or GCP"), _suits_linearizing
     ),
     Rule(
@@ -210,7 +238,9 @@ GENERAL = (
     Rule(Stage(InfeasibilitySearch(), 1, reason="an LCP with bounds"), lambda p: p.is_box_lcp),
     Rule(
         Stage(GlobalizedNewton(), reason="any other large NCP with bounds, or symmetric LCP"),
-        lambda p: _suits_newton(p) and not _newton_leads(p) and (not p.is_linear or p.energy_weights is not None),
+        lambda p: (
+            _suits_newton(p) and not _newton_leads(p) and (not p.is_linear or p.energy_weights is not None)
+        ),
     ),
     Rule(
         Stage(_LEMKE, reason="an LCP with bounds, up to n = 1,500"),

@@ -51,7 +51,11 @@ class GlobalizedNewton(Solver):
         facts, x, f = Diagnosis(run), run.x0, run.f0
         row_weights, weights = matrices.row_weights(_explicit(facts.matrix)), facts.energy_weights
         engine, watch = Engine(run, facts), _Watch(run.n)
-        method = Damping(run, engine, row_weights, self.damps) if weights is None else EnergyDescent(run, engine, weights)
+        method = (
+            Damping(run, engine, row_weights, self.damps)
+            if weights is None
+            else EnergyDescent(run, engine, weights)
+        )
         while True:
             jacobian, is_soft = prepared(_explicit(run.jacobian(x, f)), x, f, facts.is_fixed)
             if weights is not None and not (run.is_linear or x is run.x0 or is_gradient(jacobian, weights)):

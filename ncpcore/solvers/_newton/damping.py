@@ -17,8 +17,8 @@ from ncpcore.solvers._newton.step import MOST_SHIFTS, Step
 
 # The factor by which a Newton step may raise the residual: if it contracts, and if it is taken on trial.
 MOST_RISE, MOST_RISE_ON_TRIAL = 100, 1e4
-# Where a step would have to be shorter than this, pseudo-time takes over.
-SHORTEST = 0.05
+# Pseudo-time takes over where a step would have to be shorter than this, or after so many tiny ones in a row.
+SHORTEST, TINY, MOST_TINY = 1e-4, 0.05, 5
 # The length of a step in pseudo-time aims at this contraction.
 AIMED_CONTRACTION = 0.5
 # A step that passes, and moves x by this share, is progress.
@@ -46,6 +46,8 @@ class Damping:
         self.run, self.engine, self.row_weights, self.may_damp = run, engine, row_weights, may_damp
         # One over the step in pseudo-time (Kelley and Keyes).
         self.shift = 0.0
+        # Until a full step has passed, the next is likely to be cut short too.
+        self.is_rough, self.tiny_steps = True, 0
         self.watched: _Watched | None = None
         self.trusts_full_steps, self.pattern = True, GrowingPattern()
 
@@ -63,6 +65,8 @@ class Damping:
                     jacobian, x, f, _ = watched
                     continue
             if d is not None and (step := self._search(jacobian, x, f, d)):
+                self.is_rough = step.length < 1 or bool(self.shift or self.watched)
+                self.tiny_steps = self.tiny_steps + 1 if step.length < TINY else 0
                 return step
             self._shorten_time(x, f)
         raise Stall("F does not follow its Jacobian over any step")
@@ -81,7 +85,7 @@ class Damping:
     def _direction(self, jacobian: Matrix, x: Array, f: Array) -> Array | None:
         try:
             matrix = matrices.shifted(jacobian, self.shift) if self.shift else jacobian
-            d = self.engine.step(matrix, x, f, is_rough=not self.trusts_full_steps)
+            d = self.engine.step(matrix, x, f, is_rough=self.is_rough)
         except LinearSolveError:
             return None
         return d if np.isfinite(d).all() else None
@@ -92,7 +96,7 @@ class Damping:
 
     def _search(self, jacobian: Matrix, x: Array, f: Array, d: Array) -> Step | None:
         length, merit = 1.0, self._merit(x, f)
-        while length >= SHORTEST:
+        while length >= (TINY if self.shift or self.tiny_steps >= MOST_TINY else SHORTEST):
             check_time()
             end = self.run.region.project(x + length * d)
             f_at_end = self.run.evaluate(end)

@@ -8,12 +8,14 @@ from ncpcore._run.endings import Stall
 from ncpcore._run.state import Run
 from ncpcore._support.types import Array, Matrix
 from ncpcore.linalg._choice import is_worth_factoring
-from ncpcore.solvers._newton.active_sets import ActiveSets
+from ncpcore.solvers._parts.active_sets import ActiveSets
 from ncpcore.solvers._parts.diagnosis import Diagnosis
 from ncpcore.solvers._parts.multigrid import InexactMultigrid
 
 # Multigrid is given up once it has failed on this many more Jacobians than it has served.
 MULTIGRID_FAILURES = 1
+# For one step. A dense Jacobian costs about as much as its factors, and a sparse one less.
+MOST_DENSE_FACTORS = 5
 
 
 class Engine:
@@ -49,7 +51,8 @@ class Engine:
             self.factors.planner.plan(matrix).operations, matrix
         ):
             raise Stall("multigrid fails on the Jacobian, which is too dear to factor")
-        d = self.factors.step(matrix, f, region.lower - x, region.upper - x, has_energy, 1 if is_rough else 2)
+        most_factors = 1 if is_rough else 2 if sp.issparse(matrix) else MOST_DENSE_FACTORS
+        d = self.factors.step(matrix, f, region.lower - x, region.upper - x, has_energy, most_factors)
         self.has_factors = True
         return d
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ncpcore._native import checks
 from ncpcore._native.matrix import CompiledMatrix
 from ncpcore._run.derivatives.symmetry import Symmetry as RoundedSymmetry
 from ncpcore._run.lifted import LiftedMap
@@ -18,6 +19,7 @@ from ncpcore._support.types import Array, Indices, Mask, Matrix
 from ncpcore.linalg._choice import is_cheap_to_factor
 from ncpcore.linalg._symmetric import Symmetric, acts_symmetrically
 from ncpcore.solvers._parts import thresholds
+from ncpcore.solvers._parts.balanced import Balanced
 from ncpcore.solvers._parts.curvature import Conditions
 from ncpcore.solvers._parts.prepared import prepared
 from ncpcore.solvers._parts.views import LARGEST_MADE_DENSE
@@ -80,6 +82,17 @@ class Diagnosis:
         self.domain: tuple[Array, Array] | None = getattr(run.problem, "_domain", None)
         # Linear, with bounds, and with the matrix's entries at hand.
         self.is_box_lcp: bool = problem is not None and self.is_box and problem._compiled is not None
+
+    @property
+    def has_start(self) -> bool:
+        """Other than the default one."""
+        run = self._run
+        return self.is_warm and not np.array_equal(run.x0, run.region.project(np.zeros(self.n)))
+
+    @property
+    def is_program(self) -> bool:
+        """Many constraints with their multipliers, as in a dense program's conditions."""
+        return bool(np.mean(self.matrix.diagonal() == 0) > thresholds.CONSTRAINT_SHARE)
 
     @lazy
     def is_fixed(self) -> Mask:
@@ -216,6 +229,27 @@ class Diagnosis:
     def is_symmetric_operator(self) -> bool:
         return (
             self.is_linear and self.is_box and self.form is Form.OPERATOR and acts_symmetrically(self.matrix)
+        )
+
+    @lazy
+    def balanced(self) -> Balanced | None:
+        """An LCP that is symmetric but for a few equations."""
+        run = self._run
+        if run.map.linear is None or not self.is_box:
+            return None
+        if "balanced" not in run.views:
+            run.views["balanced"] = Balanced.of(self.matrix, run.map.linear.q, run.region)
+        return run.views["balanced"]
+
+    @lazy
+    def is_flat_at_start(self) -> bool:
+        """Some row of a nonlinear F has all but no slope there, so that no scaling can be read from it."""
+        if self.is_linear or not self.is_box or self.form is Form.OPERATOR:
+            return False
+        x, f = self._run.x0, self._run.f0
+        reach = thresholds.FLAT * max(checks.largest(x), 1) * matrices.row_sizes(self.matrix)
+        return bool(
+            (is_flat := np.abs(f) > reach).any() and (is_flat & ~self._run.region.hull.is_held(x, f)).any()
         )
 
     @lazy

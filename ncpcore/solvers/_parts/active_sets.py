@@ -19,8 +19,11 @@ from ncpcore.solvers._parts import thresholds
 # Projected Gauss-Seidel sweeps each way, in place of a second factorisation. On a diffusion with transport
 # they carry a free boundary across many cells, where a round moves it by one.
 SWEEPS = 4
-# Dense factors are updated until this share of the unknowns has changed sides.
-UPDATED_SHARE = 0.15
+# Dense factors are updated until this share of the unknowns has changed sides. An update takes two products,
+# at this share of a factorisation's speed.
+UPDATED_SHARE, PRODUCT_SPEED = 0.15, 0.05
+# Updates of no more work than this are always made.
+FEW_OPERATIONS = 1e8
 ACCURACY = 1e-8
 
 Solve = Callable[[Array], Array]
@@ -48,7 +51,15 @@ class ActiveSets:
         sides = sides_at(np.zeros(f.size), f)
         for _ in range(most_factors):
             self.solve = self._factor(matrix, sides != 0, has_energy)
-            face = _Face(compiled, self.solve, f, lower, upper, sides, UPDATED_SHARE * f.size * is_dense)
+            face = _Face(
+                compiled,
+                self.solve,
+                f,
+                lower,
+                upper,
+                sides,
+                UPDATED_SHARE * f.size * (is_dense and most_factors > 1),
+            )
             while face.can_reach(sides):
                 d, g = face.solution(sides)
                 before, sides = sides, sides_at(d, g)
@@ -125,9 +136,10 @@ class _Face:
     def can_reach(self, sides: np.ndarray) -> bool:
         """False too for a set that has been tried, since the rounds would then cycle."""
         count = np.union1d(self.changed, np.flatnonzero(sides != self.sides)).size
-        return (
-            count <= len(self.directions) and sides.tobytes() not in self.seen and len(self.seen) <= 2 * count
-        )
+        factoring = PRODUCT_SPEED * np.count_nonzero(sides == 0) ** 3 * 2 / 3
+        is_cheap = 4 * sides.size**2 * (count - self.changed.size - 2) <= max(factoring, FEW_OPERATIONS)
+        is_new = sides.tobytes() not in self.seen and len(self.seen) <= 2 * count
+        return count <= len(self.directions) and is_cheap and is_new
 
     def solution(self, sides: np.ndarray) -> tuple[Array, Array]:
         """d, and matrix @ d + f where d is held."""
