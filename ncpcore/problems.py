@@ -161,11 +161,12 @@ class NCP:
     F : callable
         Returns n values for n unknowns; NaN or infinity where it is undefined.
     jac : callable, optional
-        ``jac(x)[i, j]`` is dF_i/dx_j: dense, sparse or a LinearOperator. By default, finite differences.
+        ``jac(x)[i, j]`` is dF_i/dx_j: dense, sparse (SciPy's, JAX's or PyTorch's) or a LinearOperator.
+        By default, finite differences on a pattern that is found from F.
     lower, upper, cone
         As for `LCP`.
     jac_sparsity : array_like or sparse matrix, optional
-        Marks the entries of the Jacobian that can be nonzero, so that few differences find them all.
+        Marks the entries of the Jacobian that can be nonzero, which spares the search for them.
 
     Examples
     --------

@@ -39,6 +39,8 @@ class Map:
     pattern: Sparse | None = None
     nfev = 0
     njev = 0
+    # Up to this size, an operator that `jac` returns is turned into its matrix.
+    largest_written_out = 0
     # Known after the first evaluation.
     precision: Precision = DOUBLE
 
@@ -176,6 +178,8 @@ class FunctionMap(Map):
                 return matrix
             return self._symmetry.restored(matrix, *rounding_and_steps(matrix, x, f, self.precision))
         matrix = self.given_jacobian(x)
+        if x.size <= self.largest_written_out and matrices.is_operator(matrix):
+            matrix = matrices.by_columns(matrix)
         if matrices.is_operator(matrix) or checks.first_not_finite(matrices.entries(matrix)) < 0:
             return matrix
         # An infinite slope, as of a root at zero, is replaced by a secant's.

@@ -9,6 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 from ncpcore._native import checks
 from ncpcore._native.matrix import CompiledMatrix
 from ncpcore._support import validate
+from ncpcore._support.deadline import check_time
 from ncpcore._support.foreign_sparse import from_other_libraries
 from ncpcore._support.types import Array, Indices, Matrix, Sparse
 
@@ -238,3 +239,13 @@ def row_weights(matrix: Matrix) -> Array:
     """Factors that bring each row's size to 1."""
     sizes = row_sizes(matrix)
     return 1 / np.where(sizes > 0, sizes, 1)
+
+
+def by_columns(operator: Matrix) -> Matrix:
+    """An operator's entries; sparse if under a tenth of them are not zero."""
+    n = operator.shape[0]
+    matrix = np.empty((n, n))
+    for j in range(n):
+        check_time()
+        matrix[:, j] = validate.as_vector("M @ x", operator @ np.eye(1, n, j)[0], n)
+    return canonical(matrix) if 10 * np.count_nonzero(matrix) < matrix.size else matrix

@@ -63,7 +63,7 @@ class Factors:
         The constraints are the rows that symmetry negates, and each accounts for one negative pivot.
         """
         assert self.row_factors is not None
-        return self._factors.negative_pivots - np.count_nonzero(self.row_factors[self.shifts < np.inf] < 0)
+        return self._factors.negative_pivots - int(np.sum(self.row_factors[self.shifts < np.inf] < 0))
 
     def solve(self, b: Array, rtol: float, *, transposed: bool = False) -> Array:
         """Raises `LinearSolveError` if x neither meets `rtol` nor is as good as rounding allows."""

@@ -146,7 +146,7 @@ def _descend_balanced(run: Run, problem: Balanced) -> None:
         progress.note(residual)
         if is_dense and free > STEADY * free_before:
             _try_pivoting(run, problem.M, whole, f)
-        free_before = free
+        free_before = float(free)
     if whole is not None:
         run.accept(whole)
     raise Stall("no step lowers the energy")

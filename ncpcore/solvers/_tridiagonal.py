@@ -37,12 +37,14 @@ class TridiagonalPivoting(Solver):
         method = CompiledTridiagonal(
             bands, *(own[order] for own in (problem.q, run.lower, run.upper, run.x0))
         )
+        quiet_rounds = 0
         for count in itertools.count():
             changes, x = method.round(count % 2 == 1)
             if not np.isfinite(x).all():
                 raise Stall("the elimination broke down")
             run.accept(x[place])
-            if changes == 0:
+            # A round sees the unknowns ahead as the last one left them, so one quiet round proves nothing.
+            if (quiet_rounds := 0 if changes else quiet_rounds + 1) == 2:
                 raise Stall("the active set has settled, but no more digits are to be had")
 
 

@@ -7,7 +7,7 @@ from models.model import INF, Model, diag, diffusion, one_sided, points
 
 
 def zero_lower_bound(size, seed=0):
-    """New Keynesian economies on a ring after a shock to patience: logs of consumption, inflation and rates."""
+    """New Keynesian economies on a ring, after a shock: logs of consumption, inflation and rates."""
     quarters, natural, target, slope = 100, 0.01, 0.005, 0.05
     count = max(round(size / 3 / quarters), 2)
     n, rng = count * quarters, np.random.default_rng(seed)
@@ -75,7 +75,7 @@ def durable_good(size):
 
 
 def plant_closure(size, scrap=5.5):
-    """The worth of waiting to close a plant whose demand drifts down. It is tridiagonal, and mostly transport."""
+    """The worth of waiting to close a plant whose demand drifts down. It is tridiagonal."""
     demand, h = np.linspace(0.1, 1, size, retstep=True)
     M = 0.05 * sp.identity(size) - diffusion(size, h, np.full(size, -0.012), (0.01 * demand) ** 2)
     return Model.linear(M, M @ (scrap + 4.5 * demand) - np.sqrt(demand), np.zeros(size))

@@ -29,7 +29,7 @@ def cavitation(size):
 
 
 def line_contact(size, thickening=2.8, speed=6.0):
-    """Elastohydrodynamic lubrication: pressures, and the offset that balances the load. The Jacobian is dense."""
+    """Elastohydrodynamic lubrication: pressures, and the offset that balances the load. It is dense."""
     n = size - 1
     x, h = np.linspace(-3, 2, n + 2, retstep=True)
     edges = h * (np.arange(n + 3) - 0.5)
@@ -65,7 +65,7 @@ def line_contact(size, thickening=2.8, speed=6.0):
 
 
 def rough_contact(size, seed=0, load=0.05):
-    """A rough, periodic punch on a half-space, by FFTs: pressures, and the approach that balances the load."""
+    """A rough punch on a half-space, by FFTs: pressures, and the approach that balances the load."""
     m = round(size**0.5)
     n, waves = m * m, 2 * np.pi * np.hypot(fft.fftfreq(m, 1 / m)[:, None], fft.rfftfreq(m, 1 / m))
     spectrum = np.where((waves > 0) & (waves < np.pi * m / 4), np.maximum(waves, 30) ** -1.75, 0)

@@ -72,7 +72,7 @@ def minimal_surface(size):
 
 
 def p_laplacian(size, p=4.0):
-    """A loaded membrane that rests on a dome. Where it is flat, its stiffness all but vanishes or blows up."""
+    """A loaded membrane on a dome. Where it is flat, its stiffness all but vanishes or blows up."""
     return _membrane(
         size, 1e-6, p / 2 - 1, -1.0, lambda x, y: 0.35 - 4 * (x - 0.47) ** 2 - 3 * (y - 0.52) ** 2
     )

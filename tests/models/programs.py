@@ -10,7 +10,7 @@ PENALTY, BANDWIDTH = 10.0, 0.1
 
 
 def trajectory_game(size, seed=0):
-    """Robots cross a ring and keep apart. The unknowns are positions, speeds, thrusts, and then multipliers."""
+    """Robots cross a ring and keep apart. The unknowns are positions, speeds, thrusts and multipliers."""
     robots = 3 if size < 1000 else 5 if size < 5000 else 12
     first, second = np.triu_indices(robots, 1)
     steps, rng = round(size / (10 * robots + first.size)), np.random.default_rng(seed)

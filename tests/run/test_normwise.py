@@ -46,7 +46,7 @@ def test_the_interior_point_method_goes_on_while_only_its_residual_falls():
 
 @pytest.mark.parametrize(("name", "seed"), [("cubic lp", 52), ("cubic lp", 56), ("cubic gram", 8)])
 def test_the_interior_point_method_takes_multiple_roots_to_rounding_level(name, seed):
-    """The Jacobian's pattern changes where a cube's slope vanishes, and the factors must keep their digits."""
+    """The Jacobian's pattern changes where a cube's slope vanishes, and the factors keep their digits."""
     problem = degenerate.FAMILIES[name](6000, seed)
     result = nc.solve(problem, solver=nc.InteriorPoint())
     assert result.success

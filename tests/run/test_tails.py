@@ -76,7 +76,7 @@ def test_time_steps_agree_with_those_to_a_tolerance(model, n):
 def test_no_method_follows_the_one_that_solves_a_porous_medium(side):
     old = time_stepped.drop(side)
     result = nc.solve(time_stepped.porous_medium_step(old), old)
-    assert (result.test, result.methods) == ("normwise", ("multilevel Newton",))
+    assert (result.test, result.methods) == ("normwise", ("globalized Newton",))
     assert result.nit < 30
     assert result.x.sum() == pytest.approx(old.sum(), rel=1e-10)
 

@@ -36,7 +36,7 @@ def colour_columns(by_row, by_column):
 def sift(starts, blocks, int parts, groups, const unsigned char[:, ::1] responses):
     """Splits each row's blocks of columns into `parts`, and keeps those to whose group the row responded.
 
-    `starts` and `blocks` are as in CSR, and so is the result. Bit i of responses[g] is that of row i to group g.
+    `starts` and `blocks` are as in CSR, and so is the result. Bit i of responses[g] is row i's to group g.
     """
     cdef int n = size_of(starts) - 1, count = size_of(groups), i, k, part
     cdef int* old_starts = ints(starts, n + 1)

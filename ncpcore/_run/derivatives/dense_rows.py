@@ -27,7 +27,7 @@ class DenseRows:
     def completed(
         self, matrix: Sparse, changes: Array, steps: Array, exact: Matrix, free: Mask, f: Array
     ) -> Sparse:
-        """`changes[g]` is that of the rows as group g took its `steps`; `exact` is the Jacobian's operator."""
+        """`changes[g]` is the rows' as group g took its `steps`; `exact` is the Jacobian's operator."""
         values, misfit = self._fitted(matrix[:, self.rows].T.toarray(), changes.T, steps)
         if misfit > MISFIT and (span := self._newton_span(matrix, free, f)) is not None:
             products = np.column_stack([(exact @ direction)[self.rows] for direction in span.T])
@@ -55,7 +55,7 @@ class DenseRows:
     def _newton_span(self, matrix: Sparse, free: Mask, f: Array) -> Array | None:
         """An orthonormal basis of the steps that satisfy the sparse rows, with the other unknowns held."""
         is_sparse = free & ~np.isin(np.arange(f.size), self.rows)
-        system = matrices.scaled(matrix, 1.0 * is_sparse, np.ones(f.size))
+        system = matrices.scaled(matrix, is_sparse.astype(np.float64), np.ones(f.size))
         system = matrices.shifted(system, np.where(is_sparse, SHIFT * matrices.row_sizes(matrix), 1.0))
         sides = [is_sparse * f, *(np.bincount([row], minlength=f.size).astype(float) for row in self.rows)]
         try:

@@ -71,7 +71,7 @@ class GroupTests:
         return np.array(bits), counts
 
     def column_lengths(self, columns: Indices) -> list[int]:
-        return [np.count_nonzero(self._response(column)) for column in columns[:, None]]
+        return [int(self._response(column).sum()) for column in columns[:, None]]
 
     def contradicts(self, known: Pattern) -> bool:
         """Whether a row responds to a group that holds none of its entries. One such entry may be missed."""
@@ -87,7 +87,8 @@ class GroupTests:
         """Raises `TooDense`. Rows that are known to be dense are not looked at."""
         n, budget = self.n, max(self.n, LEAST_BUDGET)
         is_dense = np.isin(np.arange(n), dense_rows)
-        starts, blocks = np.arange(n + 1, dtype=np.int32), np.zeros(n, np.int32)
+        starts: Indices = np.arange(n + 1, dtype=np.int32)
+        blocks: Indices = np.zeros(n, np.int32)
         # A block holds the columns that agree but for their last bits.
         bits, parts, groups = ((n - 1) // FIRST_BLOCKS).bit_length(), FIRST_BLOCKS, FIRST_BLOCKS
         while True:

@@ -1,4 +1,4 @@
-"""Gives a Jacobian of differences back the symmetry that their errors hide. Most fast methods depend on it."""
+"""Gives a Jacobian of differences back the symmetry that their errors hide, and that fast methods need."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ TRUSTED, MOST_ASYMMETRY, MEAN_ASYMMETRY = 1e-2, 3e-2, 1e-5
 
 
 class Symmetry:
-    """A result has the given pattern and its mirror image. Fixed unknowns have no columns, and lose their rows."""
+    """A result has a symmetric pattern. Fixed unknowns have no columns, and so lose their rows."""
 
     def __init__(self, is_fixed: Mask) -> None:
         self.is_fixed, self.pattern = is_fixed, GrowingPattern()

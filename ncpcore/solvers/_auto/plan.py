@@ -83,11 +83,9 @@ def _interior_point_leads(p: Diagnosis) -> bool:
     if not p.is_box:
         return (p.is_linear or p.n > limits.LARGEST_SMOOTHED_FIRST) and _may_be_monotone(p)
     is_large = p.n > (limits.LARGEST_PIVOTED_BLINDLY if p.is_linear else LARGEST_MADE_DENSE)
-    return (
-        is_large
-        and (p.form is Form.SPARSE or (p.form is Form.DENSE and not p.is_linear and p.is_program))
-        and p.is_saddle
-    )
+    if is_large and p.form is Form.DENSE:
+        return not p.is_linear and p.is_program and p.is_saddle
+    return is_large and p.form is Form.SPARSE and p.is_saddle
 
 
 def _suits_newton(p: Diagnosis) -> bool:
@@ -271,6 +269,11 @@ GENERAL = (
         Stage(_INTERIOR_POINT, 100, reason="any other NCP that may be monotone"),
         lambda p: not (p.is_linear or _interior_point_leads(p)) and _may_be_monotone(p),
     ),
-    Rule(Stage(ProximalPerturbation(), 1600, reason="any problem, to leave a local minimum"), lambda p: True),
+    Rule(
+        Stage(
+            ProximalPerturbation(), 1600, reason="to leave a local minimum, where pseudo-time was not tried"
+        ),
+        lambda p: p.is_linear or not _suits_newton(p),
+    ),
     Rule(Stage(Restarts(), reason="any problem, up to n = 5,000"), _is_retried, _restarts),
 )

@@ -27,8 +27,8 @@ RUNAWAY = 1e8
 class GlobalizedNewton(Solver):
     """Inexact Newton steps on the linearised problem, for an NCP with bounds and a dense or sparse Jacobian.
 
-    The steps come from multigrid or from factors. Where F is a gradient they descend on its energy, which need
-    not be convex. Otherwise they are taken in full under a watchdog, damped, or taken in pseudo-time.
+    The steps come from multigrid or from factors. Where F is a gradient they descend on its energy,
+    convex or not. Otherwise they are taken in full under a watchdog, damped, or taken in pseudo-time.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""Newton steps for an F with no energy: full ones under a watchdog, then damped ones, then steps in pseudo-time."""
+"""Newton steps for an F with no energy: in full under a watchdog, then damped, then in pseudo-time."""
 
 import math
 from typing import NamedTuple
@@ -17,6 +17,8 @@ from ncpcore.solvers._newton.step import MOST_SHIFTS, Step
 
 # The factor by which a Newton step may raise the residual: if it contracts, and if it is taken on trial.
 MOST_RISE, MOST_RISE_ON_TRIAL = 100, 1e4
+# Below this contraction any rise is due to the active set, which the next step mends.
+AS_IF_LINEAR = 1e-3
 # Pseudo-time takes over where a step would have to be shorter than this, or after so many tiny ones in a row.
 SHORTEST, TINY, MOST_TINY = 1e-4, 0.05, 5
 # The length of a step in pseudo-time aims at this contraction.
@@ -54,7 +56,7 @@ class Damping:
     def step(self, jacobian: Matrix, is_soft: Mask, x: Array, f: Array) -> Step:
         if not (isinstance(jacobian, np.ndarray) or self.run.is_linear):
             jacobian = self.pattern.matrix(self.pattern.values(jacobian))
-        if not self.shift and (is_soft & ~self.run.region.is_held(x, f)).any():
+        if not self.shift and (is_soft & ~self.run.region.hull.is_held(x, f)).any():
             self._shorten_time(x, f)
         for _ in range(MOST_SHIFTS):
             d = self._direction(jacobian, x, f)
@@ -73,7 +75,7 @@ class Damping:
 
     def _shorten_time(self, x: Array, f: Array) -> None:
         """At least to the time in which F would move x by its own size."""
-        speed = np.linalg.norm(f[~self.run.region.is_held(x, f)])
+        speed = np.linalg.norm(f[~self.run.region.hull.is_held(x, f)])
         self.shift = max(4 * self.shift, float(speed / (np.linalg.norm(x) or math.sqrt(x.size))))
         self._distrust_full_steps()
 
@@ -106,7 +108,7 @@ class Damping:
             if rise < 1 - length / 10 and not self.shift:
                 return step
             contraction = math.inf if rise == math.inf else self._contraction(jacobian, move, f_at_end - f)
-            if contraction < 1 and (self.shift or rise <= MOST_RISE):
+            if contraction < (1 if self.shift or rise <= MOST_RISE else AS_IF_LINEAR):
                 self._adapt_time(length, contraction)
                 return step
             if self.trusts_full_steps and length == 1 and rise <= MOST_RISE_ON_TRIAL:

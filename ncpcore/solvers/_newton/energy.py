@@ -1,9 +1,11 @@
-"""Newton steps for an F that is the gradient of an energy, convex or not. The energy itself is never needed."""
+"""Newton steps for an F that is the gradient of an energy, convex or not. Its value is never needed."""
 
 import math
 
 import numpy as np
+import scipy.sparse as sp
 
+from ncpcore._native import checks
 from ncpcore._native.matrix import CompiledMatrix
 from ncpcore._run.endings import Stall
 from ncpcore._run.state import Run
@@ -40,9 +42,12 @@ class EnergyDescent:
     def __init__(self, run: Run, engine: Engine, weights: Array) -> None:
         self.run, self.engine, self.weights, self.pattern = run, engine, weights, GrowingPattern()
         self.convexifying = self.smoothing = self.fall = 0.0
+        self.knows_links = False
         self.shares = np.where(np.isfinite(run.lower) | np.isfinite(run.upper), 1, UNBOUNDED_SHARE)
 
     def step(self, jacobian: Matrix, is_soft: Mask, x: Array, f: Array) -> Step:
+        if self.smoothing and not self.knows_links and is_soft.any():
+            self._find_links(x)
         hessian, gradient = self._hessian(jacobian), self.weights * f
         is_diffusion = _is_diffusion(hessian)
         if is_diffusion and self.smoothing:
@@ -53,6 +58,14 @@ class EnergyDescent:
         self._adapt_shifts(length, is_diffusion)
         self.fall += (fall := -slope * length / 2)
         return Step(end, f_at_end, length, is_advance=fall > WORTHWHILE * self.fall)
+
+    def _find_links(self, x: Array) -> None:
+        """Soft rows may have no entries at all. At a rough point nearby they do."""
+        view, size = self.run.map, 1e-3 * (checks.largest(x) or 1.0)
+        rough = self.run.region.project(x + size * np.abs(matrices.random_direction(x.size)))
+        if sp.issparse(jacobian := view.jacobian_if_defined(rough, view.value_if_defined(rough))):
+            self.pattern.values(jacobian)
+        self.knows_links = True
 
     def _hessian(self, jacobian: Matrix) -> Matrix:
         """Exactly symmetric."""
@@ -90,7 +103,7 @@ class EnergyDescent:
             self.smoothing = max(4 * self.smoothing, FIRST_SMOOTHING)
 
     def _smoothed(self, hessian: Sparse, is_soft: Mask) -> Sparse:
-        """Plus a Laplacian with the same links and the same leaks at the edge, but equally stiff everywhere."""
+        """Plus a Laplacian with the same links and leaks at the edge, but equally stiff everywhere."""
         hierarchy, rows, columns = self.run.memory.hierarchy, self.pattern.rows, hessian.indices
         # The units in which the hierarchy has found it to be a diffusion.
         units = np.ones(self.run.n) if hierarchy is None or hierarchy.columns is None else hierarchy.columns

@@ -1,4 +1,4 @@
-"""Solves a linearised problem by a few rounds of the primal-dual active-set method, on dense or sparse factors.
+"""Solves a linearised problem by a few rounds of the primal-dual active-set method, on factors.
 
 The unknown is the step d, with matrix @ d + f complementary to lower <= d <= upper.
 """
@@ -84,7 +84,7 @@ def _dense_solver(matrix: Array, free: np.ndarray, has_energy: bool) -> Solve:
         return np.zeros_like
     block = matrix.take(free, 0).take(free, 1)
     on_block = _cholesky(block) if has_energy else DenseLU().factor(block)
-    return lambda b: np.bincount(free, on_block(b[free], 0), b.size)
+    return lambda b: np.asarray(np.bincount(free, on_block(b[free], 0), b.size), np.float64)
 
 
 def _cholesky(block: Array) -> Callable[[Array, float], Array]:

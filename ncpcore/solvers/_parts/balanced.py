@@ -72,17 +72,17 @@ class Balanced:
             check_time()
             f, moving = self._reduced(x, gradient)
             yield x, f
-            normals, own = self.normals[:, moving], f[moving]
-            own = own - _fit(normals, own) @ normals
-            before, norm = norm, own @ own
+            normals, own = self.normals.take(moving, 1), f[moving]
+            own = own - _combined(_fit(normals, own), normals)
+            before, norm = norm, float(own @ own)
             z = norm / before * direction[moving]
-            z -= _fit(normals, z) @ normals + own
+            z -= _combined(_fit(normals, z), normals) + own
             if not own @ z < -0.1 * norm:
                 z = -own
             image = self._image(moving, z)
             if not (norm > 0 and (curvature := z @ image[moving]) > 0):
                 return
-            if (taken := self._step(x, f, moving, z, image, -(own @ z) / curvature)) is None:
+            if (taken := self._step(x, f, moving, z, image, -float(own @ z / curvature))) is None:
                 return
             x, direction = x.copy(), np.zeros(x.size)
             x[moving], direction[moving] = taken[0], z
@@ -97,20 +97,20 @@ class Balanced:
         """F with the multipliers that suit the free unknowns best; and the unknowns that it does not hold."""
         can_fall, can_rise = x > self.lower, x < self.upper
         if (free := np.flatnonzero(can_fall & can_rise)).size:
-            self.multipliers = _fit(self.normals[:, free], gradient[free])
-        f = gradient - self.multipliers @ self.normals
+            self.multipliers = _fit(self.normals.take(free, 1), gradient[free])
+        f = gradient - _combined(self.multipliers, self.normals)
         f[self.rows] = 0
         return f, np.flatnonzero((can_fall & (f >= 0)) | (can_rise & (f < 0)))
 
     def _step(
         self, x: Array, f: Array, moving: Indices, z: Array, image: Array, length: float
     ) -> tuple[Array, Array] | None:
-        """The longest projected step that lowers the energy: the unknowns' new values, and the change in F."""
+        """A projected step that lowers the energy: the unknowns' new values, and the change in F."""
         start, lower, upper, normals = (
             x[moving],
             self.lower[moving],
             self.upper[moving],
-            self.normals[:, moving],
+            self.normals.take(moving, 1),
         )
         for _ in range(40):
             end = start + length * z
@@ -133,8 +133,13 @@ def _sums(normals: Array, x: Array) -> Array:
     return (normals * x).sum(axis=1)
 
 
+def _combined(amounts: Array, normals: Array) -> Array:
+    """For one equation, several times faster than `@`."""
+    return np.dot(amounts, normals) if amounts.size > 1 else amounts[0] * normals[0]
+
+
 def _fit(normals: Array, values: Array) -> Array:
-    return np.linalg.lstsq(normals @ normals.T, normals @ values, rcond=1e-14)[0]
+    return np.linalg.lstsq(normals @ normals.T, normals @ values, rcond=1e-14)[0].astype(np.float64)
 
 
 def _project(z: Array, normals: Array, levels: Array, lower: Array, upper: Array) -> Array | None:
@@ -146,7 +151,7 @@ def _project(z: Array, normals: Array, levels: Array, lower: Array, upper: Array
             return x
         free = normals * (is_free := x == shifted)
         amounts = np.linalg.lstsq(free @ free.T + damping * whole, misses, rcond=1e-14)[0]
-        trial = np.clip(moved := shifted + amounts @ normals, lower, upper)
+        trial = np.clip(moved := shifted + _combined(amounts, normals), lower, upper)
         left = levels - _sums(normals, trial)
         if np.array_equal(trial == moved, is_free) and np.all(
             np.abs(left) <= BALANCED * (abs(normals) @ abs(trial))

@@ -13,8 +13,8 @@ from ncpcore.solvers._parts.views import scaled_view
 
 # In scaled units: how far inside their bounds the unknowns start, and the multipliers.
 MARGIN, MULTIPLIER_MARGIN = 1e-2, 1.0
-# Curvature that is negative by less than this is rounding.
-SLIGHT = 1e-6
+# Curvature that is negative by less than this may be the error of differences.
+SLIGHT = 1e-4
 
 
 class Conditions:

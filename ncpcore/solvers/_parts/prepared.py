@@ -1,4 +1,4 @@
-"""A large Jacobian as the diagnosis and the Newton driver take it, without rows that would hide its structure."""
+"""A large Jacobian for the diagnosis and the Newton driver, without rows that would hide its structure."""
 
 import numpy as np
 
@@ -18,7 +18,8 @@ def prepared(jacobian: Matrix, x: Array, f: Array, is_fixed: Mask) -> tuple[Matr
     sizes, least = matrices.row_sizes(jacobian), np.abs(f) / (FURTHEST * (checks.largest(x) or 1.0))
     is_soft = (sizes < least) & (sizes <= SOFT_SHARE * sizes.max()) & ~is_fixed
     if is_fixed.any():
-        jacobian = matrices.scaled(jacobian, 1.0 * ~is_fixed, 1.0 * ~is_fixed)
+        kept = np.where(is_fixed, 0.0, 1.0)
+        jacobian = matrices.scaled(jacobian, kept, kept)
     elif not is_soft.any():
         return jacobian, is_soft
     return matrices.shifted(jacobian, is_soft * least + is_fixed * np.where(sizes > 0, sizes, 1)), is_soft

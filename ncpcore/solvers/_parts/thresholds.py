@@ -38,3 +38,5 @@ UNPAIRED_SHARE = 0.5
 FLAT = 100
 # From this share of zeros on its diagonal, a dense Jacobian is singular on too many active sets.
 CONSTRAINT_SHARE = 0.1
+# Up to this size, a product for each column at every step costs less than an unpreconditioned Krylov solve.
+LARGEST_WRITTEN_JACOBIAN = 500
