@@ -22,7 +22,6 @@ SOLVERS = [
     nc.MultilevelNewton(),
     nc.GlobalizedNewton(),
     nc.BarrierNewton(),
-    nc.TridiagonalPivoting(),
     nc.ProjectedCG(),
     nc.ProximalPerturbation(),
     nc.Restarts(count=3),

@@ -79,7 +79,7 @@ def test_callback_sees_each_step_and_can_stop(solver):
     assert seen == list(range(1, result.nit + 1))
     assert len(result.history) == result.nit + 1
     stopped = nc.solve(PROBLEM, solver=solver, tol=1e-9, callback=lambda state: True)
-    assert (stopped.status, stopped.nit) == (nc.Status.STOPPED, 1)
+    assert (stopped.status, stopped.nit) == (nc.Status.STOPPED if result.nit > 1 else nc.Status.SOLVED, 1)
 
 
 @pytest.mark.parametrize(

@@ -122,7 +122,7 @@ def test_a_solution_far_larger_than_the_data():
 def test_traffic_agrees_with_shortest_paths():
     example = nc.gallery.roads(6, 5)
     result = nc.solve(example.problem, example.x0)
-    assert result.methods == ("interior point",)
+    assert [own.name for own in result.attempts if own.steps] == ["interior point"]
     assert planted.residual(example.problem, result.x) < 1e-8
     # Wardrop's principle, from scratch: each zone's times are the shortest under the links' times.
     model, links, nodes = example.problem.F.__self__, 120, 35

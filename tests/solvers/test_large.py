@@ -52,7 +52,7 @@ def test_multilevel_needs_few_steps_in_any_order_and_scaling(name, disguise):
     assert result.success
     assert planted.residual(plain, x) < 1e-9 * abs(plain.M).max()
     if (name, disguise) != ("convection", "both"):
-        assert result.methods == ("multilevel Newton",)
+        assert result.methods == ("tridiagonal pivoting" if name == "string" else "multilevel Newton",)
         assert result.nit <= 20
 
 

@@ -42,20 +42,19 @@ class EnergyDescent:
     def __init__(self, run: Run, engine: Engine, weights: Array) -> None:
         self.run, self.engine, self.weights, self.pattern = run, engine, weights, GrowingPattern()
         self.convexifying = self.smoothing = self.fall = 0.0
-        self.knows_links = False
+        self.knows_links, self.is_plain = False, bool(np.all(weights == 1))
         self.shares = np.where(np.isfinite(run.lower) | np.isfinite(run.upper), 1, UNBOUNDED_SHARE)
 
     def step(self, jacobian: Matrix, is_soft: Mask, x: Array, f: Array) -> Step:
         if self.smoothing and not self.knows_links and is_soft.any():
             self._find_links(x)
         hessian, gradient = self._hessian(jacobian), self.weights * f
-        is_diffusion = _is_diffusion(hessian)
-        if is_diffusion and self.smoothing:
+        if self.smoothing and _is_diffusion(hessian):
             hessian = self._smoothed(hessian, is_soft)
         d = self._descent(hessian, x, gradient)
         slope = float(gradient @ d)
         length, end, f_at_end = self._search(x, f, d, slope)
-        self._adapt_shifts(length, is_diffusion)
+        self._adapt_shifts(length, hessian)
         self.fall += (fall := -slope * length / 2)
         return Step(end, f_at_end, length, is_advance=fall > WORTHWHILE * self.fall)
 
@@ -72,6 +71,10 @@ class EnergyDescent:
         if isinstance(jacobian, np.ndarray):
             halved = self.weights[:, None] / 2 * jacobian
             return halved + halved.T
+        # A mildly nonlinear problem would spend a fifth of its time on the pattern.
+        self.is_plain = self.is_plain and not self.smoothing and CompiledMatrix(jacobian).is_symmetric()
+        if self.is_plain:
+            return jacobian
         halved = self.pattern.values(jacobian) * (self.weights / 2)[self.pattern.rows]
         return self.pattern.matrix(halved + halved[self.pattern.mirrors])
 
@@ -93,11 +96,11 @@ class EnergyDescent:
         sizes = np.where(sizes > 0, sizes, 1 / matrices.row_weights(hessian))
         return matrices.shifted(hessian, self.convexifying * self.shares * sizes)
 
-    def _adapt_shifts(self, length: float, is_diffusion: bool) -> None:
+    def _adapt_shifts(self, length: float, hessian: Matrix) -> None:
         if length >= LONG:
             self.convexifying *= (self.convexifying > LEAST_SHIFT) / 3
             self.smoothing *= (self.smoothing > 100 * LEAST_SHIFT) / (5 * length)
-        elif length < SHORT and not is_diffusion:
+        elif length < SHORT and not _is_diffusion(hessian):
             self.convexifying = max(2 * self.convexifying, FIRST_CONVEXIFYING / 10)
         elif length < (SHORT if self.smoothing else TINY):
             self.smoothing = max(4 * self.smoothing, FIRST_SMOOTHING)

@@ -74,7 +74,7 @@ class ActiveSets:
         if isinstance(matrix, np.ndarray):
             return _dense_solver(matrix, np.flatnonzero(~is_held), has_energy)
         factors = Factors(self.planner.plan(matrix), matrix, np.where(is_held, np.inf, 0))
-        if has_energy and factors.wrong_pivots:
+        if has_energy and factors.row_factors is not None and factors.wrong_pivots:
             raise NotConvex
         return lambda b: factors.solve(b * ~is_held, ACCURACY)
 

@@ -48,6 +48,8 @@ class Diagonal(enum.Enum):
 
 def is_gradient(jacobian: Matrix, weights: Array) -> bool:
     """Whether weights * F has a symmetric Jacobian, as nearly as a search on the energy needs."""
+    if np.all(weights == 1) and CompiledMatrix(jacobian).is_symmetric():
+        return True
     v = matrices.random_direction(weights.size)
     asymmetry = np.abs(weights * (jacobian @ v) - (weights * v) @ jacobian)
     terms = weights * CompiledMatrix(jacobian).absolute_product(v)
