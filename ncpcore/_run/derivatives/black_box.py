@@ -14,6 +14,8 @@ from ncpcore._support.types import Array, Matrix, Sparse
 LARGEST_UNSEARCHED = 200
 # The share of a row's change by which a Jacobian may miss it, before entries are suspected of being hidden.
 SURPRISE = 1e-3
+# A diagonal entry is heavy from this share of its row.
+HEAVY = 0.2
 
 
 class BlackBox:
@@ -45,15 +47,33 @@ class BlackBox:
         if known.pattern is None and not known.is_dense and x.size > LARGEST_UNSEARCHED:
             self._search(x)
         matrix = self.differences.jacobian(x, f)
-        if known.pattern is None or not self._is_surprising(matrix, x, f):
-            return matrix
+        if known.pattern is not None and self._is_surprising(matrix, x, f) and self._finds_more(x):
+            matrix = self.differences.jacobian(x, f)
+        return matrix if known.pattern is None else self._with_true_row_sums(matrix, x, f)
+
+    def _finds_more(self, x: Array) -> bool:
         if self.excused:
             self.excused -= 1
-        elif self._search(x):
-            self.patience = 0
-            return self.differences.jacobian(x, f)
-        else:
-            self.excused, self.patience = self.patience, 2 * self.patience + 1
+            return False
+        is_new = self._search(x)
+        self.excused, self.patience = (0, 0) if is_new else (self.patience, 2 * self.patience + 1)
+        return is_new
+
+    def _with_true_row_sums(self, matrix: Sparse, x: Array, f: Array) -> Sparse:
+        """Heavy diagonal entries are corrected to make the matrix right for a move of all unknowns at once.
+
+        A diffusion's entries nearly cancel. Curvature and kinks, which one unknown's move meets and a
+        smooth move does not, would otherwise swamp what is left of them.
+        """
+        moved = self.differences.moved(x, rounding_and_steps(matrix, x, f, self.precision)[1])
+        move, change = moved - x, self.if_defined(moved) - f
+        own_terms = np.abs(matrix.diagonal() * move)
+        is_heavy = (own_terms > HEAVY * CompiledMatrix(matrix).absolute_product(move)) & np.isfinite(change)
+        if not is_heavy.any():
+            return matrix
+        rows = matrices.row_of_entries(matrix)
+        places = np.flatnonzero((rows == matrix.indices) & is_heavy[rows])
+        matrix.data[places] += (change - matrix @ move)[is_heavy] / move[is_heavy]
         return matrix
 
     def _is_surprising(self, matrix: Sparse, x: Array, f: Array) -> bool:

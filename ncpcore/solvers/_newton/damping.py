@@ -112,6 +112,8 @@ class Damping:
                 self._adapt_time(length, contraction)
                 return step
             if self.trusts_full_steps and length == 1 and rise <= MOST_RISE_ON_TRIAL:
+                # While the residual is no guide, a step that only cuts the linear one may be far off.
+                self.engine.turn_to_factors(jacobian)
                 self.watched = _Watched(jacobian, x, f, float(np.linalg.norm(d)))
                 return Step(end, f_at_end, length)
             self._distrust_full_steps()

@@ -56,6 +56,11 @@ class Engine:
         self.has_factors = True
         return d
 
+    def turn_to_factors(self, matrix: Matrix) -> None:
+        """For exact steps from now on, if they can be afforded."""
+        if self.credit and is_worth_factoring(self.factors.planner.plan(matrix).operations, matrix):
+            self.credit = 0
+
     def correction(self, error: Array) -> Array | None:
         """What an error in F does to the latest step; None where that would cost another solve."""
         return self.factors.solve(error) if self.has_factors else None
