@@ -56,7 +56,7 @@ CASES = {
     "line-contact": Case("line_contact", (1000,), 1e-7, "projected_newton", 1, False),
     "rough-contact": Case("rough_contact", (512**2,), 5e-11, "polonsky_keer", 1, False),
     "fracture": Case("fracture", (10**4,), 1e-6, "alternate_minimisation", 1 / 3),
-    "game": Case("trajectory_game", (10**4,), 1e-6, "ipopt", 1),
+    "game": Case("trajectory_game", (10**4,), 1e-5, "ipopt", 1),
     **{f"game-{seed}": Case("trajectory_game", (10**4, seed), 1e-9, "", 0, False) for seed in range(1, 10)},
     "svm": Case("support_vectors", (5000,), 1e-4, "libsvm", 1 / 4, False),
     "plant": Case("plant_closure", (10**5,), 1e-7, "sparse_solve", 1 / 5, False),

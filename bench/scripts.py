@@ -110,7 +110,7 @@ def ipopt(m: Model, tol: float) -> np.ndarray:
     z = casadi.MX.sym("z", n)
     rows = casadi.vertcat(motion @ z - own["initial"], add @ (offsets @ z) ** 2 - 1)
     program = {"x": z, "f": casadi.dot(own["weights"], (z - own["wish"]) ** 2) / 2, "g": rows}
-    quiet = {"print_level": 0, "sb": "yes", "tol": tol / 1000, "bound_relax_factor": 0}
+    quiet = {"print_level": 0, "sb": "yes", "tol": tol / 1e4, "bound_relax_factor": 0}
     solver = casadi.nlpsol("game", "ipopt", program, {"ipopt": quiet, "print_time": False})
     most = np.where(np.arange(m.n - n) < equations, 0, np.inf)
     answer = solver(x0=m.x0[:n], lbx=m.lower[:n], ubx=m.upper[:n], lbg=0, ubg=most)
