@@ -33,7 +33,7 @@ def colour_columns(by_row, by_column):
     return result
 
 
-def sift(starts, blocks, int parts, groups, const unsigned char[:, ::1] responses):
+def sift(starts, blocks, int parts, groups, cnp.ndarray responses not None):
     """Splits each row's blocks of columns into `parts`, and keeps those to whose group the row responded.
 
     `starts` and `blocks` are as in CSR, and so is the result. Bit i of responses[g] is row i's to group g.
@@ -42,7 +42,11 @@ def sift(starts, blocks, int parts, groups, const unsigned char[:, ::1] response
     cdef int* old_starts = ints(starts, n + 1)
     cdef int* old_blocks = ints(blocks, old_starts[n])
     cdef int* group_of = ints(groups, count)
-    if 8 * responses.shape[1] < n or groups.min() < 0 or groups.max() >= responses.shape[0]:
+    if responses.ndim != 2 or responses.dtype != np.uint8 or not responses.flags.c_contiguous:
+        raise ValueError("the responses must be a contiguous matrix of bytes")
+    cdef const unsigned char* bits = <const unsigned char*>cnp.PyArray_DATA(responses)
+    cdef Py_ssize_t width = responses.shape[1]
+    if 8 * width < n or groups.min() < 0 or groups.max() >= responses.shape[0]:
         raise ValueError("a group or a row has no response")
     new_starts = np.zeros(n + 1, np.int32)
     cdef int* ends = ints(new_starts, n + 1) + 1
@@ -51,7 +55,7 @@ def sift(starts, blocks, int parts, groups, const unsigned char[:, ::1] response
         for i in range(n):
             for k in range(old_starts[i], old_starts[i + 1]):
                 for part in range(parts * old_blocks[k], min(parts * (old_blocks[k] + 1), count)):
-                    if responses[group_of[part], i >> 3] >> (i & 7) & 1:
+                    if bits[group_of[part] * width + (i >> 3)] >> (i & 7) & 1:
                         kept.push_back(part)
             ends[i] = kept.size()
     new_blocks = np.empty(kept.size(), np.int32)
