@@ -270,6 +270,11 @@ class Run:
         self.check_budget()
         return verdict.shortfall
 
+    def accept_verdict(self, verdict: Verdict, steps: int) -> None:
+        """As `accept`, for a point that has had a thorough verdict already."""
+        self._judged = verdict.x, verdict.f, True, verdict
+        self.accept(verdict.x, verdict.f, steps=steps)
+
     def _log(self, residual: float, merit: float, step: float) -> None:
         self.history.append((residual, merit, step, self.map.nfev))
         if self.verbose:

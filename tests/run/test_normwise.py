@@ -53,6 +53,16 @@ def test_the_interior_point_method_takes_multiple_roots_to_rounding_level(name, 
     assert planted.residual(problem, result.x) <= 1e-10
 
 
+@pytest.mark.parametrize(("name", "seed"), [("cubic qp", 0), ("cubic qp", 16), ("cubic lp", 7)])
+def test_an_ending_that_passes_once_it_is_polished_is_kept(name, seed):
+    """A further Newton step on the face finds the triple roots again, and fails."""
+    problem = degenerate.FAMILIES[name](1500, seed)
+    result = nc.solve(problem)
+    with_tol = nc.solve(problem, tol=max(result.residual, 1e-11))
+    assert result.success
+    assert result.nit <= with_tol.nit + 8
+
+
 @pytest.mark.parametrize("unit", [1e-12, 1e12])
 @pytest.mark.parametrize("name", ["conic lp", "conic gram"])
 def test_they_are_in_any_unit_of_the_constants(name, unit):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import NoReturn
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ncpcore._native.interior import CompiledInterior, CompiledSystem
 from ncpcore._run.endings import OutOfDigits, Stall
 from ncpcore._run.maps import LinearMap
 from ncpcore._run.state import Run
+from ncpcore._run.verdict.judge import Verdict
 from ncpcore._sets import Cones, Region
 from ncpcore._support import matrices
 from ncpcore._support.deadline import check_time
@@ -89,15 +91,10 @@ def _absolute_tol(run: Run) -> float:
     return -1.0 if run.judge.tol is None else run.judge.tol
 
 
-def _passes(run: Run, x: Array, f: Array) -> bool:
-    return run.assess(x, f, thorough=True).test is not None
-
-
-def _accept_if_passing(run: Run, x: Array, f: Array) -> None:
-    """A failed try at the bounds leaves no trace, and costs the iterate nothing."""
-    if _passes(run, x, f):
-        run.accept(x, f, steps=min(run.max_iter - run.nit, 1))
-        raise Stall("the point on the bounds passes, but no more digits are to be had")
+def _end_at(run: Run, passed: Verdict) -> NoReturn:
+    """Only a try at the bounds that passes counts as a step. One that fails leaves no trace."""
+    run.accept_verdict(passed, steps=min(run.max_iter - run.nit, 1))
+    raise Stall("the point on the bounds passes, but no more digits are to be had")
 
 
 def _advance(run: Run, method: LinearInterior, near: float) -> tuple[int, Array]:
@@ -165,12 +162,12 @@ def _finish(
         # The point is in the cones already, and a second projection would only add rounding.
         x = run.region.hull.project(x)
         f = run.evaluate(x)
-        if _passes(run, x, f):
+        if (verdict := run.assess(x, f, thorough=True)).test:
             if unreported is not None and run.is_watched:
                 run.show(run.region.project(method.point()), None, *unreported[0, 1:])
             elif unreported is not None:
                 run.record_steps(unreported)
-            _accept_if_passing(run, x, f)
+            _end_at(run, verdict)
         if not run.region.is_box:
             run.offer_point(x, f)
 
@@ -244,17 +241,22 @@ class _Nonlinear:
     def _finish(self) -> None:
         """Newton's method on the face, for as long as it converges as it should."""
         run, method, before = self.run, self.method, math.inf
+        passes: list[Verdict] = []
         for count in range(NEWTON_STEPS):
             x, error = method.finish(ROUNDS, count > 0, -1.0)
             x = run.region.project(x)
             f = run.evaluate(x)
             residual = run.region.residual(x, f)
             if residual == math.inf:
-                return
-            if run.assess(x, f).shortfall <= 1 or residual > before / 4 or error > HOPELESS:
+                break
+            # A thorough verdict costs several Jacobians, and its polishing only helps near rounding level.
+            verdict = run.assess(x, f, thorough=residual <= NEAR * checks.largest(run.f0))
+            if verdict.test:
+                passes.append(verdict)
+            # What polishing had to remove is noise or a multiple root, on which a step gains little.
+            if verdict.shortfall <= 1 or verdict.x is not x or residual > before / 4 or error > HOPELESS:
                 break
             before = residual
             method.linearize(*self._linearized(x, f))
-        # A thorough verdict costs several Jacobians, and its polishing only helps near rounding level.
-        if residual <= NEAR * checks.largest(run.f0) or run.assess(x, f).test:
-            _accept_if_passing(run, x, f)
+        if passes:
+            _end_at(run, min(passes, key=Verdict.rank))
