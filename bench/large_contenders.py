@@ -55,7 +55,7 @@ def ncpcore(p: Problem) -> Callable[[], np.ndarray]:
 
 
 def _set_petsc_options(p: Problem, kind: str, forcing: float) -> None:
-    from petsc4py import PETSc
+    import petsc_peer
 
     krylov = "cg" if p.symmetric else "gmres"
     linear_solver = {
@@ -76,48 +76,15 @@ def _set_petsc_options(p: Problem, kind: str, forcing: float) -> None:
             "mg_levels_ksp_max_it": 1,
         },
     }[kind]
-    newton = {"snes_type": "vinewtonrsls", "snes_linesearch_type": "basic", "snes_max_it": 100_000}
-    limits = {"snes_max_funcs": 10**6, "snes_divergence_tolerance": -1, "snes_max_linear_solve_fail": 1000}
-    stops = {
-        "ksp_rtol": forcing,
-        "snes_atol": p.tol,
-        "snes_rtol": 0,
-        "snes_stol": 0,
-        "snes_vi_zero_tolerance": 1e-12,
-    }
-    for name, value in {**newton, **limits, **stops, **linear_solver}.items():
-        PETSc.Options()[name] = value
+    newton = {"snes_linesearch_type": "basic", "snes_max_linear_solve_fail": 1000}
+    stops = {"ksp_rtol": forcing, "snes_atol": p.tol, "snes_vi_zero_tolerance": 1e-12}
+    petsc_peer.set_options(newton | stops | linear_solver)
 
 
 def _petsc_solve(p: Problem, x0: np.ndarray, grid: Any = None) -> np.ndarray:
-    from petsc4py import PETSc
+    import petsc_peer
 
-    matrix = PETSc.Mat().createAIJ((p.n, p.n), csr=(p.M.indptr, p.M.indices, p.M.data))
-    x, f = matrix.createVecs() if grid is None else (grid.createGlobalVec(), grid.createGlobalVec())
-    x.array[:] = x0
-
-    def function(snes: Any, x: Any, f: Any) -> None:
-        f.array[:] = p.F(x.array_r)
-        # Its own test is on the 2-norm; this stops it as soon as the benchmark's is met.
-        if p.residual(x.array_r, f.array_r) <= p.tol:
-            snes.setTolerances(atol=1e30)
-
-    def jacobian(snes: Any, x: Any, matrix: Any, same: Any) -> None:
-        if not p.linear:
-            values = p.jac(x.array_r).tocsr()
-            matrix.setValuesCSR(values.indptr, values.indices, values.data)
-            matrix.assemble()
-
-    snes = PETSc.SNES().create()
-    if grid is not None:
-        snes.setDM(grid)
-    snes.setFunction(function, f)
-    snes.setJacobian(jacobian, matrix)
-    snes.setFromOptions()
-    bounds = (np.clip(b, PETSc.NINFINITY, PETSc.INFINITY) for b in (p.lower, p.upper))
-    snes.setVariableBounds(*(PETSc.Vec().createWithArray(b) for b in bounds))
-    snes.solve(None, x)
-    return x.array.copy()
+    return petsc_peer.solve(p, x0, p.tol, p.M, p.linear, grid)
 
 
 def petsc(kind: str, forcing: float, p: Problem) -> Callable[[], np.ndarray]:

@@ -135,39 +135,8 @@ def sparse_solve(m: Model, tol: float) -> np.ndarray:
 
 def petsc(m: Model, tol: float) -> np.ndarray:
     """The reduced-space Newton method with LU factors and its backtracking search."""
-    from petsc4py import PETSc
+    import petsc_peer
 
-    settings = {
-        "snes_type": "vinewtonrsls",
-        "ksp_type": "preonly",
-        "pc_type": "lu",
-        "snes_max_it": MOST_STEPS,
-    }
-    settings |= {"snes_rtol": 0, "snes_stol": 0, "snes_divergence_tolerance": -1, "snes_max_funcs": 10**6}
-    for name, value in settings.items():
-        PETSc.Options()[name] = value
+    petsc_peer.set_options({"ksp_type": "preonly", "pc_type": "lu"})
     first = m.jac(m.x0 + np.random.default_rng(0).random(m.n)).tocsr()  # where no entry vanishes
-    matrix = PETSc.Mat().createAIJ(first.shape, csr=(first.indptr, first.indices, first.data))
-    x, f = matrix.createVecs()
-    x.array[:] = m.x0
-
-    def function(snes: PETSc.SNES, x: PETSc.Vec, f: PETSc.Vec) -> None:
-        f.array[:] = m.F(x.array_r)
-        # Its own test is on the 2-norm; this stops it as soon as the benchmark's is met.
-        if m.residual(x.array_r, f.array_r) <= tol:
-            snes.setTolerances(atol=1e30)
-
-    def jacobian(snes: PETSc.SNES, x: PETSc.Vec, matrix: PETSc.Mat, same: PETSc.Mat) -> None:
-        values = m.jac(x.array_r).tocsr()
-        matrix.zeroEntries()
-        matrix.setValuesCSR(values.indptr, values.indices, values.data)
-        matrix.assemble()
-
-    snes = PETSc.SNES().create()
-    snes.setFunction(function, f)
-    snes.setJacobian(jacobian, matrix)
-    snes.setFromOptions()
-    bounds = (np.clip(own, PETSc.NINFINITY, PETSc.INFINITY) for own in (m.lower, m.upper))
-    snes.setVariableBounds(*(PETSc.Vec().createWithArray(own) for own in bounds))
-    snes.solve(None, x)
-    return x.array.copy()
+    return petsc_peer.solve(m, m.x0, tol, first, is_linear=False)

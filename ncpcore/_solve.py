@@ -194,6 +194,7 @@ def _run_and_judge(run: Run, solver: Solver, start: Array) -> Result:
     except Finished as end:
         if end.status is not Status.SOLVED:
             status, cause = end.status, end.cause
+    run.views.clear()  # they refer to the run, so that only the garbage collector would free them
     return _conclude(run, status, cause, remedy)
 
 

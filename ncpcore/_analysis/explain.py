@@ -52,4 +52,4 @@ def explain(problem: Problem, x0: ArrayLike | None = None, *, solver: Solver | N
     run.x0, run.f0 = chain._start(run, start)
     if not np.isfinite(run.f0).all():
         raise ValueError("F is NaN or infinite at the starting point, so the problem cannot be diagnosed")
-    return Explanation(str(Diagnosis(run)), tuple(chain._stages_for(run)))
+    return Explanation(str(Diagnosis.of(run)), tuple(chain._stages_for(run)))

@@ -176,7 +176,7 @@ class FunctionMap(Map):
             matrix = self.differences.jacobian(x, f)
             if not sp.issparse(matrix):
                 return matrix
-            return self._symmetry.restored(matrix, *rounding_and_steps(matrix, x, f, self.precision))
+            return self._symmetry.restored(matrix, rounding_and_steps(matrix, x, f, self.precision))
         matrix = self.given_jacobian(x)
         if x.size <= self.largest_written_out and matrices.is_operator(matrix):
             matrix = matrices.by_columns(matrix)

@@ -107,7 +107,7 @@ class Run:
         self.extra_steps_end = math.inf
         self.history: list[Any] = []
         self.attempts: list[Attempt] = []
-        # Scaled forms of the problem at its start, which methods share.
+        # What methods share about the problem at its start: its diagnosis, and its scaled forms.
         self.views: dict[str, Any] = {}
 
     def _make_judge(self, tol: float | None) -> Judge:
@@ -128,6 +128,11 @@ class Run:
     @property
     def n(self) -> int:
         return self.region.n
+
+    @property
+    def has_start(self) -> bool:
+        """Other than the default one."""
+        return self.is_warm and not np.array_equal(self.x0, self.region.project(np.zeros(self.n)))
 
     @property
     def is_watched(self) -> bool:

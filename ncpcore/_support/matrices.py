@@ -241,6 +241,14 @@ def row_weights(matrix: Matrix) -> Array:
     return 1 / np.where(sizes > 0, sizes, 1)
 
 
+def is_like_diffusion(matrix: Matrix, positive_share: float) -> bool:
+    """Sparse, with a positive diagonal. Its other positive entries are at most this share of the negative."""
+    if isinstance(matrix, np.ndarray):
+        return False
+    compiled = CompiledMatrix(matrix)
+    return compiled.least_diagonal() > 0 and compiled.positive_share() <= positive_share
+
+
 def by_columns(operator: Matrix) -> Matrix:
     """An operator's entries; sparse if under a tenth of them are not zero."""
     n = operator.shape[0]

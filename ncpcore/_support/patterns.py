@@ -1,4 +1,4 @@
-"""One symmetric pattern for a sequence of Jacobians, so that analyses and hierarchies outlive their zeros."""
+"""Sparsity patterns: one for a whole sequence of Jacobians, and the order that makes one tridiagonal."""
 
 import numpy as np
 import scipy.sparse as sp
@@ -9,7 +9,10 @@ from ncpcore._support.types import Array, Indices, Sparse
 
 
 class GrowingPattern:
-    """It holds the diagonal, and every entry that it has been shown, with its mirror."""
+    """The diagonal, and every entry that it has been shown, with its mirror.
+
+    Analyses and hierarchies then outlive a Jacobian's passing zeros.
+    """
 
     _pattern: Sparse | None = None
     # For each entry, its row and its mirror's place; and the places of the diagonal.
@@ -32,3 +35,18 @@ class GrowingPattern:
         self.rows = matrices.row_of_entries(pattern)
         self.mirrors = self.matrix(np.arange(pattern.nnz, dtype=np.int32)).T.tocsr().data
         self.diagonal = np.flatnonzero(self.rows == pattern.indices).astype(np.int32)
+
+
+def tridiagonal_order(matrix: Sparse) -> Indices | None:
+    n = matrix.shape[0]
+    if matrix.nnz > 3 * n:
+        return None
+    rows = matrices.row_of_entries(matrix)
+    if np.abs(rows - matrix.indices).max(initial=0) <= 1:
+        return np.arange(n)
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    links = matrices.with_entries(matrix, np.ones(matrix.nnz))
+    order = reverse_cuthill_mckee(matrices.canonical(links + links.T), symmetric_mode=True)
+    place = np.argsort(order)
+    return order if np.abs(place[rows] - place[matrix.indices]).max() <= 1 else None

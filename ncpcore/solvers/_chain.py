@@ -98,6 +98,7 @@ class Chain(Solver):
         else:
             raise Stall(f"every method stalled (the last because {cause or 'it does not take the problem'})")
         run.say("memory ran out, so the methods start again without factors")
+        run.views.clear()
         Chain.solve(self, run)
 
     def _start(self, run: Run, x0: Array) -> tuple[Array, Array]:

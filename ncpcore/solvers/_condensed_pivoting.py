@@ -34,12 +34,12 @@ class CondensedPivoting(Solver):
     max_iter = 5
 
     def check(self, run: Run) -> None:
-        M, count = self._require_explicit_lcp(run).M, Diagnosis(run).bounded.size
+        M, count = self._require_explicit_lcp(run).M, Diagnosis.of(run).bounded.size
         if not (sp.issparse(M) and 0 < count <= min(LARGEST_SPARSE, run.n - 1) and M.diagonal().min() > 0):
             self._refuse(run, "a sparse M with a positive diagonal, and bounds on few of the unknowns")
 
     def solve(self, run: Run) -> None:
-        _condense(run, self._require_explicit_lcp(run), Diagnosis(run).bounded)
+        _condense(run, self._require_explicit_lcp(run), Diagnosis.of(run).bounded)
 
 
 def _condense(run: Run, problem: LCP, bounded: Indices) -> None:

@@ -10,8 +10,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from ncpcore._run.state import Run
 from ncpcore._support import matrices
 from ncpcore.functions import FischerBurmeister, NCPFunction
@@ -55,8 +53,7 @@ class MultilevelNewton(Solver):
 
 def _solve_linear(run: Run, problem: LCP) -> None:
     steps, progress = MultigridSteps(run, problem.M), Progress(10)
-    is_warm = run.is_warm and not np.array_equal(run.x0, run.region.project(np.zeros(run.region.n)))
-    steps.start(problem.q, run.x0 if is_warm else None)
+    steps.start(problem.q, run.x0 if run.has_start else None)
     shortfall = run.best.shortfall
     for count in itertools.count(1):
         length = steps.take(steps.forcing(1 / shortfall))

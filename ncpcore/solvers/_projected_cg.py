@@ -20,7 +20,7 @@ from ncpcore.linalg import LinearSolveError
 from ncpcore.linalg._symmetric import Symmetric, acts_symmetrically
 from ncpcore.solvers._base import Solver
 from ncpcore.solvers._parts.active_sets import ActiveSets
-from ncpcore.solvers._parts.balanced import Balanced
+from ncpcore.solvers._parts.bordered import Bordered
 from ncpcore.solvers._parts.diagnosis import Diagnosis, Diagonal, Form
 from ncpcore.solvers._parts.iteration import Progress
 
@@ -33,7 +33,7 @@ PATIENCE, LEAST_PATIENCE = 2, 1000
 # Twenty factorisations, at eight times the speed of a sweep, over a step's four operations for each entry.
 STEPS_AN_OPERATION = 0.6
 # With equations: the steps in a round, and the rounds in which the residual must halve.
-BALANCED_ROUND, BALANCED_PATIENCE = 20, 30
+BORDERED_ROUND, BORDERED_PATIENCE = 20, 30
 # Pivoting is tried, with so many factorisations, after a round that keeps this share of the free unknowns.
 MOST_PIVOTS, STEADY = 8, 0.85
 
@@ -69,14 +69,14 @@ class ProjectedCG(Solver):
     def check(self, run: Run) -> None:
         if run.map.linear is None or not run.region.is_box:
             self._refuse(run, "an LCP with bounds")
-        form = _preconditioned_form(facts := Diagnosis(run))
-        if form is None and not (facts.balanced or acts_symmetrically(run.map.linear.M)):
+        form = _preconditioned_form(facts := Diagnosis.of(run))
+        if form is None and not (facts.bordered or acts_symmetrically(run.map.linear.M)):
             self._refuse(run, "a symmetric M")
         if self.preconditioner == "multigrid" and not (form and form.nodes.width):
             self._refuse(run, "for multigrid a sparse M with two or three unknowns to a node")
 
     def solve(self, run: Run) -> None:
-        facts = Diagnosis(run)
+        facts = Diagnosis.of(run)
 
         def worth() -> float:
             """About as many steps as take the time of a solve by factors."""
@@ -89,8 +89,8 @@ class ProjectedCG(Solver):
         def product(v: Array) -> Array:
             return validate.as_vector("M @ x", facts.matrix @ v, run.n)
 
-        if (form := _preconditioned_form(facts)) is None and facts.balanced:
-            _descend_balanced(run, facts.balanced)
+        if (form := _preconditioned_form(facts)) is None and facts.bordered:
+            _descend_bordered(run, facts.bordered)
         elif form is None:
             _descend(run, CompiledMinimiser.by_products(run.n, product), None, 0, lambda: math.inf)
         elif self.preconditioner == "multigrid":
@@ -128,17 +128,17 @@ def _descend(
             raise Stall("projected conjugate gradients have stopped converging")
 
 
-def _descend_balanced(run: Run, problem: Balanced) -> None:
+def _descend_bordered(run: Run, problem: Bordered) -> None:
     """A dense problem ends by pivoting, once few unknowns are still leaving the free set."""
     region, progress, is_dense = (
         run.region,
-        Progress(BALANCED_PATIENCE, 0.5),
+        Progress(BORDERED_PATIENCE, 0.5),
         isinstance(problem.M, np.ndarray),
     )
     goal, free_before, whole = 0.0, math.inf, None
     for count, (x, f) in enumerate(problem.points(run.x0), 1):
         whole = problem.completed(x)
-        if count % BALANCED_ROUND and region.residual(x, f) > goal:
+        if count % BORDERED_ROUND and region.residual(x, f) > goal:
             continue
         shortfall = run.accept(whole, f := run.evaluate(whole))
         residual, free = region.residual(whole, f), np.count_nonzero((region.lower < x) & (x < region.upper))

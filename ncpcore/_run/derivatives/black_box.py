@@ -13,9 +13,9 @@ from ncpcore._support.types import Array, Matrix, Sparse
 # Up to this size the columns are taken one by one: a search would cost more, and dense factors are faster.
 LARGEST_UNSEARCHED = 200
 # The share of a row's change by which a Jacobian may miss it, before entries are suspected of being hidden.
-SURPRISE = 1e-3
-# A diagonal entry is heavy from this share of its row.
-HEAVY = 0.2
+MOST_MISMATCH = 1e-3
+# A diagonal entry is dominant from this share of its row.
+DOMINANT = 0.2
 
 
 class BlackBox:
@@ -29,7 +29,7 @@ class BlackBox:
     ) -> None:
         self.evaluate, self.if_defined, self.region = evaluate, if_defined, region
         self.precision, self.known = precision, known
-        # A kink looks like a hidden entry. After each search in vain, twice as many surprises are let pass.
+        # A kink looks like a hidden entry. After each search in vain, twice as many mismatches are let pass.
         self.excused = self.patience = 0
         self._adopt_pattern()
 
@@ -47,7 +47,7 @@ class BlackBox:
         if known.pattern is None and not known.is_dense and x.size > LARGEST_UNSEARCHED:
             self._search(x)
         matrix = self.differences.jacobian(x, f)
-        if known.pattern is not None and self._is_surprising(matrix, x, f) and self._finds_more(x):
+        if known.pattern is not None and self._is_mismatched(matrix, x, f) and self._finds_more(x):
             matrix = self.differences.jacobian(x, f)
         return matrix if known.pattern is None else self._with_true_row_sums(matrix, x, f)
 
@@ -60,7 +60,7 @@ class BlackBox:
         return is_new
 
     def _with_true_row_sums(self, matrix: Sparse, x: Array, f: Array) -> Sparse:
-        """Heavy diagonal entries are corrected to make the matrix right for a move of all unknowns at once.
+        """Corrects the dominant diagonal entries, so that the matrix is right for a move of all unknowns.
 
         A diffusion's entries nearly cancel. Curvature and kinks, which one unknown's move meets and a
         smooth move does not, would otherwise swamp what is left of them.
@@ -68,15 +68,17 @@ class BlackBox:
         moved = self.differences.moved(x, rounding_and_steps(matrix, x, f, self.precision)[1])
         move, change = moved - x, self.if_defined(moved) - f
         own_terms = np.abs(matrix.diagonal() * move)
-        is_heavy = (own_terms > HEAVY * CompiledMatrix(matrix).absolute_product(move)) & np.isfinite(change)
-        if not is_heavy.any():
+        is_dominant = (own_terms > DOMINANT * CompiledMatrix(matrix).absolute_product(move)) & np.isfinite(
+            change
+        )
+        if not is_dominant.any():
             return matrix
         rows = matrices.row_of_entries(matrix)
-        places = np.flatnonzero((rows == matrix.indices) & is_heavy[rows])
-        matrix.data[places] += (change - matrix @ move)[is_heavy] / move[is_heavy]
+        places = np.flatnonzero((rows == matrix.indices) & is_dominant[rows])
+        matrix.data[places] += (change - matrix @ move)[is_dominant] / move[is_dominant]
         return matrix
 
-    def _is_surprising(self, matrix: Sparse, x: Array, f: Array) -> bool:
+    def _is_mismatched(self, matrix: Sparse, x: Array, f: Array) -> bool:
         """Whether a small move of all unknowns changes F otherwise than the matrix says."""
         assert self.known.pattern is not None
         rounding, steps = rounding_and_steps(matrix, x, f, self.precision)
@@ -84,4 +86,6 @@ class BlackBox:
         move = moved - x
         misses = np.abs(self.if_defined(moved) - f - matrix @ move)
         misses[self.known.pattern.dense_rows] = 0
-        return bool(np.any(misses > SURPRISE * CompiledMatrix(matrix).absolute_product(move) + 10 * rounding))
+        return bool(
+            np.any(misses > MOST_MISMATCH * CompiledMatrix(matrix).absolute_product(move) + 10 * rounding)
+        )

@@ -18,11 +18,12 @@ class Symmetry:
     def __init__(self, is_fixed: Mask) -> None:
         self.is_fixed, self.pattern = is_fixed, GrowingPattern()
 
-    def restored(self, matrix: Sparse, rounding: Array, steps: Array) -> Sparse:
+    def restored(self, matrix: Sparse, errors: tuple[Array, Array] | None = None) -> Sparse:
         """The matrix itself, unless factors on its rows make it symmetric to within the errors.
 
-        `rounding` is that of each row of F, and `steps` are those of the differences.
+        `errors` are those of differences: the rounding in each row of F, and each unknown's step.
         """
+        rounding, steps = errors or (np.zeros(self.is_fixed.size), np.ones(self.is_fixed.size))
         pattern, values = self.pattern, self.pattern.values(matrix)
         rows, mirrors = pattern.rows, pattern.mirrors
         values[self.is_fixed[rows]] = 0

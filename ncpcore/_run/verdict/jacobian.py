@@ -7,7 +7,7 @@ from ncpcore._native.matrix import CompiledMatrix
 from ncpcore._sets import Region
 from ncpcore._support.deadline import check_time
 from ncpcore._support.lazy import lazy
-from ncpcore._support.matrices import is_operator, random_direction
+from ncpcore._support.matrices import by_columns, is_operator, random_direction
 from ncpcore._support.types import Array, Indices, Mask, Matrix
 
 # Up to this size an operator is written out, at a product for each column.
@@ -85,5 +85,5 @@ class MatrixFree(Jacobian):
 
 def read_jacobian(matrix: Matrix, region: Region, compiled: CompiledMatrix | None = None) -> Jacobian:
     if is_operator(matrix) and region.n <= LARGEST_WRITTEN_OUT:
-        matrix = np.column_stack([matrix @ unit for unit in np.eye(region.n)]).astype(np.float64)
+        matrix = by_columns(matrix)
     return MatrixFree(matrix, region) if is_operator(matrix) else Jacobian(matrix, region, compiled)

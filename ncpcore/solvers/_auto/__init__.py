@@ -36,7 +36,7 @@ class Auto(Chain):
         return written_out(problem, memory)
 
     def _stages_for(self, run: Run) -> Iterator[Stage]:
-        run.map.largest_written_out, facts = thresholds.LARGEST_WRITTEN_JACOBIAN, Diagnosis(run)
+        run.map.largest_written_out, facts = thresholds.LARGEST_WRITTEN_JACOBIAN, Diagnosis.of(run)
         if run.verbose:
             run.say(f"diagnosis: {facts}")
         # Lazy, so that a fact is found only if the stages before have failed.

@@ -27,7 +27,7 @@ from ncpcore.solvers._projected_cg import ProjectedCG
 from ncpcore.solvers._proximal import ProximalPerturbation
 from ncpcore.solvers._restarts import Restarts
 from ncpcore.solvers._semismooth import SemismoothNewton
-from ncpcore.solvers._tridiagonal import TridiagonalPivoting, tridiagonal_order
+from ncpcore.solvers._tridiagonal import TridiagonalPivoting
 
 
 class Rule(NamedTuple):
@@ -63,7 +63,7 @@ def _condenses(p: Diagnosis) -> bool:
 
 def _is_line(p: Diagnosis) -> bool:
     is_candidate = p.is_linear and p.suits_multigrid and p.matrix.nnz <= 3 * p.n and p.positive_share == 0
-    return is_candidate and tridiagonal_order(p.matrix) is not None
+    return is_candidate and p.line_order is not None
 
 
 def _has_energy(p: Diagnosis) -> bool:
@@ -157,7 +157,7 @@ BY_STRUCTURE = (
         Stage(
             ProjectedCG(), 500, reason="a large dense or matrix-free LCP, symmetric but for a few equations"
         ),
-        lambda p: p.n > limits.LARGEST_PIVOTED and p.form is not Form.SPARSE and p.balanced is not None,
+        lambda p: p.n > limits.LARGEST_PIVOTED and p.form is not Form.SPARSE and p.bordered is not None,
     ),
     Rule(
         Stage(BlockPivoting(), MOST_BLOCK_PIVOTS, reason="a dense or small LCP, unless it is a saddle point"),

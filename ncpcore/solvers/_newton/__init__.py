@@ -7,18 +7,19 @@ from ncpcore._native import checks
 from ncpcore._run.endings import Stall
 from ncpcore._run.state import Run
 from ncpcore._support import matrices, validate
-from ncpcore._support.types import Array, Matrix
+from ncpcore._support.types import Matrix
 from ncpcore.solvers._base import Solver
 from ncpcore.solvers._newton.damping import Damping
 from ncpcore.solvers._newton.energy import EnergyDescent
 from ncpcore.solvers._newton.engine import Engine
 from ncpcore.solvers._parts.diagnosis import Diagnosis, is_gradient
+from ncpcore.solvers._parts.iteration import Progress
 from ncpcore.solvers._parts.prepared import prepared
 
 # Steps in a row that may neither lower the residual by a tenth nor be progress of another kind.
 PATIENCE = 6
 # Steps of that other kind may go on for this many, and one more for each layer of a plane mesh.
-LEAST_ADVANCES = 30
+LEAST_EXCUSED = 30
 # x has run away once it is this many times as large as after the first step.
 RUNAWAY = 1e8
 
@@ -48,46 +49,28 @@ class GlobalizedNewton(Solver):
         self._require_explicit_box(run)
 
     def solve(self, run: Run) -> None:
-        facts, x, f = Diagnosis(run), run.x0, run.f0
+        facts, x, f = Diagnosis.of(run), run.x0, run.f0
         row_weights, weights = matrices.row_weights(_explicit(facts.matrix)), facts.energy_weights
-        engine, watch = Engine(run, facts), _Watch(run.n)
+        engine, first_size = Engine(run, facts), 0.0
+        progress = Progress(PATIENCE, most_excused=LEAST_EXCUSED + math.isqrt(run.n))
         method = (
             Damping(run, engine, row_weights, self.damps)
             if weights is None
             else EnergyDescent(run, engine, weights)
         )
         while True:
-            jacobian, is_soft = prepared(_explicit(run.jacobian(x, f)), x, f, facts.is_fixed)
+            jacobian, is_degenerate = prepared(_explicit(run.jacobian(x, f)), x, f, facts.is_fixed)
             if weights is not None and not (run.is_linear or x is run.x0 or is_gradient(jacobian, weights)):
                 weights, method = None, Damping(run, engine, row_weights, self.damps)
-            x, f, length, is_advance = method.step(jacobian, is_soft, x, f)
+            x, f, length, is_progress = method.step(jacobian, is_degenerate, x, f)
             engine.shortfall = run.accept(x, f, step=length)
-            watch.note(x, run.region.residual(x, row_weights * f), is_advance)
+            first_size = first_size or checks.largest(x)
+            if checks.largest(x) > RUNAWAY * first_size:
+                raise Stall("x runs away")
+            progress.note(run.region.residual(x, row_weights * f), is_progress)
 
 
 def _explicit(jacobian: Matrix) -> Matrix:
     if matrices.is_operator(jacobian) or checks.first_not_finite(matrices.entries(jacobian)) >= 0:
         raise Stall("the Newton steps need the Jacobian's entries")
     return jacobian
-
-
-class _Watch:
-    """Raises `Stall` once the steps lead nowhere."""
-
-    def __init__(self, n: int) -> None:
-        self.lowest, self.first_size, self.most_advances = math.inf, 0.0, LEAST_ADVANCES + math.isqrt(n)
-        self.idle = self.advances = 0
-
-    def note(self, x: Array, residual: float, is_advance: bool) -> None:
-        size = checks.largest(x)
-        self.first_size = self.first_size or size
-        if size > RUNAWAY * self.first_size:
-            raise Stall("x runs away")
-        if residual < 0.9 * self.lowest:
-            self.lowest, self.idle, self.advances = residual, 0, 0
-        elif is_advance and self.advances < self.most_advances:
-            self.idle, self.advances = 0, self.advances + 1
-        elif (idle := self.idle + 1) < PATIENCE:
-            self.idle = idle
-        else:
-            raise Stall(f"{PATIENCE} steps brought no progress")

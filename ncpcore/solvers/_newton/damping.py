@@ -53,10 +53,10 @@ class Damping:
         self.watched: _Watched | None = None
         self.trusts_full_steps, self.pattern = True, GrowingPattern()
 
-    def step(self, jacobian: Matrix, is_soft: Mask, x: Array, f: Array) -> Step:
+    def step(self, jacobian: Matrix, is_degenerate: Mask, x: Array, f: Array) -> Step:
         if not (isinstance(jacobian, np.ndarray) or self.run.is_linear):
             jacobian = self.pattern.matrix(self.pattern.values(jacobian))
-        if not self.shift and (is_soft & ~self.run.region.hull.is_held(x, f)).any():
+        if not self.shift and (is_degenerate & ~self.run.region.hull.is_held(x, f)).any():
             self._shorten_time(x, f)
         for _ in range(MOST_SHIFTS):
             d = self._direction(jacobian, x, f)

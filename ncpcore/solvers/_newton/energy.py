@@ -16,7 +16,6 @@ from ncpcore._support.types import Array, Mask, Matrix, Sparse
 from ncpcore.linalg import LinearSolveError
 from ncpcore.solvers._newton.engine import Engine
 from ncpcore.solvers._newton.step import MOST_SHIFTS, Step
-from ncpcore.solvers._parts import thresholds
 
 # The search ends where the slope has fallen to this share (the strong Wolfe condition), or at this length.
 FLAT, LONGEST, MOST_TRIALS = 0.3, 4.0, 25
@@ -28,6 +27,8 @@ FIRST_CONVEXIFYING, FIRST_SMOOTHING, LEAST_SHIFT = 1e-3, 0.1, 1e-6
 TINY, SHORT, LONG = 0.05, 0.25, 0.7
 # Negative curvature mostly ends at a bound, so unknowns without one get only this share of its shift.
 UNBOUNDED_SHARE = 1e-4
+# Positive entries off the diagonal, over the negative ones, that an anisotropic diffusion may have.
+POSITIVE_SHARE = 0.3
 # A step is progress if it makes up this share of the energy's fall so far.
 WORTHWHILE = 1e-3
 
@@ -35,36 +36,36 @@ WORTHWHILE = 1e-3
 class EnergyDescent:
     """`weights` on F's rows make it a gradient.
 
-    A shift of the diagonal makes the free block convex. A diffusion whose steps are tiny, since it is soft in
-    places, is shifted by a Laplacian, which unlike the diagonal does not slow smooth changes on a fine mesh.
+    A shift of the diagonal makes the free block convex. A degenerate diffusion whose steps are tiny is
+    shifted by a Laplacian, which unlike the diagonal does not slow smooth changes on a fine mesh.
     """
 
     def __init__(self, run: Run, engine: Engine, weights: Array) -> None:
         self.run, self.engine, self.weights, self.pattern = run, engine, weights, GrowingPattern()
         self.convexifying = self.smoothing = self.fall = 0.0
-        self.knows_links, self.is_plain = False, bool(np.all(weights == 1))
+        self.knows_pattern, self.is_plain = False, bool(np.all(weights == 1))
         self.shares = np.where(np.isfinite(run.lower) | np.isfinite(run.upper), 1, UNBOUNDED_SHARE)
 
-    def step(self, jacobian: Matrix, is_soft: Mask, x: Array, f: Array) -> Step:
-        if self.smoothing and not self.knows_links and is_soft.any():
-            self._find_links(x)
+    def step(self, jacobian: Matrix, is_degenerate: Mask, x: Array, f: Array) -> Step:
+        if self.smoothing and not self.knows_pattern and is_degenerate.any():
+            self._find_pattern(x)
         hessian, gradient = self._hessian(jacobian), self.weights * f
-        if self.smoothing and _is_diffusion(hessian):
-            hessian = self._smoothed(hessian, is_soft)
+        if self.smoothing and matrices.is_like_diffusion(hessian, POSITIVE_SHARE):
+            hessian = self._smoothed(hessian, is_degenerate)
         d = self._descent(hessian, x, gradient)
         slope = float(gradient @ d)
         length, end, f_at_end = self._search(x, f, d, slope)
         self._adapt_shifts(length, hessian)
         self.fall += (fall := -slope * length / 2)
-        return Step(end, f_at_end, length, is_advance=fall > WORTHWHILE * self.fall)
+        return Step(end, f_at_end, length, is_progress=fall > WORTHWHILE * self.fall)
 
-    def _find_links(self, x: Array) -> None:
-        """Soft rows may have no entries at all. At a rough point nearby they do."""
+    def _find_pattern(self, x: Array) -> None:
+        """Degenerate rows may have no entries at all. At a rough point nearby they do."""
         view, size = self.run.map, 1e-3 * (checks.largest(x) or 1.0)
         rough = self.run.region.project(x + size * np.abs(matrices.random_direction(x.size)))
         if sp.issparse(jacobian := view.jacobian_if_defined(rough, view.value_if_defined(rough))):
             self.pattern.values(jacobian)
-        self.knows_links = True
+        self.knows_pattern = True
 
     def _hessian(self, jacobian: Matrix) -> Matrix:
         """Exactly symmetric."""
@@ -100,23 +101,23 @@ class EnergyDescent:
         if length >= LONG:
             self.convexifying *= (self.convexifying > LEAST_SHIFT) / 3
             self.smoothing *= (self.smoothing > 100 * LEAST_SHIFT) / (5 * length)
-        elif length < SHORT and not _is_diffusion(hessian):
+        elif length < SHORT and not matrices.is_like_diffusion(hessian, POSITIVE_SHARE):
             self.convexifying = max(2 * self.convexifying, FIRST_CONVEXIFYING / 10)
         elif length < (SHORT if self.smoothing else TINY):
             self.smoothing = max(4 * self.smoothing, FIRST_SMOOTHING)
 
-    def _smoothed(self, hessian: Sparse, is_soft: Mask) -> Sparse:
-        """Plus a Laplacian with the same links and leaks at the edge, but equally stiff everywhere."""
+    def _smoothed(self, hessian: Sparse, is_degenerate: Mask) -> Sparse:
+        """Plus a Laplacian with the same graph and boundary conditions, but equally stiff everywhere."""
         hierarchy, rows, columns = self.run.memory.hierarchy, self.pattern.rows, hessian.indices
         # The units in which the hierarchy has found it to be a diffusion.
         units = np.ones(self.run.n) if hierarchy is None or hierarchy.columns is None else hierarchy.columns
         values = hessian.data * (scales := units[rows] * units[columns])
         diagonal = values[self.pattern.diagonal]
-        links = np.clip(-values / np.minimum(diagonal[rows], diagonal[columns]), 0, 0.25)
-        links[(is_soft[rows] | is_soft[columns]) & (rows != columns)] = 0.25
-        leaks = np.maximum(np.bincount(rows, values), 0) / diagonal * ~is_soft
-        links[self.pattern.diagonal] = -np.bincount(rows, links) - leaks
-        return self.pattern.matrix((values - self.smoothing * diagonal.mean() * links) / scales)
+        edges = np.clip(-values / np.minimum(diagonal[rows], diagonal[columns]), 0, 0.25)
+        edges[(is_degenerate[rows] | is_degenerate[columns]) & (rows != columns)] = 0.25
+        to_boundary = np.maximum(np.bincount(rows, values), 0) / diagonal * ~is_degenerate
+        edges[self.pattern.diagonal] = -np.bincount(rows, edges) - to_boundary
+        return self.pattern.matrix((values - self.smoothing * diagonal.mean() * edges) / scales)
 
     def _search(self, x: Array, f: Array, d: Array, first_slope: float) -> tuple[float, Array, Array]:
         """Brackets a zero of the energy's slope along the projected path."""
@@ -147,10 +148,3 @@ def _between(low: float, low_slope: float, high: float, high_slope: float) -> fl
     if low == 0:
         return high * (max(share, 0.1) if share > 1e-3 else min(max(share**0.25, 1e-3), 0.1))
     return math.sqrt(low * high) if high > 4 * low else low + (high - low) * min(max(share, 0.2), 0.8)
-
-
-def _is_diffusion(matrix: Matrix) -> bool:
-    if isinstance(matrix, np.ndarray):
-        return False
-    compiled = CompiledMatrix(matrix)
-    return compiled.least_diagonal() > 0 and compiled.positive_share() <= thresholds.MIXED_SHARE / 2

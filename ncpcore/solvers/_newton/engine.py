@@ -27,7 +27,7 @@ class Engine:
             InexactMultigrid(run),
             ActiveSets(run.memory.linear_solvers.planner),
         )
-        self.credit = MULTIGRID_FAILURES if facts.suits_multigrid else 0
+        self.failures_left = MULTIGRID_FAILURES if facts.suits_multigrid else 0
         self.has_factors = False
 
     def step(
@@ -38,15 +38,15 @@ class Engine:
         A step that `is_rough` is likely to be cut short, and so gets one factorisation only.
         """
         region, self.has_factors = self.run.region, False
-        if self.credit > 0:
+        if self.failures_left > 0:
             try:
                 d = self.multigrid.step(matrix, x, f, self.shortfall)
                 if not has_energy or f @ d < 0:
-                    self.credit = min(self.credit + 1, MULTIGRID_FAILURES + 1)
+                    self.failures_left = min(self.failures_left + 1, MULTIGRID_FAILURES + 1)
                     return d
             except Stall:
                 pass
-            self.credit -= 1
+            self.failures_left -= 1
         if sp.issparse(matrix) and not is_worth_factoring(
             self.factors.planner.plan(matrix).operations, matrix
         ):
@@ -58,8 +58,8 @@ class Engine:
 
     def turn_to_factors(self, matrix: Matrix) -> None:
         """For exact steps from now on, if they can be afforded."""
-        if self.credit and is_worth_factoring(self.factors.planner.plan(matrix).operations, matrix):
-            self.credit = 0
+        if self.failures_left and is_worth_factoring(self.factors.planner.plan(matrix).operations, matrix):
+            self.failures_left = 0
 
     def correction(self, error: Array) -> Array | None:
         """What an error in F does to the latest step; None where that would cost another solve."""

@@ -9,9 +9,9 @@ MOST_SHIFTS = 20
 
 
 class Step(NamedTuple):
-    """`is_advance` says that it is progress, whatever the residual does."""
+    """`is_progress` says that it is progress, whatever the residual does."""
 
     x: Array
     f: Array
     length: float
-    is_advance: bool = False
+    is_progress: bool = False

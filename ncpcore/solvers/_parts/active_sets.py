@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ncpcore._native.matrix import CompiledMatrix
+from ncpcore._support import matrices
 from ncpcore._support.deadline import check_time
 from ncpcore._support.types import Array, Mask, Matrix
 from ncpcore.linalg import DenseLU, LinearSolveError
@@ -65,7 +66,7 @@ class ActiveSets:
                 before, sides = sides, sides_at(d, g)
                 if np.array_equal(sides, before):
                     return d
-            if not is_dense and _suits_sweeps(compiled):
+            if matrices.is_like_diffusion(matrix, thresholds.POSITIVE_SHARE):
                 return _swept(compiled, 1 / matrix.diagonal(), f, lower, upper, d)
         return d
 
@@ -92,10 +93,6 @@ def _cholesky(block: Array) -> Callable[[Array, float], Array]:
     if failed:
         raise NotConvex
     return lambda b, rtol: lapack.dpotrs(factor, b)[0]
-
-
-def _suits_sweeps(matrix: CompiledMatrix) -> bool:
-    return matrix.least_diagonal() > 0 and matrix.positive_share() <= thresholds.POSITIVE_SHARE
 
 
 def _swept(matrix: CompiledMatrix, inverses: Array, f: Array, lower: Array, upper: Array, d: Array) -> Array:

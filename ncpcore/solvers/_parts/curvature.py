@@ -43,7 +43,7 @@ class Conditions:
         matrix = matrices.as_sparse(jacobian)
         if CompiledMatrix(matrix).symmetrizer() is not None:
             return matrix
-        return self._symmetry.restored(matrix, np.zeros(matrix.shape[0]), np.ones(matrix.shape[0]))
+        return self._symmetry.restored(matrix)
 
     def _start(self) -> bool:
         model, region = self.model, self.model.region

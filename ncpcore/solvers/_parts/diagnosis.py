@@ -15,11 +15,12 @@ from ncpcore._sets import Cones
 from ncpcore._sets.cone import Cone
 from ncpcore._support import matrices
 from ncpcore._support.lazy import Value, lazy
+from ncpcore._support.patterns import tridiagonal_order
 from ncpcore._support.types import Array, Indices, Mask, Matrix
 from ncpcore.linalg._choice import is_cheap_to_factor
 from ncpcore.linalg._symmetric import Symmetric, acts_symmetrically
 from ncpcore.solvers._parts import thresholds
-from ncpcore.solvers._parts.balanced import Balanced
+from ncpcore.solvers._parts.bordered import Bordered
 from ncpcore.solvers._parts.curvature import Conditions
 from ncpcore.solvers._parts.prepared import prepared
 from ncpcore.solvers._parts.views import LARGEST_MADE_DENSE
@@ -85,11 +86,16 @@ class Diagnosis:
         # Linear, with bounds, and with the matrix's entries at hand.
         self.is_box_lcp: bool = problem is not None and self.is_box and problem._compiled is not None
 
+    @classmethod
+    def of(cls, run: Run) -> "Diagnosis":
+        """The one that the run's methods share."""
+        if "diagnosis" not in run.views:
+            run.views["diagnosis"] = cls(run)
+        return run.views["diagnosis"]
+
     @property
     def has_start(self) -> bool:
-        """Other than the default one."""
-        run = self._run
-        return self.is_warm and not np.array_equal(run.x0, run.region.project(np.zeros(self.n)))
+        return self._run.has_start
 
     @property
     def is_program(self) -> bool:
@@ -167,9 +173,7 @@ class Diagnosis:
             return ones
         factors = self.row_factors
         if factors is None and self.form is Form.SPARSE:
-            factors = CompiledMatrix(
-                RoundedSymmetry(self.is_fixed).restored(matrix, 0 * ones, ones)
-            ).symmetrizer()
+            factors = CompiledMatrix(RoundedSymmetry(self.is_fixed).restored(matrix)).symmetrizer()
         if factors is None or not 0 < factors.max() <= thresholds.WIDEST_WEIGHTS * factors.min():
             return None
         return factors
@@ -234,14 +238,17 @@ class Diagnosis:
         )
 
     @lazy
-    def balanced(self) -> Balanced | None:
+    def bordered(self) -> Bordered | None:
         """An LCP that is symmetric but for a few equations."""
         run = self._run
         if run.map.linear is None or not self.is_box:
             return None
-        if "balanced" not in run.views:
-            run.views["balanced"] = Balanced.of(self.matrix, run.map.linear.q, run.region)
-        return run.views["balanced"]
+        return Bordered.of(self.matrix, run.map.linear.q, run.region)
+
+    @_remembered
+    def line_order(self) -> Indices | None:
+        """An order of the unknowns in which a sparse matrix is tridiagonal."""
+        return tridiagonal_order(self.matrix) if self.form is Form.SPARSE else None
 
     @lazy
     def is_flat_at_start(self) -> bool:

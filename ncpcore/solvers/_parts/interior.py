@@ -34,7 +34,7 @@ NEAR, NEARER = 1e-11, 0.01
 # A nonlinear step is halved down to this share.
 SHORTEST = 1e-6
 # At a nonlinear start, F may differ from its linearisation by this multiple of its size.
-MOST_SURPRISE = 1e4
+MOST_MISMATCH = 1e4
 # How far x may go there, in scaled units. F's constants are differences of its terms, and lose their digits.
 REACH = 100.0
 
@@ -78,10 +78,8 @@ def interior_point(
     """With `from_start`, or a warm start, a linear problem first gets active-set steps from there."""
     if not isinstance(run.map, LinearMap):
         return _solve_nonlinear(run, linear_solver)
-    region, q = run.region, run.presolved.q
-    method = _linear_method(run, _entries(run.presolved.M), q, linear_solver)
-    is_warm = run.is_warm and not np.array_equal(run.x0, region.project(0 * q))
-    if (from_start or is_warm) and run.steps_left > 0:
+    method = _linear_method(run, _entries(run.presolved.M), run.presolved.q, linear_solver)
+    if (from_start or run.has_start) and run.steps_left > 0:
         method.guess_from(run.x0)
         _finish(run, method, resume=True)
     _solve_linear(run, method, on_jam)
@@ -203,7 +201,7 @@ class _Nonlinear:
             x = run.region.project(run.x0 + share * (far - run.x0))
             f, foreseen = run.evaluate(x), run.f0 + jacobian @ (x - run.x0)
             size = max(checks.largest(weights * foreseen), checks.largest(weights * run.f0))
-            if np.abs(weights * (f - foreseen)).max() <= MOST_SURPRISE * size:
+            if np.abs(weights * (f - foreseen)).max() <= MOST_MISMATCH * size:
                 method.start_at(x, f, self.reach)
                 return x, f
             share /= 3

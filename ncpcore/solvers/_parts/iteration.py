@@ -85,15 +85,21 @@ def _along(method: Method, point: Point, d: Array, search: LineSearch, target: T
 
 
 class Progress:
-    """Raises `Stall` when a value has not fallen by `factor` within `patience` steps."""
+    """Raises `Stall` when a value has not fallen by `factor` within `patience` steps.
 
-    def __init__(self, patience: float, factor: float = 0.9) -> None:
-        self.patience, self.factor, self.lowest, self.idle = patience, factor, math.inf, 0
+    Between two such falls, `most_excused` steps may count as progress for a reason of their own.
+    """
 
-    def note(self, value: float) -> None:
+    def __init__(self, patience: float, factor: float = 0.9, most_excused: int = 0) -> None:
+        self.patience, self.factor, self.most_excused = patience, factor, most_excused
+        self.lowest, self.idle, self.excused = math.inf, 0, 0
+
+    def note(self, value: float, is_excused: bool = False) -> None:
         self.idle += 1
         if value < self.factor * self.lowest:
-            self.lowest, self.idle = value, 0
+            self.lowest, self.idle, self.excused = value, 0, 0
+        elif is_excused and self.excused < self.most_excused:
+            self.idle, self.excused = 0, self.excused + 1
         if self.idle >= self.patience:
             raise Stall(
                 f"{self.idle} steps brought no progress, as happens near a local minimum of the "

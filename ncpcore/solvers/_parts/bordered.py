@@ -16,10 +16,10 @@ from ncpcore.linalg._symmetric import ASYMMETRY
 
 MOST_EQUATIONS = 10
 # For a projection: Newton steps on its multipliers, and the share of its terms that a last one may miss by.
-MOST_PROJECTION_STEPS, BALANCED = 60, 1e-11
+MOST_PROJECTION_STEPS, FEASIBLE = 60, 1e-11
 
 
-class Balanced:
+class Bordered:
     """`normals` are the rows of C, and x is feasible where normals @ x = levels."""
 
     def __init__(
@@ -32,7 +32,7 @@ class Balanced:
         self.lower[rows] = self.upper[rows] = 0
 
     @classmethod
-    def of(cls, M: Matrix, q: Array, region: Region) -> "Balanced | None":
+    def of(cls, M: Matrix, q: Array, region: Region) -> "Bordered | None":
         """By products alone."""
         n, rows = q.size, np.flatnonzero(np.isinf(region.lower) & np.isinf(region.upper))
         if not 0 < rows.size <= min(MOST_EQUATIONS, n // 2):
@@ -154,7 +154,7 @@ def _project(z: Array, normals: Array, levels: Array, lower: Array, upper: Array
         trial = np.clip(moved := shifted + _combined(amounts, normals), lower, upper)
         left = levels - _sums(normals, trial)
         if np.array_equal(trial == moved, is_free) and np.all(
-            np.abs(left) <= BALANCED * (abs(normals) @ abs(trial))
+            np.abs(left) <= FEASIBLE * (abs(normals) @ abs(trial))
         ):
             return trial
         # A step may pass the dual's maximum along it, but not by much.
