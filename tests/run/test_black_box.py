@@ -39,6 +39,48 @@ def test_the_cost_grows_like_the_logarithm_in_any_order():
     assert abs(found - model.jac(model.x0)).max() <= 1e-4 * abs(found).max()
 
 
+def with_long_rows(n, count, length, seed):
+    rng = np.random.default_rng(seed)
+    places = np.repeat(rng.choice(n, count, replace=False), length), rng.integers(0, n, count * length)
+    values = rng.choice([-1, 1], count * length) * 10 ** rng.uniform(-2, 1, count * length)
+    return sp.csr_array((values, places), (n, n)) + chain(n), rng.uniform(0.5, 2, n)
+
+
+@settings(max_examples=25)
+@given(st.integers(1, 40), st.integers(15, 90), st.integers(0, 10**6))
+def test_a_few_long_rows_cost_a_few_evaluations_an_entry(count, length, seed):
+    A, x = with_long_rows(4000, count, length, seed)
+    (found,), evaluations = jacobians(nc.NCP(lambda x: A @ np.exp(x)), x)
+    assert abs(found - A * np.exp(x)).max() <= 1e-3
+    assert found.nnz <= A.nnz + 5 * count
+    assert evaluations <= 500 + 15 * length
+
+
+def test_long_rows_need_not_be_sums():
+    A, x = with_long_rows(4000, 30, 60, 0)
+    weights = abs(A)
+    (found,), evaluations = jacobians(nc.NCP(lambda x: (weights @ x**-3) ** -0.5), x)
+    exact = sp.diags_array(1.5 * (weights @ x**-3) ** -1.5) @ (weights * x**-4)
+    assert abs(found - exact).max() <= 1e-5
+    assert evaluations < 900
+
+
+@pytest.mark.parametrize("digits", [np.float32, lambda f: f.round(9)])
+def test_long_rows_are_found_where_their_changes_are_too_noisy_to_read(digits):
+    A, x = with_long_rows(4000, 30, 40, 0)
+    view = map_and_start(nc.NCP(lambda x: digits(abs(A) @ x)), x)[0]
+    view.jacobian(x, view.evaluate(x))
+    assert ((A != 0) > (view.sparsity.pattern.entries != 0)).nnz == 0
+    assert view.nfev < 1500
+
+
+def test_a_long_rows_hidden_entries_are_found_when_they_show():
+    A, x = with_long_rows(3000, 20, 50, 1)
+    is_late = np.arange(3000) % 3 == 0
+    (_, found), _ = jacobians(nc.NCP(lambda x: A @ np.maximum(x, 10 * is_late)), x, x + 20)
+    assert abs(found - A).max() <= 1e-3
+
+
 def test_entries_that_a_zero_or_a_near_kink_hides_are_found_at_once():
     def F(x):
         return x * np.roll(x, 7) + np.maximum(np.roll(x, 1), x + 0.05)
@@ -72,8 +114,12 @@ def test_a_dense_row_costs_no_evaluation_for_each_column(is_symmetric):
     assert result.nfev < model.n / 4
 
 
-def test_a_sensitivity_rests_on_no_estimated_row():
-    model = models.filled_membrane(400, is_symmetric=False)
+@pytest.mark.parametrize(
+    "model",
+    [models.filled_membrane(400, is_symmetric=False), models.durable_good(600)],
+    ids=["dense", "kinked"],
+)
+def test_a_sensitivity_from_differences_rests_on_no_estimate(model):
     result, change = nc.solve(model.problem(), model.x0), np.cos(np.arange(model.n))
     exact, alone = (nc.sensitivity(model.problem(with_jac=own), result).jvp(change) for own in (True, False))
     np.testing.assert_allclose(alone, exact, atol=1e-4 * np.abs(exact).max())

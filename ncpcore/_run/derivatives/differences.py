@@ -1,9 +1,11 @@
 """Finite-difference Jacobians that stay inside the bounds."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
+from ncpcore._native import checks
 from ncpcore._native.matrix import CompiledMatrix
 from ncpcore._native.sparsity import colour_columns
 from ncpcore._run.derivatives.dense_rows import DenseRows
@@ -18,6 +20,17 @@ Evaluate = Callable[[Array], Array]
 
 # Past this size, and without a pattern, the Jacobian is an operator.
 LARGEST_DENSE = 3000
+MOST_WIDENINGS = 3
+
+
+class _Start(NamedTuple):
+    """What a Jacobian's differences share: where each unknown first moves, and what change in F is lost."""
+
+    x: Array
+    f: Array
+    steps: Array
+    ends: Array
+    rounding: Array
 
 
 class Differences:
@@ -52,23 +65,25 @@ class Differences:
         self.dense_rows = DenseRows(dense_rows, colours)
 
     def jacobian(self, x: Array, f: Array) -> Matrix:
-        steps = self.precision.step * typical_sizes(x, self.precision)
-        if self.pattern is not None:
-            return self._on_pattern(self.pattern, x, f, steps)
-        if x.size > LARGEST_DENSE:
+        if self.pattern is None and x.size > LARGEST_DENSE:
             return directional(self.evaluate, self.region, x, f, self.precision)
+        steps = self.precision.step * typical_sizes(x, self.precision)
+        start = _Start(x, f, steps, self.moved(x, steps), self.precision.lost_in_rounding * np.abs(f))
+        if self.pattern is not None:
+            return self._on_pattern(self.pattern, start)
         transposed = np.zeros((x.size, x.size))
         for j in range(x.size):
-            change, moved = self._difference(x, f, np.array([j]), steps)
+            change, moved = self._difference(start, np.array([j]))
             if moved[0]:
                 transposed[j] = change / moved[0]
         return np.ascontiguousarray(transposed.T)
 
-    def _on_pattern(self, pattern: Sparse, x: Array, f: Array, steps: Array) -> Sparse:
-        values, taken, dense = np.zeros(pattern.nnz), np.zeros(x.size), self.dense_rows
+    def _on_pattern(self, pattern: Sparse, start: _Start) -> Sparse:
+        x, f, dense = start.x, start.f, self.dense_rows
+        values, taken = np.zeros(pattern.nnz), np.zeros(x.size)
         of_dense_rows = np.zeros((len(self.groups), dense.rows.size))
         for k, (columns, (places, rows)) in enumerate(zip(self.groups, self.entries, strict=True)):
-            change, taken[columns] = self._difference(x, f, columns, steps)
+            change, taken[columns] = self._difference(start, columns)
             values[places], of_dense_rows[k] = change[rows], change[dense.rows]
         matrix = matrices.with_entries(pattern, values * _inverse(taken)[pattern.indices])
         if not dense.rows.size:
@@ -76,29 +91,30 @@ class Differences:
         exact = directional(self.evaluate, self.region, x, f, self.precision)
         return dense.completed(matrix, of_dense_rows, taken, exact, ~self.region.hull.is_held(x, f), f)
 
-    def _difference(self, x: Array, f: Array, columns: Indices, steps: Array) -> tuple[Array, Array]:
-        """The change in F, and that of these unknowns which made it."""
+    def _difference(self, start: _Start, columns: Indices) -> tuple[Array, Array]:
+        """The change in F, and that of these unknowns which made it. A step that is lost is widened."""
         check_time()
-        step, found = steps[columns], (np.zeros(x.size), np.zeros(columns.size))
-        for _ in range(4):
-            for sign in (1, -1):
-                trial = x.copy()
-                trial[columns] = self.moved(x[columns], sign * step, columns)
-                try:
-                    change = self.evaluate(trial) - f
-                except Exception:  # F may guard its domain so, and x be on the edge
-                    if sign < 0:
-                        raise
-                    continue
-                if np.isfinite(change).all():
-                    break
-            else:
+        own, step, ends, found = start.x[columns], start.steps[columns], start.ends[columns], None
+        for _ in range(MOST_WIDENINGS + 1):
+            try:
+                change = self._change(start, columns, ends)
+            except Exception:  # F may guard its domain so, and x be on the edge
+                change = None
+            if change is None:
+                change = self._change(start, columns, ends := self.moved(own, -step, columns))
+            if change is None:
                 break
-            found = change, trial[columns] - x[columns]
-            if np.any(np.abs(change) > self.precision.lost_in_rounding * np.abs(f)):
+            found = change, ends - own
+            if (np.abs(change) > start.rounding).any():
                 break
-            step = step * self.precision.widening
-        return found
+            ends = self.moved(own, step := step * self.precision.widening, columns)
+        return found or (np.zeros(start.x.size), np.zeros(columns.size))
+
+    def _change(self, start: _Start, columns: Indices, ends: Array) -> Array | None:
+        trial = start.x.copy()
+        trial[columns] = ends
+        change = self.evaluate(trial) - start.f
+        return change if checks.first_not_finite(change) < 0 else None
 
     def moved(self, x: Array, step: Array, columns: Indices | slice = slice(None)) -> Array:
         # A method that has itself left the bounds is not pulled back by a difference.

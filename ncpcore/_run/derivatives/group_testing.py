@@ -4,7 +4,7 @@ A row responds to a group of unknowns if its value changes at all when they move
 blocks of columns that may hold its entries. The blocks are halved, the halves are dealt into random groups,
 and a row drops those to whose group it does not respond. This is the binary splitting of Price and Scarlett
 (2020), for all rows at once. Rows of k entries take about 2.5 k log2(n) evaluations, in any order of the
-unknowns.
+unknowns. A few rows that are far longer than the rest are set aside for `long_rows.py`.
 """
 
 from collections.abc import Callable
@@ -14,6 +14,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from ncpcore._native.sparsity import colour_columns, sift
+from ncpcore._run.derivatives.long_rows import STEP, LongRows
+from ncpcore._support import matrices
 from ncpcore._support.deadline import check_time
 from ncpcore._support.types import Array, Indices, Mask, Sparse
 
@@ -22,7 +24,9 @@ FIRST_BLOCKS = 16
 GROUPS_A_RESPONSE = 2.5
 # Rounds on single columns are of no more use once they remove less than this share.
 SETTLED = 0.05
-# Rows that respond to more groups than this are set aside as dense, if they are few.
+# A row is long if it responds to this many groups more than twice as many as all but this share of the rows.
+LONGER_BY, LONG_SHARE = 4, 0.02
+# Rows with more entries than this count as dense, if they are few.
 LONGEST_ROW, MOST_DENSE_ROWS = 128, 32
 # A search may take the evaluations of one dense Jacobian, or this many; and keep this many blocks.
 LEAST_BUDGET, MOST_BLOCKS = 2000, 2 * 10**8
@@ -40,7 +44,10 @@ class Pattern(NamedTuple):
 
 
 class GroupTests:
-    """Each test moves some unknowns from `base` to their values in `moved`. F is `f` at the base."""
+    """Each test moves some unknowns from `base` to their values in `moved`. F is `f` at the base.
+
+    The `is_first` search of a function spares long rows the hunt for entries that a kink hides.
+    """
 
     def __init__(
         self,
@@ -49,15 +56,19 @@ class GroupTests:
         f: Array,
         moved: Array,
         rng: np.random.Generator,
+        is_first: bool,
     ) -> None:
         self.evaluate, self.base, self.f, self.moved, self.rng = evaluate, base, f, moved, rng
-        self.n = base.size
+        self.n, self.is_first, self.budget = base.size, is_first, max(base.size, LEAST_BUDGET)
 
-    def _response(self, columns: Indices) -> Mask:
+    def _value(self, columns: Indices, values: Array) -> Array:
         check_time()
         trial = self.base.copy()
-        trial[columns] = self.moved[columns]
-        return self.evaluate(trial) != self.f
+        trial[columns] = values
+        return self.evaluate(trial)
+
+    def _response(self, columns: Indices) -> Mask:
+        return self._value(columns, self.moved[columns]) != self.f
 
     def _dealt(self, blocks: int, groups: int) -> Indices:
         return (self.rng.permutation(blocks) % groups).astype(np.int32)
@@ -73,20 +84,46 @@ class GroupTests:
     def column_lengths(self, columns: Indices) -> list[int]:
         return [int(self._response(column).sum()) for column in columns[:, None]]
 
+    def _is_settled(self, known: Pattern) -> Mask:
+        """The rows that are not looked at again."""
+        is_dense = np.isin(np.arange(self.n), known.dense_rows)
+        return is_dense | (self.is_first & _is_long(np.diff(known.entries.indptr)))
+
     def contradicts(self, known: Pattern) -> bool:
         """Whether a row responds to a group that holds none of its entries. One such entry may be missed."""
-        longest = np.diff(known.entries.indptr).max()
+        is_tested = ~self._is_settled(known)
+        longest = np.diff(known.entries.indptr).max(where=is_tested, initial=0)
         for columns in split_by(self._dealt(self.n, _groups_for(longest))):
-            is_unexplained = self._response(columns)
-            is_unexplained[known.dense_rows] = False
-            if (is_unexplained & (known.entries @ np.bincount(columns, minlength=self.n) == 0)).any():
+            has_none = known.entries @ np.bincount(columns, minlength=self.n) == 0
+            if (self._response(columns) & is_tested & has_none).any():
                 return True
         return False
 
-    def pattern(self, dense_rows: Indices) -> Pattern:
-        """Raises `TooDense`. Rows that are known to be dense are not looked at."""
-        n, budget = self.n, max(self.n, LEAST_BUDGET)
-        is_dense = np.isin(np.arange(n), dense_rows)
+    def extended(self, known: Pattern) -> Pattern:
+        """Raises `TooDense`."""
+        entries, is_done = known.entries, self._is_settled(known)
+        is_dense = np.isin(np.arange(self.n), known.dense_rows)
+        if self.is_first:
+            found, is_long = self._by_splitting(is_done, _is_long)
+            entries, is_done = entries + found, ~is_long
+            if is_long.any():
+                found, is_done[is_long], is_dense[is_long] = self._by_sizes(is_long, is_dense.sum())
+                entries += found
+
+        def are_few_and_dense(counts: Indices) -> Mask:
+            is_too_long = counts > LONGEST_ROW
+            return is_too_long & (np.count_nonzero(is_too_long | is_dense) <= MOST_DENSE_ROWS)
+
+        if not is_done.all():
+            found, is_too_long = self._by_splitting(is_done, are_few_and_dense)
+            entries, is_dense = entries + found, is_dense | is_too_long
+        return Pattern(
+            matrices.canonical(sp.diags_array(1.0 * ~is_dense) @ entries), np.flatnonzero(is_dense)
+        )
+
+    def _by_splitting(self, is_done: Mask, sets_aside: Callable[[Indices], Mask]) -> tuple[Sparse, Mask]:
+        """The other rows' entries; and the rows that were set aside, by the number of their responses."""
+        n, budget, is_aside = self.n, self.budget, is_done
         starts: Indices = np.arange(n + 1, dtype=np.int32)
         blocks: Indices = np.zeros(n, np.int32)
         # A block holds the columns that agree but for their last bits.
@@ -94,11 +131,11 @@ class GroupTests:
         while True:
             group_of = self._dealt(((n - 1) >> bits) + 1, groups)
             responses, counts = self._round(group_of[np.arange(n) >> bits])
-            if np.count_nonzero(is_long := is_dense | (counts > LONGEST_ROW)) <= MOST_DENSE_ROWS:
-                is_dense = is_long
-            responses &= np.packbits(~is_dense, bitorder="little")
+            is_aside = is_aside | sets_aside(counts * ~is_done)
+            responses &= np.packbits(~is_aside, bitorder="little")
             before, (starts, blocks) = blocks.size, sift(starts, blocks, parts, group_of, responses)
-            budget, groups = budget - len(responses), _groups_for(counts.max(initial=0, where=~is_dense))
+            budget -= len(responses)
+            groups = _groups_for(counts.max(initial=0, where=~is_aside))
             if bits == 0:
                 # A colouring settles all doubts in one round, but wrong candidates make it take many colours.
                 candidates = _as_csr(starts, blocks)
@@ -108,8 +145,28 @@ class GroupTests:
             if min(groups, 2 * group_of.size) * (bits + 1) > budget or blocks.size > MOST_BLOCKS:
                 raise TooDense
             bits, parts = (bits - 1, 2) if bits else (0, 1)
-        entries = _as_csr(*sift(starts, blocks, 1, colours, self._round(colours)[0]))
-        return Pattern(entries, np.flatnonzero(is_dense))
+        return _as_csr(*sift(starts, blocks, 1, colours, self._round(colours)[0])), is_aside & ~is_done
+
+    def _by_sizes(self, is_long: Mask, dense_count: int) -> tuple[Sparse, Mask, Mask]:
+        """The long rows' entries; and which of them are done, and dense."""
+        rows, move = np.flatnonzero(is_long), self.moved - self.base
+        sizes = STEP * np.abs(self.base) * self.rng.uniform(0.5, 1, self.n)
+        steps = np.sign(move) * np.clip(sizes, STEP * np.abs(move), np.abs(move) / 2)
+
+        def changes(columns: Indices, shares: Array | float) -> Array:
+            return self._value(columns, self.base[columns] + shares * steps[columns])[rows] - self.f[rows]
+
+        reader = LongRows(changes, self.n, self.rng)
+        found = reader.read(LONGEST_ROW, MOST_DENSE_ROWS - dense_count, self.budget)
+        return (
+            sp.eye_array(self.n, format="csc")[:, rows] @ found,
+            reader.is_read | reader.is_dense,
+            reader.is_dense,
+        )
+
+
+def _is_long(lengths: Indices) -> Mask:
+    return lengths > 2 * np.quantile(lengths, 1 - LONG_SHARE) + LONGER_BY
 
 
 def _groups_for(responses: int) -> int:

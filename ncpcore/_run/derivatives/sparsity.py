@@ -7,9 +7,8 @@ import scipy.sparse as sp
 
 from ncpcore._run.derivatives.group_testing import GroupTests, Pattern, TooDense
 from ncpcore._sets import Region
-from ncpcore._support import matrices
 from ncpcore._support.lazy import lazy
-from ncpcore._support.types import Array, Indices
+from ncpcore._support.types import Array
 
 # Unknowns move by this share of their size, which takes them across most kinks. At the first search the base
 # is itself off x by a share of that move, since zeros at a start hide the entries that they multiply.
@@ -37,9 +36,9 @@ class Sparsity:
         try:
             for tests in self._most_telling_first(both_ways) if before is None else both_ways:
                 if self.pattern is None:
-                    self.pattern = tests.pattern(np.empty(0, int))
+                    self.pattern = tests.extended(Pattern(sp.csr_array((x.size, x.size)), np.empty(0, int)))
                 elif tests.contradicts(self.pattern):
-                    self.pattern = _union(self.pattern, tests.pattern(self.pattern.dense_rows))
+                    self.pattern = tests.extended(self.pattern)
         except TooDense:
             self.pattern, self.is_dense = None, True
         return self.pattern is not before
@@ -61,7 +60,7 @@ class Sparsity:
             base = inside(x, offset * sizes * shift)
             f, ends = evaluate(base), [inside(base, sign * sizes * move) for sign in (1, -1)]
             if np.isfinite(f).all() and all(np.isfinite(evaluate(end)).all() for end in ends):
-                return [GroupTests(evaluate, base, f, end, self._rng) for end in ends]
+                return [GroupTests(evaluate, base, f, end, self._rng, self.pattern is None) for end in ends]
             sizes = sizes / SHRINKING
         return []
 
@@ -75,14 +74,3 @@ class Sparsity:
         if sample.size and np.median(up) > DENSE_SHARE * first.n:
             raise TooDense
         return both_ways[:: 1 if sum(up) >= sum(down) else -1]
-
-
-def _union(old: Pattern, new: Pattern) -> Pattern:
-    entries = matrices.canonical(
-        _without_rows(old.entries.shape[0], new.dense_rows) @ (old.entries + new.entries)
-    )
-    return Pattern(entries, new.dense_rows)
-
-
-def _without_rows(n: int, rows: Indices) -> sp.dia_array:
-    return sp.diags_array(1.0 - np.bincount(rows, minlength=n))
