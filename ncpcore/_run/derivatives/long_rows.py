@@ -99,9 +99,8 @@ class LongRows:
 
     def read(self, longest: int, most_dense: int, budget: int) -> Sparse:
         """The entries of the rows that could be read. A few of more than `longest` are marked as dense."""
-        groups, is_open = LEAST_GROUPS, self.is_legible
+        groups, least, is_open = LEAST_GROUPS, LEAST_GROUPS, self.is_legible
         while is_open.any() and (budget := budget - 2 * groups) > 0:
-            count = len(self.found)
             self._add_round(groups)
             widest = max(self.rounds, key=lambda own: own.groups)
             # Fewer groups would give too rough an estimate.
@@ -110,9 +109,9 @@ class LongRows:
             is_explained = ~np.any([own.is_occupied().any(axis=1) for own in self.rounds], axis=0)
             self.is_read = self.is_legible & is_explained & ~self.is_dense
             is_open = self.is_legible & ~self.is_read & ~self.is_dense
-            # Smaller groups have fewer ranks to tell apart.
-            least = 2 * groups if len(self.found) == count else LEAST_GROUPS
-            groups = max(int(widest.unread().max(where=is_open, initial=0)), least)
+            groups = int(widest.unread().max(where=is_open, initial=0))
+            if groups < least:  # the last entries are faint, and need ever fewer ranks to tell apart
+                groups, least = least, 2 * least
             if groups > MOST_GROUPS_AN_ENTRY * widest.lengths.max():
                 break
         return self._entries()
