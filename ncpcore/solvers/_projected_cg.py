@@ -135,11 +135,11 @@ def _descend_bordered(run: Run, problem: Bordered) -> None:
         Progress(BORDERED_PATIENCE, 0.5),
         isinstance(problem.M, np.ndarray),
     )
-    goal, free_before, whole = 0.0, math.inf, None
+    goal, free_before, x = 0.0, math.inf, None
     for count, (x, f) in enumerate(problem.points(run.x0), 1):
-        whole = problem.completed(x)
         if count % BORDERED_ROUND and region.residual(x, f) > goal:
             continue
+        whole = problem.completed(x)
         shortfall = run.accept(whole, f := run.evaluate(whole))
         residual, free = region.residual(whole, f), np.count_nonzero((region.lower < x) & (x < region.upper))
         goal = residual / max(shortfall, 10)
@@ -147,8 +147,8 @@ def _descend_bordered(run: Run, problem: Bordered) -> None:
         if is_dense and free > STEADY * free_before:
             _try_pivoting(run, problem.M, whole, f)
         free_before = float(free)
-    if whole is not None:
-        run.accept(whole)
+    if x is not None:
+        run.accept(problem.completed(x))
     raise Stall("no step lowers the energy")
 
 

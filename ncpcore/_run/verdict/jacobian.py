@@ -1,5 +1,7 @@
 """What the verdict reads from a Jacobian: each row's terms, what ties them to the data, and the blocks."""
 
+import functools
+
 import numpy as np
 
 from ncpcore._native import checks, verdict
@@ -59,19 +61,30 @@ class MatrixFree(Jacobian):
     def __init__(self, matrix: Matrix, region: Region) -> None:
         self.matrix, self.region, self.blocks, self.units = matrix, region, None, np.ones(region.n)
 
+    @lazy
+    def _directions(self) -> list[Array]:
+        return [random_direction(self.region.n, seed) for seed in range(4)]
+
     def terms(self, x: Array) -> Array:
         """An estimate from below."""
-        products = [self.matrix @ (random_direction(x.size, seed) * x) for seed in range(4)]
-        return np.abs(products, dtype=np.float64).max(axis=0)
+        sizes = (np.abs(self.matrix @ (own * x), dtype=np.float64) for own in self._directions)
+        return functools.reduce(np.maximum, sizes)
 
     def shares(self, x: Array, terms: Array, q: Array, given: Array, enough: float) -> tuple[Array, Array]:
         data = np.maximum(q, self.terms(given * x)) if given.any() else q
         overall = min(checks.largest(data) / (checks.largest(terms) or 1.0), 1.0)
         return np.fmax(data / np.maximum(terms, data), overall), overall * np.abs(x) / checks.largest(x)
 
+    @lazy
+    def _has_full_column(self) -> bool:
+        """As a convolution has. It ties all rows into one block."""
+        return bool(np.all(self.matrix @ np.eye(1, self.region.n)[0]))
+
     def block_maximum(self, values: Array, wanted: Mask) -> Array:
         """To a factor of two. The largest values spread first, by products, to the rows that feel them."""
-        found, weights = np.zeros(values.size), random_direction(values.size)
+        if self._has_full_column:
+            return values.max()
+        found, weights = np.zeros(values.size), self._directions[0]
         while not found[wanted].all() and (peak := values[found == 0].max()) > 0:
             news = (found == 0) & (values >= peak / 2)
             while news.any() and not found[wanted].all():

@@ -57,7 +57,10 @@ class Bordered:
         return np.asarray(self.M @ vector, np.float64)
 
     def points(self, start: Array) -> Iterator[tuple[Array, Array]]:
-        """After each step, x and F without their multipliers' parts; see `completed`. Ends when stuck."""
+        """After each step, x and F without their multipliers' parts; see `completed`. Ends when stuck.
+
+        Later steps overwrite x.
+        """
         x: Array | None = start
         # The scales were estimated, so the levels are corrected once, by F itself.
         for _ in range(2):
@@ -82,9 +85,9 @@ class Bordered:
             image = self._image(moving, z)
             if not (norm > 0 and (curvature := z @ image[moving]) > 0):
                 return
-            if (taken := self._step(x, f, moving, z, image, -float(own @ z / curvature))) is None:
+            if (taken := self._step(x, f, moving, normals, z, image, -float(own @ z / curvature))) is None:
                 return
-            x, direction = x.copy(), np.zeros(x.size)
+            direction.fill(0)
             x[moving], direction[moving] = taken[0], z
             gradient += taken[1]
 
@@ -103,24 +106,16 @@ class Bordered:
         return f, np.flatnonzero((can_fall & (f >= 0)) | (can_rise & (f < 0)))
 
     def _step(
-        self, x: Array, f: Array, moving: Indices, z: Array, image: Array, length: float
+        self, x: Array, f: Array, moving: Indices, normals: Array, z: Array, image: Array, length: float
     ) -> tuple[Array, Array] | None:
         """A projected step that lowers the energy: the unknowns' new values, and the change in F."""
-        start, lower, upper, normals = (
-            x[moving],
-            self.lower[moving],
-            self.upper[moving],
-            self.normals.take(moving, 1),
-        )
+        start, lower, upper = x[moving], self.lower[moving], self.upper[moving]
         for _ in range(40):
             end = start + length * z
             if np.all((lower <= end) & (end <= upper)):
                 return end, length * image
-            if (
-                projected := _project(
-                    end, normals, _sums(normals, start) + self.levels - _sums(self.normals, x), lower, upper
-                )
-            ) is not None:
+            levels = _sums(normals, start) + self.levels - _sums(self.normals, x)
+            if (projected := _project(end, normals, levels, lower, upper)) is not None:
                 change = self._image(moving, projected - start)
                 if (projected - start) @ (f[moving] + change[moving] / 2) < 0:
                     return projected, change
