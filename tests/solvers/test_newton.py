@@ -23,10 +23,11 @@ MODELS = {
     "p = 6": (lambda: models.p_laplacian(4000, 6), 30),
     "zlb": (lambda: models.zero_lower_bound(3000), 10),
     "durable": (lambda: models.durable_good(4000), 20),
-    "ice": (lambda: models.shallow_ice(1600), 70),
+    "ice": (lambda: models.shallow_ice(1600), 35),
     "fracture": (lambda: models.fracture(2000), 60),
     "cavitation": (lambda: models.cavitation(4000), 15),
     "line contact": (lambda: models.line_contact(250), 20),
+    "a watchdog led astray": (lambda: models.line_contact(400, speed=4), 20),
     "nonconvex": (lambda: models.nonconvex_box(1000), 60),
 }
 

@@ -9,7 +9,6 @@ from ncpcore._run.endings import Stall
 from ncpcore._run.state import Run
 from ncpcore._support import matrices
 from ncpcore._support.deadline import check_time
-from ncpcore._support.patterns import GrowingPattern
 from ncpcore._support.types import Array, Mask, Matrix
 from ncpcore.linalg import LinearSolveError
 from ncpcore.solvers._newton.engine import Engine
@@ -21,19 +20,19 @@ MOST_RISE, MOST_RISE_ON_TRIAL = 100, 1e4
 AS_IF_LINEAR = 1e-3
 # Pseudo-time takes over where a step would have to be shorter than this, or after so many tiny ones in a row.
 SHORTEST, TINY, MOST_TINY = 1e-4, 0.05, 5
+# A step is damped row by row if at most this share of the rows overshoot, and may then rise by this factor.
+LOCAL_SHARE, MOST_LOCAL_RISE = 0.1, 3
 # The length of a step in pseudo-time aims at this contraction.
 AIMED_CONTRACTION = 0.5
 # A step that passes, and moves x by this share, is progress.
 WORTHWHILE = 1e-3
 
 
-class _Watched(NamedTuple):
-    """Where a step was taken on trial, and its norm."""
-
+class _Checkpoint(NamedTuple):
     jacobian: Matrix
     x: Array
     f: Array
-    norm: float
+    merit: float
 
 
 class Damping:
@@ -41,7 +40,8 @@ class Damping:
     ask for a correction that is shorter than the step (Deuflhard's natural monotonicity test).
 
     A full step that fails is kept if the next one is shorter (the watchdog of Chamberlain et al.). On a
-    Bellman equation that is Howard's policy iteration, whose residual rises on the way.
+    Bellman equation that is Howard's policy iteration, whose residual rises on the way. If the next is not
+    shorter, the method returns to the best point from which it has tried such a step.
     """
 
     def __init__(self, run: Run, engine: Engine, row_weights: Array, may_damp: bool) -> None:
@@ -50,24 +50,23 @@ class Damping:
         self.shift = 0.0
         # Until a full step has passed, the next is likely to be cut short too.
         self.is_rough, self.tiny_steps = True, 0
-        self.watched: _Watched | None = None
-        self.trusts_full_steps, self.pattern = True, GrowingPattern()
+        # The norm of the latest step, if it was taken on trial.
+        self.on_trial = 0.0
+        self.checkpoint: _Checkpoint | None = None
+        self.trusts_full_steps = True
 
     def step(self, jacobian: Matrix, is_degenerate: Mask, x: Array, f: Array) -> Step:
-        if not (isinstance(jacobian, np.ndarray) or self.run.is_linear):
-            jacobian = self.pattern.matrix(self.pattern.values(jacobian))
         if not self.shift and (is_degenerate & ~self.run.region.hull.is_held(x, f)).any():
             self._shorten_time(x, f)
         for _ in range(MOST_SHIFTS):
             d = self._direction(jacobian, x, f)
-            if (watched := self.watched) is not None:
-                self.watched = None
-                if d is None or not np.linalg.norm(d) < watched.norm:
-                    self._distrust_full_steps()
-                    jacobian, x, f, _ = watched
-                    continue
+            on_trial, self.on_trial = self.on_trial, 0.0
+            if self.checkpoint and on_trial and (d is None or not np.linalg.norm(d) < on_trial):
+                self._distrust_full_steps()
+                jacobian, x, f, _ = self.checkpoint
+                continue
             if d is not None and (step := self._search(jacobian, x, f, d)):
-                self.is_rough = step.length < 1 or bool(self.shift or self.watched)
+                self.is_rough = step.length < 1 or bool(self.shift or self.on_trial)
                 self.tiny_steps = self.tiny_steps + 1 if step.length < TINY else 0
                 return step
             self._shorten_time(x, f)
@@ -114,11 +113,26 @@ class Damping:
             if self.trusts_full_steps and length == 1 and rise <= MOST_RISE_ON_TRIAL:
                 # While the residual is no guide, a step that only cuts the linear one may be far off.
                 self.engine.turn_to_factors(jacobian)
-                self.watched = _Watched(jacobian, x, f, float(np.linalg.norm(d)))
+                self.on_trial = float(np.linalg.norm(d))
+                if self.checkpoint is None or merit < self.checkpoint.merit:
+                    self.checkpoint = _Checkpoint(jacobian, x, f, merit)
                 return Step(end, f_at_end, length)
             self._distrust_full_steps()
+            local = self._locally_damped(jacobian, x, f, step) if length == 1 else None
+            if local and self._merit(local.x, local.f) < MOST_LOCAL_RISE * merit:
+                return local
             length *= max(AIMED_CONTRACTION / max(contraction, 1), 0.2)
         return None
+
+    def _locally_damped(self, jacobian: Matrix, x: Array, f: Array, full: Step) -> Step | None:
+        """Each unknown goes only as far as its own row's parabola asks, as a front in a dry medium must."""
+        move = full.x - x
+        overshoots = (full.f - f - jacobian @ move) / ((jacobian.diagonal() + self.shift) * move)
+        overshoots = np.where((overshoots > 0) & (overshoots < math.inf), overshoots, 0)
+        if np.mean(overshoots > 1) > LOCAL_SHARE:
+            return None
+        end = x + move * 2 / (1 + np.sqrt(1 + 4 * overshoots))
+        return Step(end, self.run.evaluate(end), 1.0, full.is_progress)
 
     def _contraction(self, jacobian: Matrix, move: Array, change: Array) -> float:
         foreseen = jacobian @ move

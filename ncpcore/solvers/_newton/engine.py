@@ -6,6 +6,7 @@ import scipy.sparse as sp
 
 from ncpcore._run.endings import Stall
 from ncpcore._run.state import Run
+from ncpcore._support.patterns import GrowingPattern
 from ncpcore._support.types import Array, Matrix
 from ncpcore.linalg._choice import is_worth_factoring
 from ncpcore.solvers._parts.active_sets import ActiveSets
@@ -28,7 +29,7 @@ class Engine:
             ActiveSets(run.memory.linear_solvers.planner),
         )
         self.failures_left = MULTIGRID_FAILURES if facts.suits_multigrid else 0
-        self.has_factors = False
+        self.has_factors, self.pattern = False, GrowingPattern()
 
     def step(
         self, matrix: Matrix, x: Array, f: Array, *, has_energy: bool = False, is_rough: bool = False
@@ -47,9 +48,8 @@ class Engine:
             except Stall:
                 pass
             self.failures_left -= 1
-        if sp.issparse(matrix) and not is_worth_factoring(
-            self.factors.planner.plan(matrix).operations, matrix
-        ):
+        matrix = matrix if has_energy else self._on_one_pattern(matrix)
+        if sp.issparse(matrix) and not self._is_worth_factoring(matrix):
             raise Stall("multigrid fails on the Jacobian, which is too dear to factor")
         most_factors = 1 if is_rough else 2 if sp.issparse(matrix) else MOST_DENSE_FACTORS
         d = self.factors.step(matrix, f, region.lower - x, region.upper - x, has_energy, most_factors)
@@ -58,8 +58,17 @@ class Engine:
 
     def turn_to_factors(self, matrix: Matrix) -> None:
         """For exact steps from now on, if they can be afforded."""
-        if self.failures_left and is_worth_factoring(self.factors.planner.plan(matrix).operations, matrix):
+        if self.failures_left and self._is_worth_factoring(self._on_one_pattern(matrix)):
             self.failures_left = 0
+
+    def _on_one_pattern(self, matrix: Matrix) -> Matrix:
+        """So that one ordering serves Jacobians whose zeros come and go."""
+        if self.run.is_linear or not sp.issparse(matrix):
+            return matrix
+        return self.pattern.matrix(self.pattern.values(matrix))
+
+    def _is_worth_factoring(self, matrix: Matrix) -> bool:
+        return is_worth_factoring(self.factors.planner.plan(matrix).operations, matrix)
 
     def correction(self, error: Array) -> Array | None:
         """What an error in F does to the latest step; None where that would cost another solve."""
