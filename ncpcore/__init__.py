@@ -26,10 +26,11 @@ from ncpcore._analysis.explain import Explanation, explain
 from ncpcore._analysis.sensitivity import Sensitivity, sensitivity
 from ncpcore._batch import solve_many
 from ncpcore._solve import solve
+from ncpcore._stacks import solve_lcps, solve_ncps
 from ncpcore.cones import PSD, Free, Nonnegative, SecondOrder, smat, svec
 from ncpcore.line_search import Armijo, LineSearch, Nonmonotone
 from ncpcore.problems import GCP, LCP, NCP
-from ncpcore.result import Attempt, History, Iterate, Result, Status
+from ncpcore.result import Attempt, History, Iterate, Result, StackResult, Status
 from ncpcore.solvers import (
     ActiveSetNewton,
     Auto,
@@ -37,6 +38,7 @@ from ncpcore.solvers import (
     BlockPivoting,
     Chain,
     CondensedPivoting,
+    DenseNewton,
     DerivativeFreeDescent,
     Extragradient,
     GCPDescent,
@@ -45,6 +47,7 @@ from ncpcore.solvers import (
     InfeasibilitySearch,
     InteriorPoint,
     Lemke,
+    LemkeHowson,
     LinearizedNewton,
     LogarithmicNewton,
     Multilevel,
@@ -96,6 +99,7 @@ __all__ = [
     "BlockPivoting",
     "Chain",
     "CondensedPivoting",
+    "DenseNewton",
     "DerivativeFreeDescent",
     "Explanation",
     "Extragradient",
@@ -109,6 +113,7 @@ __all__ = [
     "Iterate",
     "JacobianCheck",
     "Lemke",
+    "LemkeHowson",
     "LineSearch",
     "LinearizedNewton",
     "LogarithmicNewton",
@@ -128,6 +133,7 @@ __all__ = [
     "SmoothedNormalMap",
     "SmoothingNewton",
     "Solver",
+    "StackResult",
     "Stage",
     "Stall",
     "Status",
@@ -144,7 +150,9 @@ __all__ = [
     "sensitivity",
     "smat",
     "solve",
+    "solve_lcps",
     "solve_many",
+    "solve_ncps",
     "svec",
 ]
 

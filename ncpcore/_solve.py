@@ -1,7 +1,6 @@
 """`solve`: joins a problem and a solver, and judges the answer."""
 
 import math
-import sys
 import time
 from collections.abc import Callable
 from typing import Any
@@ -10,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ncpcore._native import checks
+from ncpcore._quick import quick_result
 from ncpcore._run import map_and_start
-from ncpcore._run.endings import Finished
+from ncpcore._run.endings import Finished, equivalent_tol, success_message
 from ncpcore._run.maps import Answer
 from ncpcore._run.memory import Memory
 from ncpcore._run.precision import SINGLE
@@ -33,11 +33,6 @@ MOST_LISTED = 3
 # The seconds that each part of the conclusion may take after the time limit.
 GRACE = 0.25
 _AUTO = Auto()
-_PASSED = {
-    "componentwise": " It passes the componentwise test.",
-    "normwise": " It passes the normwise test: some rows are right only beside the size of the others.",
-    "tol": " The residual is within tol.",
-}
 _IN_SINGLE = {
     True: " F computes in float32, so the answer has only that accuracy.",
     False: " F computes in float32, and is itself good to only about 1e-7 of its terms.",
@@ -126,7 +121,6 @@ def check_options(
     )
 
 
-@np.errstate(all="ignore")  # trial points may overflow or leave F's domain; their values are checked
 def solve_remembering(
     memory: Memory,
     problem: Problem,
@@ -140,6 +134,27 @@ def solve_remembering(
 ) -> Result:
     """`memory` carries orderings and hierarchies from one solve of a matrix to the next."""
     solver, tol, max_iter, time_limit = check_options(solver, tol, max_iter, time_limit, callback)
+    result = None
+    if type(solver) is Auto and callback is None and not verbose:
+        result = quick_result(problem, x0, memory, tol, max_iter, time_limit)
+    if result is None:
+        result = _solve_in_full(memory, problem, x0, solver, tol, max_iter, time_limit, callback, verbose)
+    memory.has_solved = True
+    return result
+
+
+@np.errstate(all="ignore")  # trial points may overflow or leave F's domain; their values are checked
+def _solve_in_full(
+    memory: Memory,
+    problem: Problem,
+    x0: ArrayLike | None,
+    solver: Solver,
+    tol: float | None,
+    max_iter: int,
+    time_limit: float,
+    callback: Callable[[Iterate], Any] | None,
+    verbose: bool,
+) -> Result:
     token = deadline.set(time.perf_counter() + time_limit)
     try:
         view, start = map_and_start(_prepared(solver, problem, memory), x0, memory)
@@ -242,9 +257,7 @@ def _conclude(run: Run, status: Status, cause: str, remedy: str | None) -> Resul
     if answer.residual != verdict.residual and (answer.residual == math.inf or judge.tol is not None):
         verdict = judge.assess(answer.x, answer.fun, answer.residual)
     if verdict.test:
-        status = Status.SOLVED
-        message = f"Solved by {run.finder}." if run.finder else "The start is a solution."
-        message += _PASSED[verdict.test]
+        status, message = Status.SOLVED, success_message(run.finder, verdict.test)
         if attempts and attempts[-1].reason != "solved" and not run.paper_rule:  # on a second look
             attempts[-1] = attempts[-1]._replace(reason="solved")
     else:
@@ -264,13 +277,17 @@ def _conclude(run: Run, status: Status, cause: str, remedy: str | None) -> Resul
         message += _IN_SINGLE[status is Status.SOLVED and judge.tol is None]
     # A paper counts what its method needs, and not what the verdict does.
     nfev, njev = own_counts if run.paper_rule else (view.nfev, view.njev)
+    if (tol := judge.tol) is None:
+        tol = equivalent_tol(
+            answer.residual, verdict.excess, view.linear and view.linear.q, run.history[0][0]
+        )
     return Result(
         x=answer.x,
         fun=answer.fun,
         status=status,
         message=message,
         residual=answer.residual,
-        tol=_equivalent_tol(run, answer.residual, verdict.excess) if judge.tol is None else judge.tol,
+        tol=tol,
         nit=run.nit,
         nfev=nfev,
         njev=njev,
@@ -282,17 +299,6 @@ def _conclude(run: Run, status: Status, cause: str, remedy: str | None) -> Resul
         multipliers=answer.multipliers,
         test=verdict.test,
     )
-
-
-def _equivalent_tol(run: Run, residual: float, excess: float) -> float:
-    """The `tol` that gives the same outcome as the default verdict did."""
-    if 0 < residual < math.inf and excess <= 1:
-        return residual / max(excess, 1e-16)
-    if residual < math.inf and excess > 1:
-        return min(residual / excess, math.nextafter(residual, -math.inf))
-    # Rounding alone could have left this much.
-    problem, at_start = run.map.linear, run.history[0][0]
-    return max(0 if problem is None else 1e-12 * min(checks.largest(problem.q), at_start), sys.float_info.min)
 
 
 def _failed_rows(run: Run, verdict: Verdict, answer: Answer) -> str:

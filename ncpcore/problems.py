@@ -177,6 +177,8 @@ class NCP:
 
     # Of an algebraic model: tighter bounds, which keep F defined but excuse no equation.
     _domain: tuple[Array, Array] | None = None
+    # And the compiled form of its F and Jacobian.
+    _program: Any = None
 
     def __init__(
         self,

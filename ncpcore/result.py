@@ -1,6 +1,7 @@
 """What a solve returns."""
 
 import enum
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,9 +9,9 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ncpcore._support.types import Array
+from ncpcore._support.types import Array, Mask
 
-__all__ = ["Attempt", "History", "Iterate", "Record", "Result", "Status"]
+__all__ = ["Attempt", "History", "Iterate", "Record", "Result", "StackResult", "Status"]
 
 Test = Literal["componentwise", "normwise", "tol"]
 
@@ -158,3 +159,22 @@ class Result:
             f"  work      {self.nit} steps, {self.nfev} evaluations of F, {self.njev} of the Jacobian\n"
             f"  x         {x}"
         )
+
+
+@dataclass(repr=False, eq=False)
+class StackResult:
+    """The answers to a stack of problems. Each attribute is that of `Result`, with an entry for each item.
+
+    `status` and `test` are arrays of objects, so ``result.status == nc.Status.INFEASIBLE`` is a mask.
+    """
+
+    x: Array
+    fun: Array
+    success: Mask
+    status: np.ndarray
+    residual: Array
+    test: np.ndarray
+
+    def __repr__(self) -> str:
+        counts = "".join(f", {count} {own.name}" for own, count in Counter(self.status).most_common())
+        return f"<StackResult of {len(self.x)} items with {self.x.shape[1]} unknowns{counts}>"

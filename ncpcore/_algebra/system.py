@@ -166,6 +166,7 @@ class System:
         problem = NCP(
             F, lambda x: jacobian(program, np.ascontiguousarray(x, np.float64)), lower=lower, upper=upper
         )
+        problem._program = program
         if not np.array_equal(bounds, self.declared):
             problem._domain = self.declared
         return problem

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
+from ncpcore._native.small import CompiledWarmLcp
 from ncpcore._run.derivatives.sparsity import Sparsity
 from ncpcore._run.verdict.jacobian import Jacobian
 from ncpcore._support.types import Matrix
@@ -16,6 +17,9 @@ from ncpcore.linalg._symmetric import Symmetric
 
 
 class Memory:
+    # Whether this matrix has been solved before.
+    has_solved = False
+    warm: CompiledWarmLcp | None = None
     jacobian: Jacobian | None = None
     hierarchy: Hierarchy | None = None
     condensed: Condensed | None = None
@@ -59,4 +63,5 @@ class Memory:
 
     def forget_values(self) -> None:
         """The matrix has new entries. Orderings and the coarsening check for themselves whether they hold."""
-        self.jacobian = self.condensed = self.symmetric = self._facts = None
+        self.jacobian = self.condensed = self.symmetric = self.warm = self._facts = None
+        self.has_solved = False

@@ -304,10 +304,8 @@ class Run:
             raise OutOfTime
 
     def record_steps(self, rows: Array) -> None:
-        """Steps that a compiled loop took by itself, as rows of a residual, a merit and a length."""
-        table = np.empty((len(rows), 4))
-        table[:, :3], table[:, 3] = rows, self.map.nfev
-        self.history.append(table)
+        """Steps that a compiled loop took by itself, as rows of a residual, a merit, a length and perhaps nfev."""
+        self.history.append(rows if rows.shape[1] == 4 else np.c_[rows, np.full(len(rows), self.map.nfev)])
         self.nit += len(rows)
 
     def offer_point(self, x: Array, f: Array) -> None:

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ncpcore._sets.box import Box, bound, make_box
+from ncpcore._sets.box import Box, bound, make_box, narrowed
 from ncpcore._sets.cone import Cone, Free, Nonnegative
 from ncpcore._sets.product import Cones, as_product
 from ncpcore._support.types import Array
 
-__all__ = ["Box", "Cones", "Region", "as_product", "bound", "cone_region", "make_box"]
+__all__ = ["Box", "Cones", "Region", "as_product", "bound", "cone_region", "make_box", "narrowed"]
 
 Region = Box | Cones
 

@@ -124,6 +124,11 @@ def bound(name: str, value: Any, default: float) -> float | Array:
     return float(vector[0]) if np.ndim(value) == 0 else vector
 
 
+def narrowed(box: Box, lower: Any, upper: Any) -> Box:
+    own = make_box(bound("lower", lower, -math.inf), bound("upper", upper, math.inf), box.n)
+    return make_box(np.maximum(own.lower, box.lower), np.minimum(own.upper, box.upper), box.n)
+
+
 def make_box(lower: float | Array, upper: float | Array, n: int) -> Box:
     low = checks.filled(n, lower) if isinstance(lower, float) else lower
     high = checks.filled(n, upper) if isinstance(upper, float) else upper

@@ -7,6 +7,7 @@ from ncpcore.solvers._base import Solver, UnsupportedProblem
 from ncpcore.solvers._block_pivoting import BlockPivoting
 from ncpcore.solvers._chain import Chain, Stage
 from ncpcore.solvers._condensed_pivoting import CondensedPivoting
+from ncpcore.solvers._dense_newton import DenseNewton
 from ncpcore.solvers._derivative_free import DerivativeFreeDescent
 from ncpcore.solvers._extragradient import Extragradient
 from ncpcore.solvers._gcp_descent import GCPDescent
@@ -14,6 +15,7 @@ from ncpcore.solvers._implicit_lagrangian import ImplicitLagrangianDescent
 from ncpcore.solvers._infeasibility import InfeasibilitySearch
 from ncpcore.solvers._interior_point import InteriorPoint
 from ncpcore.solvers._lemke import Lemke
+from ncpcore.solvers._lemke_howson import LemkeHowson
 from ncpcore.solvers._linearized import LinearizedNewton
 from ncpcore.solvers._logarithmic import LogarithmicNewton
 from ncpcore.solvers._multilevel import Multilevel
@@ -36,6 +38,7 @@ __all__ = [
     "BlockPivoting",
     "Chain",
     "CondensedPivoting",
+    "DenseNewton",
     "DerivativeFreeDescent",
     "Extragradient",
     "GCPDescent",
@@ -44,6 +47,7 @@ __all__ = [
     "InfeasibilitySearch",
     "InteriorPoint",
     "Lemke",
+    "LemkeHowson",
     "LinearizedNewton",
     "LogarithmicNewton",
     "Multilevel",

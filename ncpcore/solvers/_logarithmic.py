@@ -48,9 +48,7 @@ class LogarithmicNewton(Solver):
         self._require_explicit_box(run)
 
     def solve(self, run: Run) -> None:
-        low, high = _sets.bound("lower", self.lower, -np.inf), _sets.bound("upper", self.upper, np.inf)
-        own = _sets.make_box(low, high, run.n)
-        domain = _sets.make_box(np.maximum(own.lower, run.lower), np.minimum(own.upper, run.upper), run.n)
+        domain = _sets.narrowed(run.region.hull, self.lower, self.upper)
         x, cap, progress = domain.project(run.x0), FIRST_CAP, Progress(PATIENCE)
         f, reference = (
             run.f0 if np.array_equal(x, run.x0) else run.evaluate(x),

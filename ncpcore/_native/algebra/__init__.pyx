@@ -44,6 +44,7 @@ cdef extern from "algebra/program.hpp" namespace "ncp::algebra" nogil:
         bool is_linear()
         void evaluate(const double*, double*)
         void differentiate(const double*, double*)
+        void differentiate_densely(const double*, double*)
 
 
 cdef extern from "algebra/nl_file.hpp" namespace "ncp::algebra" nogil:
@@ -127,6 +128,16 @@ cdef class Graph:
         return self.graph.size()
 
 
+cdef int values_at(void* program, Py_ssize_t n, const double* x, double* out) noexcept nogil:
+    (<NativeProgram*>program).evaluate(x, out)
+    return 0
+
+
+cdef int dense_jacobian_at(void* program, Py_ssize_t n, const double* x, double* out) noexcept nogil:
+    (<NativeProgram*>program).differentiate_densely(x, out)
+    return 0
+
+
 cdef class Program:
     """Variable k is entry columns[k] of x; with -1 there, it is held[k]."""
 
@@ -154,6 +165,10 @@ cdef class Program:
         result = new_doubles(self.height)
         self.program.evaluate(doubles(x, self.width), doubles(result, self.height))
         return result
+
+    def entry_points(self):
+        """The addresses of C functions for the values and the dense Jacobian, and of their context."""
+        return <size_t>&values_at, <size_t>&dense_jacobian_at, <size_t>&self.program
 
     def slopes(self, x):
         """The Jacobian's entries, for `indptr` and `indices`."""

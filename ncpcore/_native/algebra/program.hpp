@@ -35,7 +35,32 @@ public:
         for (size_t row = 0; row < roots.size(); ++row) out[row] = values[roots[row]];
     }
 
+    // The entries for `indptr` and `indices`.
     void differentiate(const double* x, double* out) {
+        find_gradients(x);
+        for (int root : roots)
+            out = std::copy(gradients.begin() + start[cut_of[root]],
+                            gradients.begin() + start[cut_of[root] + 1], out);
+    }
+
+    void differentiate_densely(const double* x, double* out) {
+        find_gradients(x);
+        for (int root : roots) {
+            std::fill_n(out, sums.size(), 0.0);
+            for (int k = start[cut_of[root]]; k < start[cut_of[root] + 1]; ++k) out[pattern[k]] = gradients[k];
+            out += sums.size();
+        }
+    }
+
+private:
+    Graph graph;
+    std::vector<int> roots, live;
+    std::vector<int> cuts, cut_of;       // variables are cuts too; -1 for any other node
+    std::vector<int> edge_start, edges;  // for each cut, the terms of its tree that are cuts
+    std::vector<int> start{0}, pattern;  // of each cut's gradient
+    std::vector<double> values, adjoints, slopes, gradients, sums;
+
+    void find_gradients(const double* x) {
         forward(x);
         reverse();
         for (size_t c = 0; c < cuts.size(); ++c) {
@@ -48,18 +73,7 @@ public:
             if (graph.nodes[cuts[c]].op == VARIABLE) continue;
             for (int k = start[c]; k < start[c + 1]; ++k) gradients[k] = std::exchange(sums[pattern[k]], 0.0);
         }
-        for (int root : roots)
-            out = std::copy(gradients.begin() + start[cut_of[root]],
-                            gradients.begin() + start[cut_of[root] + 1], out);
     }
-
-private:
-    Graph graph;
-    std::vector<int> roots, live;
-    std::vector<int> cuts, cut_of;       // variables are cuts too; -1 for any other node
-    std::vector<int> edge_start, edges;  // for each cut, the terms of its tree that are cuts
-    std::vector<int> start{0}, pattern;  // of each cut's gradient
-    std::vector<double> values, adjoints, slopes, gradients, sums;
 
     void copy(const Graph& source, const int* given, int count, const int* columns, const double* held,
               int variables, int width) {

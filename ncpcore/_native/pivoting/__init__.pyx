@@ -1,10 +1,10 @@
-"""Block principal pivoting and Lemke's method on a dense matrix, and rounds on a tridiagonal one."""
+"""Block pivoting and the methods of Lemke and of Lemke and Howson; and rounds on a tridiagonal matrix."""
 
 cimport numpy as cnp
 from libc.string cimport memcpy
 from libcpp.memory cimport unique_ptr
 from libcpp.vector cimport vector
-from scipy.linalg.cython_lapack cimport dgetrf, dgetrs
+from scipy.linalg.cython_lapack cimport dgetrf
 
 from ncpcore._kernels cimport Machine, machine
 from ncpcore._native.common.buffers cimport doubles, new_doubles
@@ -13,7 +13,7 @@ from ncpcore._native.matrix cimport CompiledMatrix, MatrixView
 cnp.import_array()
 
 
-cdef extern from "pivoting/pivoting.hpp" namespace "ncp" nogil:
+cdef extern from "pivoting/block.hpp" namespace "ncp" nogil:
     const int PIVOTING
 
     cdef cppclass DenseBoxProblem:
@@ -22,18 +22,25 @@ cdef extern from "pivoting/pivoting.hpp" namespace "ncp" nogil:
         const double* lower
         const double* upper
 
-    cdef cppclass Lapack:
-        void (*dgetrf)(int*, int*, double*, int*, int*, int*) noexcept nogil
-        void (*dgetrs)(char*, int*, int*, double*, int*, int*, double*, int*, int*) noexcept nogil
+    void use_lapack(void*)
 
     cdef cppclass BlockPivoting:
         vector[double] x
         void start(const Machine&, const DenseBoxProblem&, const double*) except +
-        int step(const Machine&, const Lapack&, const DenseBoxProblem&) except +
+        int step(const Machine&, const DenseBoxProblem&) except +
 
+
+cdef extern from "pivoting/lemke.hpp" namespace "ncp" nogil:
     cdef cppclass Lemke:
         vector[double] x
         void start(const Machine&, const DenseBoxProblem&, const double*) except +
+        int advance(const Machine&, long, long&) except +
+
+
+cdef extern from "pivoting/lemke_howson.hpp" namespace "ncp" nogil:
+    cdef cppclass LemkeHowson:
+        vector[double] x
+        bint start(const DenseBoxProblem&) except +
         int advance(const Machine&, long, long&) except +
 
 
@@ -46,9 +53,7 @@ cdef extern from "pivoting/tridiagonal.hpp" namespace "ncp" nogil:
         int round(bint)
 
 
-cdef Lapack lapack
-lapack.dgetrf = dgetrf
-lapack.dgetrs = dgetrs
+use_lapack(<void*>dgetrf)
 
 
 cdef class Pivoting:
@@ -57,8 +62,8 @@ cdef class Pivoting:
     cdef DenseBoxProblem problem
     cdef tuple borrowed
 
-    cdef borrow(self, CompiledMatrix matrix, q, lower, upper):
-        if matrix.view.starts != NULL or matrix.view.n == 0:
+    cdef borrow(self, CompiledMatrix matrix, q, lower, upper, bint may_be_sparse=False):
+        if (matrix.view.starts != NULL and not may_be_sparse) or matrix.view.n == 0:
             raise ValueError("pivoting needs a dense matrix that is not empty")
         self.borrowed = (matrix, q, lower, upper)
         self.problem.m = matrix.view
@@ -87,7 +92,7 @@ cdef class CompiledBlockPivoting(Pivoting):
         cdef long pivots = 0
         with nogil:
             while end == PIVOTING and pivots < most:
-                end = self.method.step(machine(), lapack, self.problem)
+                end = self.method.step(machine(), self.problem)
                 pivots += 1
         return end, pivots, self.clipped(self.method.x)
 
@@ -102,6 +107,24 @@ cdef class CompiledLemke(Pivoting):
             self.method.start(machine(), self.problem, cover)
 
     def advance(self, long most):
+        cdef int end
+        cdef long pivots = 0
+        with nogil:
+            end = self.method.advance(machine(), most, pivots)
+        return end, pivots, self.clipped(self.method.x)
+
+
+cdef class CompiledLemkeHowson(Pivoting):
+    cdef LemkeHowson method
+    cdef readonly bint is_game
+
+    def __init__(self, CompiledMatrix matrix not None, q, lower, upper):
+        self.borrow(matrix, q, lower, upper, True)
+        self.is_game = self.method.start(self.problem)
+
+    def advance(self, long most):
+        if not self.is_game:
+            raise ValueError("the problem is no two-player game")
         cdef int end
         cdef long pivots = 0
         with nogil:

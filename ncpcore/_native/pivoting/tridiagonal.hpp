@@ -4,7 +4,7 @@
 // run. If that F pulls away from its bound, the unknown is freed at once (Cryer, 1983). A free boundary thus
 // crosses any number of cells in one round. The rounds go forwards and backwards in turn.
 #pragma once
-#include "pivoting.hpp"
+#include "problem.hpp"
 
 namespace ncp {
 

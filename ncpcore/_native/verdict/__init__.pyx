@@ -2,7 +2,7 @@
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport INFINITY, fabs
+from libc.math cimport fabs
 
 from ncpcore._native.common.buffers cimport doubles, ints, new_doubles
 from ncpcore._native.matrix cimport CompiledMatrix, MatrixView
@@ -11,6 +11,8 @@ cnp.import_array()
 
 
 cdef extern from "verdict/verdict.hpp" namespace "ncp" nogil:
+    double terms_excess(double, double, double, double, double)
+    double data_excess(double, double, double, double, double, double)
     void spread_shares(
         const MatrixView&, const int*, const double*, const double*, const double*, double, double*, double*
     ) except +
@@ -20,25 +22,14 @@ cdef extern from "verdict/verdict.hpp" namespace "ncp" nogil:
 cdef double excess_by_terms(
     double error, double terms, double constant, double accuracy, double rounding
 ) noexcept nogil:
-    # The row also resolves its constant to 1e-3, unless that is far below the rounding of its terms.
-    cdef double size = terms + error, resolving = 1e-3 * constant
-    if error <= 0 or not 1e-290 < size < INFINITY:
-        return (not error <= 0) / accuracy
-    if resolving > rounding * terms / 40:
-        return error / min(accuracy * size, max(resolving, rounding * size))
-    return error / (accuracy * size)
+    return terms_excess(error, terms, constant, accuracy, rounding)
 
 
 @cython.ufunc
 cdef double excess_by_data(
     double error, double terms, double data, double share, double rounding, double roundoff
 ) noexcept nogil:
-    # Zero if it holds. Nine tenths are kept for rounding: a larger error that stays is a near miss far out.
-    cdef double allowed = share * min(data, terms), doubt = max(error, 0) + roundoff * terms
-    cdef double resolved = max(allowed / 10, rounding * terms)
-    if terms == 0 or error < -roundoff * terms or (error <= resolved and doubt <= allowed < INFINITY):
-        return 0
-    return max(doubt / allowed, error / resolved) if doubt < INFINITY else INFINITY
+    return data_excess(error, terms, data, share, rounding, roundoff)
 
 
 @cython.ufunc

@@ -1,4 +1,4 @@
-// The default verdict's search for the data that account for each row.
+// The componentwise test's two inequalities, and its search for the data that account for each row.
 #pragma once
 #include <deque>
 #include <numeric>
@@ -6,6 +6,26 @@
 #include "matrix/matrix.hpp"
 
 namespace ncp {
+
+// An excess is an error over what it may be. The row also resolves its constant to 1e-3, unless that is far
+// below the rounding of its terms.
+inline double terms_excess(double error, double terms, double constant, double accuracy, double rounding) {
+    const double size = terms + error, resolving = 1e-3 * constant;
+    if (error <= 0 || !(1e-290 < size && size < HUGE_VAL)) return error <= 0 ? 0 : 1 / accuracy;
+    if (resolving > rounding * terms / 40)
+        return error / std::min(accuracy * size, std::max(resolving, rounding * size));
+    return error / (accuracy * size);
+}
+
+// Zero if it holds. Nine tenths are kept for rounding: a larger error that stays is a near miss far out.
+inline double data_excess(double error, double terms, double data, double share, double rounding,
+                          double roundoff) {
+    const double allowed = share * std::min(data, terms), doubt = std::max(error, 0.0) + roundoff * terms;
+    const double resolved = std::max(allowed / 10, rounding * terms);
+    if (terms == 0 || error < -roundoff * terms) return 0;
+    if (error <= resolved && doubt <= allowed && allowed < HUGE_VAL) return 0;
+    return doubt < HUGE_VAL ? std::max(doubt / allowed, error / resolved) : HUGE_VAL;
+}
 
 // The share of each row's terms, and of each unknown, that the problem's constants account for.
 //

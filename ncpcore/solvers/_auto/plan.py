@@ -10,10 +10,12 @@ from ncpcore.solvers._base import Solver
 from ncpcore.solvers._block_pivoting import BlockPivoting
 from ncpcore.solvers._chain import Chain, Stage
 from ncpcore.solvers._condensed_pivoting import CondensedPivoting
+from ncpcore.solvers._dense_newton import DenseNewton
 from ncpcore.solvers._extragradient import Extragradient
 from ncpcore.solvers._infeasibility import InfeasibilitySearch
 from ncpcore.solvers._interior_point import InteriorPoint
 from ncpcore.solvers._lemke import Lemke
+from ncpcore.solvers._lemke_howson import LemkeHowson
 from ncpcore.solvers._linearized import LinearizedNewton
 from ncpcore.solvers._logarithmic import LogarithmicNewton
 from ncpcore.solvers._multilevel_newton import MultilevelNewton
@@ -42,6 +44,12 @@ class Rule(NamedTuple):
             return None
         own = self.stage
         return own if self.fitted is None else Stage(*self.fitted(p), own.from_best, own.reason)
+
+
+def _is_small(p: Diagnosis) -> bool:
+    if p.is_lifted or not p.is_box:
+        return not p.is_lifted and p.has_compiled_set and p.n <= limits.LARGEST_SMOOTHED_FIRST
+    return not p.is_linear and p.n <= LARGEST_MADE_DENSE
 
 
 def _pivots_first(p: Diagnosis) -> bool:
@@ -153,6 +161,13 @@ _LEMKE, _INTERIOR_POINT = Lemke(scaling="largest", certify=False), InteriorPoint
 _BY_CYCLES, _BY_SWEEPS = (ProjectedCG(own, yields_to_factors=True) for own in ("multigrid", "sweeps"))
 
 BY_STRUCTURE = (
+    Rule(
+        Stage(DenseNewton(), reason="a small algebraic model whose bounds keep its equations defined"),
+        lambda p: p.domain is not None and _is_small(p),
+        lambda p: (DenseNewton(p.domain), 150),
+    ),
+    Rule(Stage(DenseNewton(), reason="a small NCP; a small LCP on cones"), _is_small),
+    Rule(Stage(LemkeHowson(), reason="a two-player game"), lambda p: p.is_game),
     Rule(
         Stage(
             ProjectedCG(), 500, reason="a large dense or matrix-free LCP, symmetric but for a few equations"

@@ -22,6 +22,7 @@ from ncpcore.linalg._symmetric import Symmetric, acts_symmetrically
 from ncpcore.solvers._parts import thresholds
 from ncpcore.solvers._parts.bordered import Bordered
 from ncpcore.solvers._parts.curvature import Conditions
+from ncpcore.solvers._parts.pivoting import game_of
 from ncpcore.solvers._parts.prepared import prepared
 from ncpcore.solvers._parts.views import LARGEST_MADE_DENSE
 
@@ -96,6 +97,10 @@ class Diagnosis:
     @property
     def has_start(self) -> bool:
         return self._run.has_start
+
+    @property
+    def is_game(self) -> bool:
+        return self.is_box_lcp and game_of(self._run) is not None
 
     @property
     def is_program(self) -> bool:

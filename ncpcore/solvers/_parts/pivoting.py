@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ncpcore._native.pivoting import CompiledLemkeHowson
 from ncpcore._run.state import Run
 from ncpcore._support.types import Array
 from ncpcore.problems import LCP
@@ -25,6 +26,16 @@ def check_fits_densely(solver: Solver, problem: LCP) -> None:
             f"solver {type(solver).__name__} takes a sparse M of at most {LARGEST_SPARSE} rows, "
             "as its tableau is dense; use Auto or Multilevel"
         )
+
+
+def game_of(run: Run, *, keeps: bool = True) -> CompiledLemkeHowson | None:
+    """Lemke and Howson's method at its start, if this box LCP is a game. The run `keeps` it for its solver."""
+    problem = run.map.linear
+    assert problem is not None and problem._compiled is not None
+    method = CompiledLemkeHowson(problem._compiled, problem.q, problem.lower, problem.upper)
+    if method.is_game and keeps:
+        run.views["game"] = method
+    return method if method.is_game else None
 
 
 def pivot_batch(
