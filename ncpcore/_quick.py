@@ -16,10 +16,10 @@ from ncpcore._run.verdict.usual import usual_tolerances
 from ncpcore._support import validate
 from ncpcore.problems import LCP, Problem
 from ncpcore.result import Attempt, History, Result, Status
-from ncpcore.solvers import BlockPivoting, Lemke, LemkeHowson
+from ncpcore.solvers import BlockPivoting, LemkeHowson
 
 # These follow LcpMethod in lcp.hpp. The start has no name.
-_METHODS = (None, None, BlockPivoting.name, LemkeHowson.name, Lemke.name, "working-set pivoting")
+_METHODS = (None, None, BlockPivoting.name, LemkeHowson.name, "working-set pivoting")
 # Up to this size `Auto` begins by pivoting, dense or sparse.
 LARGEST_COLD = 100
 # A `Workspace` keeps factors between these sizes, in up to three more copies of a dense M. Below, new ones are as
@@ -38,12 +38,12 @@ def quick_result(
     n = region.n
     if matrix is None or not (region.is_box and n) or time_limit * OPERATIONS_A_SECOND < (n + 30) ** 3:
         return None
-    if n > LARGEST_COLD and not (memory.has_solved and _keeps_factors(problem)):
+    if n > LARGEST_COLD and not (memory.is_kept and _keeps_factors(problem)):
         return None
     problem._check_unchanged()
     x0 = None if x0 is None else validate.finite_vector("x0", x0, n)
     began, tolerances, found = time.perf_counter(), usual_tolerances(n, tol, DOUBLE), None
-    if memory.has_solved and _keeps_factors(problem):
+    if memory.is_kept and _keeps_factors(problem):
         memory.warm = memory.warm or small.CompiledWarmLcp(matrix)
         found = memory.warm.solve(q, region.lower, region.upper, x0, tolerances)
     if found is None and n <= LARGEST_COLD:

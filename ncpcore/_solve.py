@@ -134,13 +134,10 @@ def solve_remembering(
 ) -> Result:
     """`memory` carries orderings and hierarchies from one solve of a matrix to the next."""
     solver, tol, max_iter, time_limit = check_options(solver, tol, max_iter, time_limit, callback)
-    result = None
-    if type(solver) is Auto and callback is None and not verbose:
-        result = quick_result(problem, x0, memory, tol, max_iter, time_limit)
-    if result is None:
-        result = _solve_in_full(memory, problem, x0, solver, tol, max_iter, time_limit, callback, verbose)
-    memory.has_solved = True
-    return result
+    may_be_quick = type(solver) is Auto and callback is None and not verbose
+    if may_be_quick and (result := quick_result(problem, x0, memory, tol, max_iter, time_limit)):
+        return result
+    return _solve_in_full(memory, problem, x0, solver, tol, max_iter, time_limit, callback, verbose)
 
 
 @np.errstate(all="ignore")  # trial points may overflow or leave F's domain; their values are checked

@@ -69,6 +69,7 @@ class Workspace:
                 self._memory.forget_values()
             # Taken out while in use: an exception may leave it half built, and a callback may call back.
             memory, self._memory = self._memory, Memory()
+            memory.is_kept = True
             result = solve_remembering(
                 memory, problem, self._last if x0 is None else x0, self._solver, **options
             )

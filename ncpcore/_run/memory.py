@@ -17,8 +17,8 @@ from ncpcore.linalg._symmetric import Symmetric
 
 
 class Memory:
-    # Whether this matrix has been solved before.
-    has_solved = False
+    # By a `Workspace`, so that more solves will follow.
+    is_kept = False
     warm: CompiledWarmLcp | None = None
     jacobian: Jacobian | None = None
     hierarchy: Hierarchy | None = None
@@ -64,4 +64,3 @@ class Memory:
     def forget_values(self) -> None:
         """The matrix has new entries. Orderings and the coarsening check for themselves whether they hold."""
         self.jacobian = self.condensed = self.symmetric = self.warm = self._facts = None
-        self.has_solved = False

@@ -40,7 +40,7 @@ class StackFunctions:
         values = validate.real_array(name, returned, copy=False)
         if values.shape != shape:
             raise ValueError(f"{name} must have shape {shape}, but has shape {values.shape}")
-        return returned, values if is_whole or self.args else values[self.first + items]
+        return returned, values if is_whole or self.args else values.take(self.first + items, 0)
 
     def values(self, points: Array, items: Indices) -> Array:
         return self.given(points, items)[1]

@@ -21,7 +21,7 @@ enum Family {
 // EQUATION is the root of 2 psi that has the sign of -min(a, b): what Newton's method drives to zero.
 enum Quantity { PHI, PSI, EQUATION };
 
-constexpr int ROOT_TERMS = 20;
+constexpr int ROOT_TERMS = 20, ROW_MULTIPLE = 4;
 
 // Writes phi for n points, and its slopes unless `da` is null. It may be called from several threads at once.
 using OwnPhi = void (*)(void* context, ptrdiff_t n, const double* a, const double* b, double* phi, double* da,
@@ -49,6 +49,9 @@ struct Kernels {
     // y += factor * x
     void (*add_multiple)(ptrdiff_t n, double factor, const double* x, double* y);
     double (*dot)(ptrdiff_t n, const double* x, const double* y);
+    double (*absolute_dot)(ptrdiff_t n, const double* x, const double* y);
+    // A principal pivot on a matrix stored by rows, whose sides are multiples of ROW_MULTIPLE.
+    void (*exchange)(int height, int width, double* rows, int pivot);
     void (*march)(const Timetable&, const Batch&, double* scratch);
     void (*solve_lines)(const Lines&, ptrdiff_t first, ptrdiff_t end, double* scratch);
 };

@@ -138,6 +138,12 @@ double dot(ptrdiff_t n, const double* x, const double* y) {
     return lane_sum(sum);
 }
 
+double absolute_dot(ptrdiff_t n, const double* x, const double* y) {
+    vec sum = {};
+    for_vectors(n, [&](ptrdiff_t i, int count) INLINED { sum += abs(load(x + i, count) * load(y + i, count)); });
+    return lane_sum(sum);
+}
+
 double own_squares(const Function& f, ptrdiff_t n, const double* a, const double* b) {
     double sum = 0;
     for_stretches(n, [&](ptrdiff_t i, int count) {
@@ -216,6 +222,28 @@ void add_multiple(ptrdiff_t n, double factor, const double* x, double* y) {
         add(done + LANES, LANES);
     }
     for_vectors(n - done, [&](ptrdiff_t i, int count) INLINED { add(done + i, count); });
+}
+
+void exchange(int height, int width, double* rows, int pivot) {
+#if LANES == 8
+    ncp::avx2_kernels.exchange(height, width, rows, pivot);  // the rows are too short for this width
+#else
+    double* own = rows + pivot * width;
+    const double inverse = 1 / own[pivot];
+    for (int j = 0; j < width; j += LANES) store(own + j, LANES, -inverse * load(own + j));
+    for (double* first = rows; first < rows + height * width; first += ncp::ROW_MULTIPLE * width) {
+        double factors[ncp::ROW_MULTIPLE];
+        for (int k = 0; k < ncp::ROW_MULTIPLE; ++k) factors[k] = first + k * width == own ? 0 : first[k * width + pivot];
+        for (int j = 0; j < width; j += LANES) {
+            const vec change = load(own + j);
+            for (int k = 0; k < ncp::ROW_MULTIPLE; ++k)
+                store(first + k * width + j, LANES, load(first + k * width + j) + factors[k] * change);
+        }
+        for (int k = 0; k < ncp::ROW_MULTIPLE; ++k)
+            if (first + k * width != own) first[k * width + pivot] = factors[k] * inverse;
+    }
+    own[pivot] = inverse;
+#endif
 }
 
 }  // namespace

@@ -47,10 +47,12 @@ INLINE vec sqrt(vec x) { return _mm_sqrt_pd(x); }
 INLINE vec sqrt(vec x) { return vec{__builtin_sqrt(x[0]), __builtin_sqrt(x[1])}; }
 #endif
 INLINE vec load_some(const double* p, int count) {
-    vec x = {};
-    for (int k = 0; k < LANES; ++k)
-        if (k < count) x[k] = p[k];
-    return x;
+    const auto entry = [=](int k) INLINED { return k < count ? p[k] : 0.0; };
+#if LANES == 4
+    return vec{entry(0), entry(1), entry(2), 0};
+#else
+    return vec{entry(0), 0};
+#endif
 }
 INLINE void store_some(double* p, int count, vec x) {
     for (int k = 0; k < LANES; ++k)

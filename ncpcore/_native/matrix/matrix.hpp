@@ -24,7 +24,7 @@ struct MatrixView {
     }
 
     double row_times(const Machine& machine, int i, const double* x) const {
-        if (!starts) return machine.kernels->dot(n, values + ptrdiff_t(i) * n, x);
+        if (!starts) return dot(machine, n, values + ptrdiff_t(i) * n, x);
         double sum = 0;
         for (int k = starts[i]; k < starts[i + 1]; ++k) sum += values[k] * x[columns[k]];
         return sum;
@@ -73,14 +73,17 @@ struct MatrixView {
         }
     }
 
+    double row_terms(const Machine& machine, int i, const double* x) const {
+        if (!starts && n >= SHORTEST_FOR_KERNEL) return machine.kernels->absolute_dot(n, values + ptrdiff_t(i) * n, x);
+        double sum = 0;
+        for_row(i, [&](int j, double value) { sum += std::abs(value * x[j]); });
+        return sum;
+    }
+
     // |M| |x|
     void absolute_product(const Machine& machine, const double* x, double* out) const {
         for_blocks(n, machine.threads, [&](int begin, int end) {
-            for (int i = begin; i < end; ++i) {
-                double sum = 0;
-                for_row(i, [&](int j, double value) { sum += std::abs(value * x[j]); });
-                out[i] = sum;
-            }
+            for (int i = begin; i < end; ++i) out[i] = row_terms(machine, i, x);
         });
     }
 

@@ -1,6 +1,7 @@
 #pragma once
-#include "dense_lu.hpp"
-#include "problem.hpp"
+#include <utility>
+
+#include "tableau.hpp"
 
 namespace ncp {
 
@@ -9,28 +10,42 @@ namespace ncp {
 class BlockPivoting {
 public:
     std::vector<double> x, f;
+    bool wants_all_digits = true;  // a Newton step does not
 
-    void start(const Machine& machine, const DenseBoxProblem& p, const double* x0) {
+    // `f0` is F at x0, if that is known.
+    void start(const Machine& machine, const DenseBoxProblem& p, const double* x0, const double* f0 = nullptr) {
         const int n = p.m.n;
         x.assign(x0, x0 + n);
         f.resize(n);
         place.resize(n);
-        p.m.affine(machine, x.data(), p.q, f.data());
-        for (int i = 0; i < n; ++i)
-            place[i] = x[i] <= p.lower[i] && f[i] >= 0   ? AT_LOWER
-                       : x[i] >= p.upper[i] && f[i] <= 0 ? AT_UPPER
-                                                         : BETWEEN;
+        next_place.resize(n);
+        if (f0)
+            std::copy_n(f0, n, f.data());
+        else
+            p.m.affine(machine, x.data(), p.q, f.data());
+        for (int i = 0; i < n; ++i) {
+            const bool is_low = (x[i] <= p.lower[i]) & (f[i] >= 0), is_high = (x[i] >= p.upper[i]) & (f[i] <= 0);
+            place[i] = Place(BETWEEN - is_low + (is_high & !is_low));
+        }
         fewest_wrong = n + 1;
+        if ((has_tableau = n <= Tableau::LARGEST)) tableau.start(p);
     }
 
     int step(const Machine& machine, const DenseBoxProblem& p) {
-        if (!factor_free_block(machine, p) || !correct(machine, p)) return BREAKDOWN;
-        int wrong = count_wrong(machine, p);
+        hold(p);
+        int wrong;
+        if ((has_tableau = has_tableau && tableau.follow(machine, p, place.data()))) {
+            tableau.read(x.data(), f.data());
+            wrong = count_wrong(p);
+        } else {
+            if (!factor_free_block(machine, p) || !correct(machine, p)) return BREAKDOWN;
+            wrong = recount_wrong(machine, p);
+        }
         // Refinement matters only at the end, or where rounding may be what keeps the guess from settling.
-        if (wrong >= fewest_wrong || wrong <= FEW) {
+        if (wrong >= fewest_wrong || (has_tableau ? wrong == 0 && wants_all_digits : wrong <= FEW)) {
             for (int pass = 0; pass < REFINEMENTS && (pass == 0 || !is_settled()); ++pass)
                 if (!correct(machine, p)) return BREAKDOWN;
-            wrong = count_wrong(machine, p);
+            wrong = recount_wrong(machine, p);
         }
         place.swap(next_place);
         if (wrong == 0) return COMPLEMENTARY;
@@ -44,9 +59,11 @@ private:
     static constexpr double SHIFT = 1e-11, NOISE = 1e-14;
     static constexpr int PATIENCE = 4, REFINEMENTS = 2, FEW = 1;
     std::vector<Place> place, next_place;
-    std::vector<int> free;
+    std::vector<int> free, held;
     std::vector<double> rhs;
     DenseLU factors;
+    Tableau tableau;  // in their place, while it can be trusted
+    bool has_tableau = false, is_listed = false;
     int fewest_wrong = 0, patience = 0;
 
     // Each correction is smaller than the last by its own share of x, so the next would be below rounding.
@@ -62,45 +79,68 @@ private:
         return std::abs(f[i]) <= NOISE * terms;
     }
 
-    int count_wrong(const Machine& machine, const DenseBoxProblem& p) {
-        next_place = place;
+    // Without branches, whose outcomes are as good as random.
+    int count_wrong(const DenseBoxProblem& p) {
         int wrong = 0;
         for (int i = 0; i < p.m.n; ++i) {
-            if (place[i] == BETWEEN) {
-                next_place[i] = x[i] < p.lower[i] ? AT_LOWER : x[i] > p.upper[i] ? AT_UPPER : BETWEEN;
-            } else if (p.lower[i] < p.upper[i]) {
-                f[i] = p.m.row_times(machine, i, x.data()) + p.q[i];
-                if ((place[i] == AT_LOWER ? -f[i] : f[i]) > 0 && !is_noise(p, i)) next_place[i] = BETWEEN;
-            }
-            wrong += next_place[i] != place[i];
+            const int own = place[i], is_pulled = ((1 - own) * f[i] < 0) & (p.lower[i] < p.upper[i]);
+            const int move = (own == BETWEEN) * ((x[i] > p.upper[i]) - (x[i] < p.lower[i])) + is_pulled * (1 - own);
+            next_place[i] = Place(own + move);
+            wrong += move != 0;
         }
         return wrong;
     }
 
-    bool factor_free_block(const Machine& machine, const DenseBoxProblem& p) {
-        free.clear();
-        for (int i = 0; i < p.m.n; ++i) {
-            if (place[i] == BETWEEN)
-                free.push_back(i);
-            else
-                x[i] = place[i] == AT_LOWER ? p.lower[i] : p.upper[i];
+    // From the data, and without those that are wrong only by rounding.
+    int recount_wrong(const Machine& machine, const DenseBoxProblem& p) {
+        for (int i : held) {
+            f[i] = dot(machine, p.m.n, row(p, i), x.data()) + p.q[i];
+            if ((1 - place[i]) * f[i] < 0 && is_noise(p, i)) f[i] = 0;
         }
+        return count_wrong(p);
+    }
+
+    static const double* row(const DenseBoxProblem& p, int i) { return p.m.values + ptrdiff_t(i) * p.m.n; }
+
+    // Those that are to be held are on their bounds, or beyond.
+    void hold(const DenseBoxProblem& p) {
+        for (int i = 0; i < p.m.n; ++i) x[i] = std::min(std::max(x[i], p.lower[i]), p.upper[i]);
+        is_listed = false;
+    }
+
+    void list_places() {
+        if (std::exchange(is_listed, true)) return;
+        const int n = place.size();
+        int count = 0;
+        free.resize(n);
+        held.resize(n);
+        for (int i = 0; i < n; ++i) {
+            free[count] = held[i - count] = i;
+            count += place[i] == BETWEEN;
+        }
+        free.resize(count);
+        held.resize(n - count);
+        rhs.resize(n);
+    }
+
+    bool factor_free_block(const Machine& machine, const DenseBoxProblem& p) {
+        list_places();
         const int k = free.size();
         double* block = factors.entries(k);
-        rhs.resize(k);
         for (int a = 0; a < k; ++a) {
-            const double* row = p.m.values + ptrdiff_t(free[a]) * p.m.n;
-            for (int b = 0; b < k; ++b) block[size_t(a) * k + b] = row[free[b]];
+            const double* own = row(p, free[a]);
+            for (int b = 0; b < k; ++b) block[size_t(a) * k + b] = own[free[b]];
             block[size_t(a) * k + a] *= 1 + SHIFT;
         }
         return factors.factor(machine);
     }
 
     bool correct(const Machine& machine, const DenseBoxProblem& p) {
+        list_places();
         const int k = free.size();
         bool failed = false;
-        for (int a = 0; a < k; ++a) rhs[a] = p.m.row_times(machine, free[a], x.data()) + p.q[free[a]];
-        factors.solve(machine, rhs.data());
+        for (int a = 0; a < k; ++a) rhs[a] = dot(machine, p.m.n, row(p, free[a]), x.data()) + p.q[free[a]];
+        has_tableau ? tableau.solve(free, rhs.data()) : factors.solve(machine, rhs.data());
         for (int a = 0; a < k; ++a) failed |= !std::isfinite(x[free[a]] -= rhs[a]);
         return !failed;
     }

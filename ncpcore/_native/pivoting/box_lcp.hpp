@@ -9,17 +9,18 @@ class BoxLcp {
 public:
     std::vector<double> x;
     long pivots = 0;
+    BlockPivoting block;
 
-    bool solve(const Machine& machine, const DenseBoxProblem& p, const double* x0) {
-        return by_blocks(machine, p, x0) || by_lemke(machine, p);
+    bool solve(const Machine& machine, const DenseBoxProblem& p, const double* x0, const double* f0 = nullptr) {
+        return by_blocks(machine, p, x0, f0) || by_lemke(machine, p);
     }
 
-    bool by_blocks(const Machine& machine, const DenseBoxProblem& p, const double* x0) {
-        block.start(machine, p, x0);
+    bool by_blocks(const Machine& machine, const DenseBoxProblem& p, const double* x0, const double* f0) {
+        block.start(machine, p, x0, f0);
         int end = PIVOTING;
         for (pivots = 0; end == PIVOTING && pivots < MOST_BLOCK_PIVOTS; ++pivots) end = block.step(machine, p);
         x.resize(p.m.n);
-        for (int i = 0; i < p.m.n; ++i) x[i] = std::clamp(block.x[i], p.lower[i], p.upper[i]);
+        for (int i = 0; i < p.m.n; ++i) x[i] = std::min(std::max(block.x[i], p.lower[i]), p.upper[i]);
         return end == COMPLEMENTARY;
     }
 
@@ -51,7 +52,6 @@ public:
 private:
     // Block pivoting settles within a few pivots, or not at all.
     static constexpr int MOST_BLOCK_PIVOTS = 50, PIVOTS_A_ROW = 20;
-    BlockPivoting block;
     Lemke lemke;
     std::vector<double> rows, columns, matrix, q, lower, upper, covering;
     // Of each of Lemke's unknowns. One that is listed twice is the difference of two positive ones.

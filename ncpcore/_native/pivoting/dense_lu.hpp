@@ -12,21 +12,6 @@ inline Getrf lapack_getrf = nullptr;
 // Each module that factors calls this once.
 inline void use_lapack(void* dgetrf) { lapack_getrf = reinterpret_cast<Getrf>(dgetrf); }
 
-// Below this length a loop in place beats a call of the vector kernel.
-constexpr int SHORTEST_FOR_KERNEL = 8;
-
-inline void add_multiple(const Machine& machine, int n, double factor, const double* x, double* y) {
-    if (n >= SHORTEST_FOR_KERNEL) return machine.kernels->add_multiple(n, factor, x, y);
-    for (int i = 0; i < n; ++i) y[i] += factor * x[i];
-}
-
-inline double dot(const Machine& machine, int n, const double* x, const double* y) {
-    if (n >= SHORTEST_FOR_KERNEL) return machine.kernels->dot(n, x, y);
-    double sum = 0;
-    for (int i = 0; i < n; ++i) sum += x[i] * y[i];
-    return sum;
-}
-
 // The matrix is stored by rows, and columns are exchanged, so the scaling of the rows does not matter. To LAPACK
 // these are the factors of the transpose.
 class DenseLU {

@@ -13,19 +13,21 @@ namespace ncp {
 class WorkingSet {
 public:
     std::vector<double> x, f, terms;  // |M| |x|
-    long rounds = 0;
 
     explicit WorkingSet(const MatrixView& matrix) : n(matrix.n), by_columns(size_t(n) * n) {
         for (int i = 0; i < n; ++i)
             matrix.for_row(i, [&](int j, double value) { by_columns[size_t(j) * n + i] = value; });
-        // Beyond this, block pivoting from scratch costs less. A saddle point has no such rival.
-        most_members = matrix.least_diagonal() > 0 ? 16 + n / 6 : 2 * n;
+        // Beyond this, block pivoting from scratch costs less; or on a saddle point the interior-point method.
+        most_members = n / 6 + (matrix.least_diagonal() > 0 ? 16 : 100);
     }
 
     void start(const Machine& machine, const DenseBoxProblem& problem, const double* x0) {
         p = problem;
-        x.assign(x0, x0 + n);
-        evaluate(machine);
+        if (x.empty() || !std::equal(x0, x0 + n, x.data())) {
+            x.assign(x0, x0 + n);
+            multiply(machine);
+        }
+        add_constants();
         rounds = 0;
     }
 
@@ -43,7 +45,8 @@ public:
         for (add_violators(); members.size() > moves.size(); add_violators())
             if (int(members.size()) > most_members || !solve_reduced(machine)) return false;
         take_solution();
-        evaluate(machine);
+        multiply(machine);
+        add_constants();
         ++rounds;
         return true;
     }
@@ -60,9 +63,9 @@ private:
     // What is left of an unknown after a correction has cancelled it to this share is rounding.
     static constexpr double CANCELLED = 1e-6;
 
-    int n, most_members;
+    int n, most_members, rounds = 0;
     DenseBoxProblem p;
-    std::vector<double> by_columns, y0, y, moves, rhs, reduced, reduced_q, lower, upper;
+    std::vector<double> by_columns, product, y0, y, moves, rhs, reduced, reduced_q, lower, upper;
     std::vector<std::vector<double>> transform;
     std::vector<int> basis;
     std::vector<char> is_basic, listed;
@@ -73,14 +76,19 @@ private:
     const double* column(int j) const { return &by_columns[size_t(j) * n]; }
     bool is_between(int i) const { return p.lower[i] < x[i] && x[i] < p.upper[i]; }
 
-    void evaluate(const Machine& machine) {
-        f.assign(p.q, p.q + n);
+    void add_constants() {
+        f.resize(n);
+        for (int i = 0; i < n; ++i) f[i] = product[i] + p.q[i];
+    }
+
+    void multiply(const Machine& machine) {
+        product.assign(n, 0.0);
         terms.assign(n, 0.0);
         for (int j = 0; j < n; ++j) {
             if (x[j] == 0) continue;
             const double *own = column(j), factor = x[j];
             double* __restrict sizes = terms.data();
-            add_multiple(machine, n, factor, own, f.data());
+            add_multiple(machine, n, factor, own, product.data());
             for (int i = 0; i < n; ++i) sizes[i] += std::abs(factor * own[i]);
         }
     }

@@ -15,11 +15,12 @@ public:
     static bool is_fresh(const Items& s, ptrdiff_t k) {
         const double *x = s.x[k], *before = s.taken_at[k], size = ConeProduct::largest(s.n, x);
         for (int i = 0; i < s.n; ++i) {
+            if (!(std::abs(x[i] - before[i]) <= STALE * size)) return false;
             const double* row = s.jacobian[k] + i * s.n;
             double margin = 0;
             for (int j = 0; j < s.n; ++j)
                 margin += std::abs(row[j]) * (STALE * std::abs(x[j]) - std::abs(x[j] - before[j]));
-            if (!(margin >= 0 && std::abs(x[i] - before[i]) <= STALE * size)) return false;
+            if (!(margin >= 0)) return false;
         }
         return true;
     }
@@ -66,7 +67,7 @@ private:
         s.ask(OPTIONAL_VALUE, undefined, s.trial, s.trial_f);
         std::vector<double> terms(s.n);
         for (ptrdiff_t k : undefined) {
-            absolute_product({s.n, s.jacobian[k]}, s.trial[k], terms.data());
+            MatrixView{s.n, s.jacobian[k]}.absolute_product(s.alone, s.trial[k], terms.data());
             for (int i = 0; i < s.n; ++i)
                 if (!std::isfinite(constants()[k][i]))
                     constants()[k][i] = std::min(std::fmax(std::abs(s.trial_f[k][i]), terms[i]), 1e300);

@@ -6,7 +6,7 @@
 
 namespace ncp {
 
-enum LcpMethod { NO_METHOD, THE_START, BLOCK_PIVOTING, LEMKE_HOWSON, LEMKE, WORKING_SET };
+enum LcpMethod { NO_METHOD, THE_START, BLOCK_PIVOTING, LEMKE_HOWSON, WORKING_SET };
 
 struct LcpOutcome {
     int method = NO_METHOD;  // the one whose point passed
@@ -19,28 +19,12 @@ public:
     // As `Auto` would begin. `x` comes with a start inside the bounds, and the matrix may be sparse.
     LcpOutcome solve(const Machine& machine, const Tolerances& tolerances, const DenseBoxProblem& p, double* x,
                      double* f) {
-        const int n = p.m.n;
-        LcpOutcome outcome;
-        const auto passes = [&] {
-            p.m.affine(machine, x, p.q, f);
-            const Region region{n, p.lower, p.upper};
-            outcome.residual = region.residual(machine, x, f);
-            outcome.excess = verdict.excess(machine, tolerances, {region, p.m, x, f, p.q}, outcome.residual);
-            return outcome.excess <= 1;
-        };
-        if (passes()) outcome.method = THE_START;
+        pivoting.block.wants_all_digits = true;
+        const bool is_solved = judge(machine, tolerances, p, x, f) <= 1;
         outcome.start_residual = outcome.residual;
-        if (outcome.method) return outcome;
-        if (game.start(p)) {
-            const bool has_ended = game.advance(machine, PIVOTS_A_ROW * n, outcome.steps) == COMPLEMENTARY;
-            for (int i = 0; i < n; ++i) x[i] = std::max(game.x[i], 0.0);
-            if (has_ended && passes()) outcome.method = LEMKE_HOWSON;
-        } else if (n <= LARGEST_PIVOTED_BLINDLY || p.m.least_diagonal() > 0) {
-            const bool has_ended = pivoting.by_blocks(machine, dense(p), x);
-            std::copy_n(pivoting.x.data(), n, x);
-            outcome.steps = pivoting.pivots;
-            if (has_ended && passes()) outcome.method = BLOCK_PIVOTING;
-        }
+        outcome.steps = 0;
+        outcome.method = is_solved ? THE_START : pivot(machine, p, x, f);
+        if (outcome.method > THE_START && judge(machine, tolerances, p, x, f) > 1) outcome.method = NO_METHOD;
         return outcome;
     }
 
@@ -49,21 +33,28 @@ public:
                       double* f, double& residual) {
         const int n = p.m.n;
         const Region region{n, p.lower, p.upper};
-        const auto passes = [&] {
-            std::copy_n(pivoting.x.data(), n, x);
-            p.m.affine(machine, x, p.q, f);
-            residual = region.residual(machine, x, f);
-            return verdict.excess(machine, tolerances, {region, p.m, x, f, p.q}, residual) <= 1;
+        const auto is_within = [&](double limit) {
+            const double excess = judge(machine, tolerances, p, x, f);
+            residual = outcome.residual;
+            return excess <= limit;
         };
-        if (!region.is_valid() || !are_finite(n, x)) return UNDEFINED;
+        if (!region.is_valid() || !are_finite(n, x) || !are_finite(n, p.q)) return UNDEFINED;
         region.project(machine, x, x);
-        const LcpOutcome outcome = solve(machine, tolerances, p, x, f);
-        residual = outcome.residual;
-        if (outcome.method) return PASSED;
-        if (!are_finite(size_t(n) * n, p.m.values) || !are_finite(n, p.q)) return UNDEFINED;
-        if (!pivoting.by_lemke(machine, p)) return STUCK;
-        // Block pivoting from there removes the rounding that the tableau has gathered.
-        return passes() || (pivoting.by_blocks(machine, p, x) && passes()) ? PASSED : STUCK;
+        std::copy_n(p.q, n, f);
+        if (ConeProduct::largest(n, x) > 0 && is_within(1)) return PASSED;
+        pivoting.block.wants_all_digits = false;
+        const bool has_ended = pivot(machine, p, x, f);
+        if (has_ended && is_within(tolerances.goal())) return PASSED;
+        if (!are_finite(size_t(n) * n, p.m.values)) return UNDEFINED;
+        if (!has_ended) {
+            if (!pivoting.by_lemke(machine, p)) return STUCK;
+            std::copy_n(pivoting.x.data(), n, x);
+            if (is_within(1)) return PASSED;
+        }
+        // From there, block pivoting with refinement removes the rounding that a tableau has gathered.
+        pivoting.block.wants_all_digits = true;
+        if (pivoting.by_blocks(machine, p, x, f)) std::copy_n(pivoting.x.data(), n, x);
+        return is_within(1) ? PASSED : STUCK;
     }
 
 private:
@@ -71,7 +62,32 @@ private:
     BoxLcp pivoting;
     LemkeHowson game;
     UsualVerdict verdict;
+    LcpOutcome outcome;
     std::vector<double> entries;
+
+    // Sets f, and returns the excess.
+    double judge(const Machine& machine, const Tolerances& tolerances, const DenseBoxProblem& p, const double* x,
+                 double* f) {
+        const Region region{p.m.n, p.lower, p.upper};
+        p.m.affine_rows(machine, 0, p.m.n, x, p.q, f);
+        outcome.residual = region.box_residual(x, f);
+        return outcome.excess = verdict.excess(machine, tolerances, {region, p.m, x, f, p.q}, outcome.residual);
+    }
+
+    // Returns the method that has moved x to its end, if any has.
+    LcpMethod pivot(const Machine& machine, const DenseBoxProblem& p, double* x, const double* f) {
+        const int n = p.m.n;
+        if (game.start(p)) {
+            if (game.advance(machine, PIVOTS_A_ROW * n, outcome.steps) != COMPLEMENTARY) return NO_METHOD;
+            for (int i = 0; i < n; ++i) x[i] = std::max(game.x[i], 0.0);
+            return LEMKE_HOWSON;
+        }
+        if (n > LARGEST_PIVOTED_BLINDLY && !(p.m.least_diagonal() > 0)) return NO_METHOD;
+        if (!pivoting.by_blocks(machine, dense(p), x, f)) return NO_METHOD;
+        std::copy_n(pivoting.x.data(), n, x);
+        outcome.steps = pivoting.pivots;
+        return BLOCK_PIVOTING;
+    }
 
     DenseBoxProblem dense(const DenseBoxProblem& p) {
         if (!p.m.starts) return p;
@@ -127,7 +143,7 @@ public:
         outcome.start_residual = outcome.residual;
         while (!outcome.method && outcome.steps < MOST_ROUNDS && method.advance(machine)) {
             const bool is_first = outcome.steps++ == 0;
-            if (judge() <= (is_first && tolerances.tol < 0 ? tolerances.aim : 1)) outcome.method = WORKING_SET;
+            if (judge() <= (is_first ? tolerances.goal() : 1)) outcome.method = WORKING_SET;
         }
         if (outcome.method) {
             failures = std::max(failures - 1, 0);

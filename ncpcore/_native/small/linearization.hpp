@@ -10,7 +10,9 @@ namespace ncp {
 class Linearization {
 public:
     explicit Linearization(const Items& items)
-        : s(items), n(items.n), matrix(size_t(n) * n), first(n), second(n), third(n), fourth(n) {}
+        : s(items), n(items.n), matrix(size_t(n) * n), first(n), second(n), third(n), zeros(n) {
+        box.block.wants_all_digits = false;
+    }
 
     // Ruiz's iteration on the Jacobian; then one factor more, which brings x and the residual to about 1.
     void equilibrate(ptrdiff_t k) {
@@ -46,7 +48,7 @@ public:
     // Each unknown, and the sum of each row's terms, becomes 1.
     void make_relative(ptrdiff_t k) {
         for (int i = 0; i < n; ++i) s.columns[k][i] = s.x[k][i] == 0 ? 1 : std::abs(s.x[k][i]);
-        absolute_product({n, s.jacobian[k]}, s.columns[k], s.rows[k]);
+        MatrixView{n, s.jacobian[k]}.absolute_product(s.alone, s.columns[k], s.rows[k]);
         for (int i = 0; i < n; ++i) s.rows[k][i] = s.rows[k][i] > 0 ? 1 / s.rows[k][i] : 1;
     }
 
@@ -94,7 +96,7 @@ private:
     static constexpr double CANCELLED = 1e-7;
     const Items& s;
     const int n;
-    std::vector<double> matrix, first, second, third, fourth;
+    std::vector<double> matrix, first, second, third, zeros;
     BoxLcp box;
     ConeLcp cones;
 
@@ -136,7 +138,7 @@ private:
             lower[i] = (s.lower[k][i] - x[i]) * unit;
             upper[i] = (s.upper[k][i] - x[i]) * unit;
         }
-        if (!box.solve(s.alone, {{n, matrix.data()}, q, lower, upper}, fourth.data())) return false;
+        if (!box.solve(s.alone, {{n, matrix.data()}, q, lower, upper}, zeros.data(), q)) return false;
         for (int i = 0; i < n; ++i) {
             const double d = box.x[i], end = x[i] + columns[i] * d;
             const double kept = std::abs(end) < CANCELLED * std::abs(x[i]) ? 0 : end;

@@ -48,7 +48,7 @@ public:
 private:
     // Shifts of the Jacobian, as multiples of the residual. The first keeps x from drifting along a line of
     // solutions, such as the ray of an economy's prices; the others make an unsolvable LCP solvable.
-    static constexpr double SHIFTS[] = {0.01, 1, 30};
+    static constexpr double SHIFTS[] = {0.001, 1, 30};
     static constexpr int MEMORY = 5, PATIENCE = 10, MOST_SCALINGS = 12;
     static constexpr double SIGMA = 1e-4, SHORTEST = 1e-3, PROGRESS = 0.9;
     // New units are taken once the largest slope has drifted by this factor, or the merit has fallen by its square.
@@ -84,7 +84,7 @@ private:
         return excesses[k] = worker.verdict.excess(s.alone, tolerances, point, residuals[k]);
     }
 
-    bool is_at_aim(ptrdiff_t k) const { return excesses[k] <= (tolerances.tol < 0 ? tolerances.aim : 1); }
+    bool is_at_aim(ptrdiff_t k) const { return excesses[k] <= tolerances.goal(); }
 
     // With a fresh Jacobian. False if the item has ended; otherwise it has a target.
     bool aim(ptrdiff_t k, Worker& worker) {
@@ -96,8 +96,8 @@ private:
         if (is_at_aim(k) || (own.has_passed && (had_passed || own.steps >= most_steps))) return end(k, PASSED);
         if (own.steps >= most_steps) return end(k, OUT_OF_STEPS);
         if (std::exchange(own.has_moved, false)) choose_units(k, worker.model);
-        const double size = std::sqrt(own.merit);
-        if (size <= tolerances.rounding * worker.model.largest_unknown(k)) return end(k, own.has_passed ? PASSED : NEAR);
+        const double size = std::sqrt(own.merit), unknowns = worker.model.largest_unknown(k);
+        if (size <= tolerances.rounding * unknowns) return end(k, own.has_passed ? PASSED : NEAR);
         if (!own.flow_shift && own.idle < PATIENCE) {
             for (; own.failed_searches < int(std::size(SHIFTS)); ++own.failed_searches) {
                 const double share = least && !own.failed_searches ? 0 : SHIFTS[own.failed_searches];
@@ -105,7 +105,7 @@ private:
             }
         }
         if (own.has_passed) return end(k, PASSED);
-        if (size <= tolerances.of_terms * worker.model.largest_unknown(k)) return end(k, NEAR);
+        if (size <= tolerances.of_terms * unknowns) return end(k, NEAR);
         return (!least && aim_in_pseudo_time(k, worker.model)) || end(k, STUCK);
     }
 

@@ -40,18 +40,30 @@ struct Region {
 
     // The natural residual; infinite unless x and f are finite.
     double residual(const Machine& machine, const double* x, const double* f) const {
-        if (!cones) return machine.kernels->box_residual(n, x, f, lower, upper);
+        if (!cones) return box_residual(x, f);
         std::vector<double> r(n);
         cones->residual(machine, x, f, r.data());
         for (int i = 0; i < n; ++i)
             if (!std::isfinite(r[i]) || !std::isfinite(f[i])) return HUGE_VAL;
         return ConeProduct::largest(n, r.data());
     }
+
+    double box_residual(const double* x, const double* f) const {
+        double worst = 0, poison = 0;
+        for (int i = 0; i < n; ++i) {
+            worst = std::max(worst, std::abs(std::min(x[i] - lower[i], std::max(x[i] - upper[i], f[i]))));
+            poison += 0 * x[i] + 0 * f[i];
+        }
+        return poison == 0 ? worst : HUGE_VAL;
+    }
 };
 
 // As in rows.py and precision.py. A `tol` that is not negative takes the place of the others.
 struct Tolerances {
     double tol, of_terms, of_data, aim, rounding, roundoff;
+
+    // The excess at which a method stops.
+    double goal() const { return tol < 0 ? aim : 1; }
 };
 
 struct JudgedPoint {
@@ -62,15 +74,10 @@ struct JudgedPoint {
     const double* terms = nullptr;  // |J| |x|, if that is at hand
 };
 
-inline void absolute_product(const MatrixView& matrix, const double* x, double* out) {
-    if (matrix.starts) return matrix.absolute_product({nullptr, 1}, x, out);
-    for (int i = 0; i < matrix.n; ++i) {
-        const double* row = matrix.values + ptrdiff_t(i) * matrix.n;
-        double sum = 0;
-#pragma omp simd reduction(+ : sum)
-        for (int j = 0; j < matrix.n; ++j) sum += std::abs(row[j] * x[j]);
-        out[i] = sum;
-    }
+// How far f is from what x asks of it; negative where it has room to spare. A branch here would be mispredicted.
+inline double violation(double x, double f, double lower, double upper) {
+    static constexpr double LIMITS[] = {-HUGE_VAL, HUGE_VAL};
+    return std::max(std::min(f, LIMITS[x > lower]), std::min(-f, LIMITS[x < upper]));
 }
 
 class UsualVerdict {
@@ -96,16 +103,13 @@ private:
     double by_terms(const Machine& machine, const Tolerances& own, const JudgedPoint& point) {
         const auto& [region, jacobian, x, f, given_constants, given_terms] = point;
         const int n = region.n;
-        plain.resize(n);
-        errors.resize(n);
-        if (given_terms)
-            std::copy_n(given_terms, n, plain.data());
-        else
-            absolute_product(jacobian, x, plain.data());
-        terms = plain;
+        for (auto* sizes : {&plain, &terms, &errors}) sizes->resize(n);
         for (int i = 0; i < n; ++i) {
             if (x[i] < region.lower[i] || x[i] > region.upper[i]) return HUGE_VAL;
-            errors[i] = std::max(x[i] > region.lower[i] ? f[i] : -HUGE_VAL, x[i] < region.upper[i] ? -f[i] : -HUGE_VAL);
+            terms[i] = plain[i] = given_terms ? given_terms[i] : jacobian.row_terms(machine, i, x);
+            errors[i] = violation(x[i], f[i], region.lower[i], region.upper[i]);
+            // Most points fail at once.
+            if (!region.cones && errors[i] > 2 * own.of_terms * terms[i]) return HUGE_VAL;
         }
         if (region.cones) measure_cones(machine, point);
         double worst = 0;
@@ -130,7 +134,7 @@ private:
         const int n = point.region.n;
         const double* f = point.f;
         measure_sizes(point);
-        absolute_product(point.jacobian, sizes.data(), terms.data());
+        point.jacobian.absolute_product(machine, sizes.data(), terms.data());
         for (int i = 0; i < n; ++i) terms[i] = std::max(terms[i], std::abs(f[i]));
         point.region.cone_maximum(terms.data());
         scaled.resize(n);
@@ -153,7 +157,12 @@ private:
         };
         const int n = point.region.n;
         has_shared_data = false;
-        for (int i = 0; i < n; ++i) has_shared_data |= !holds(i, std::abs(point.constants[i]));
+        for (int i = 0; i < n; ++i) {
+            // Nearly every row holds by far, and is spared the branches.
+            const double allowed = own.of_data * std::min(std::abs(point.constants[i]), terms[i]);
+            if (std::max(errors[i], own.roundoff * terms[i]) > allowed / 10)
+                has_shared_data |= !holds(i, std::abs(point.constants[i]));
+        }
         if (!has_shared_data) return true;
         find_shares(point);
         for (int i = 0; i < n; ++i) {
