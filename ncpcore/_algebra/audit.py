@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ncpcore._algebra.model import Condition, jacobian
+from ncpcore._algebra.model import Condition, slopes_at
 from ncpcore._algebra.squaring import CONSTANT_SLACK, Squaring
 from ncpcore._native.algebra import Program
 from ncpcore._support.types import Array
@@ -22,15 +22,16 @@ def first_violated(
     sides = [c.outer for c in conditions] + [c.inner.body if c.inner else zero for c in conditions]
     program = Program(graph, sides, np.arange(values.size), values, values.size)
     outer, inner = program.values(values).reshape(2, -1)
-    slopes = abs(jacobian(program, values))
-    slopes.data[~np.isfinite(slopes.data)] = 0
+    slopes = slopes_at(program, values)
+    sizes = np.where(np.isfinite(slopes.values), np.abs(slopes.values * values[slopes.columns]), 0)
+    terms = np.bincount(slopes.rows, sizes, len(sides)).reshape(2, -1)
     # An added unknown's error comes on top of its condition's.
     if_solved, if_set_aside = 4 * max(residual, tol or 0), max(tol or 0, 1e-300)
     slack = [
         if_solved if c.label in squaring.solved_labels else if_set_aside if c.inner else CONSTANT_SLACK
         for c in conditions
     ]
-    allowed = np.maximum(ACCURACY * (slopes @ np.abs(values)).reshape(2, -1), np.maximum(slack, 1e-300))
+    allowed = np.maximum(ACCURACY * terms, np.maximum(slack, 1e-300))
     lower = np.array([c.inner.lower if c.inner else -np.inf for c in conditions])
     upper = np.array([c.inner.upper if c.inner else np.inf for c in conditions])
     excess = np.clip(outer / allowed[0], (inner - upper) / allowed[1], (inner - lower) / allowed[1])

@@ -2,72 +2,89 @@
 
 Neither choice changes the solutions. But in a market or in optimality conditions, an equation's row mirrors
 its multiplier's column, and only that pairing, with opposite signs, lets the solver see the structure.
+
+An edge from a row to a column is the number row * width + column.
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from ncpcore._support.types import Array, Indices, Mask, Sparse
+from ncpcore._algebra.model import Entries
+from ncpcore._support.types import Array, Indices, Mask
 
 # An unknown that links more pairs of a row and a column than this says little of any of them.
 MOST_LINKS = 10_000
-MIRRORED = 0.999
+MIRRORED, DOMINANT = 0.999, 0.9
 
 
-def _likeness(rows: Sparse, columns: Sparse) -> Sparse:
-    """The squared cosine between the pattern of each row and that of each column."""
-    rows, columns = (sp.csr_array(part != 0).astype(np.float64) for part in (rows, columns))
-    is_telling = sp.diags_array((rows.sum(axis=0) * columns.sum(axis=1) <= MOST_LINKS).astype(np.float64))
-    rows, columns = rows @ is_telling, is_telling @ columns
-    shared = sp.coo_array(rows @ columns)
-    shared.data = shared.data**2 / np.maximum(
-        rows.sum(axis=1)[shared.row] * columns.sum(axis=0)[shared.col], 1
+def _likeness(slopes: Entries, row_of: Indices, column_of: Indices) -> tuple[Indices, Array]:
+    """For open rows and open columns, the squared cosine between their patterns on the paired unknowns."""
+    width, is_open_row, is_open_column = row_of.size, column_of[slopes.rows] < 0, row_of[slopes.columns] < 0
+    across, down = slopes.where(is_open_row & ~is_open_column), slopes.where(~is_open_row & is_open_column)
+    down = down._replace(rows=column_of[down.rows])
+    counts = np.bincount(down.rows, minlength=width)
+    is_telling = np.bincount(across.columns, minlength=width) * counts <= MOST_LINKS
+    across, down = across.where(is_telling[across.columns]), down.where(is_telling[down.rows])
+    counts *= is_telling
+    # Each entry across meets all the entries down that share its paired unknown.
+    repeats = counts[across.columns]
+    firsts = counts.cumsum()[across.columns] - repeats.cumsum()
+    met = down.columns[down.rows.argsort(kind="stable")][firsts.repeat(repeats) + np.arange(repeats.sum())]
+    edges, shared = np.unique(across.rows.repeat(repeats) * width + met, return_counts=True)
+    return edges, shared**2 / (
+        np.bincount(across.rows)[edges // width] * np.bincount(down.columns)[edges % width]
     )
-    return sp.csr_array(shared)
 
 
-def _dominant(entries: Sparse) -> Sparse:
-    """Marks the entries that are nearly the largest of their rows."""
-    sizes = abs(entries)
-    largest = np.maximum(sizes.max(axis=1).toarray().ravel(), 1e-300)
-    return sp.csr_array(sp.diags_array(1 / largest) @ sizes >= 0.9)
+def _tiers(slopes: Entries, row_of: Indices, column_of: Indices) -> Iterator[tuple[Indices, bool]]:
+    """Sorted edges, from the best; and whether they count only if they pair every open column."""
+    own = slopes.where((column_of[slopes.rows] < 0) & (row_of[slopes.columns] < 0))
+    direct = own.rows * row_of.size + own.columns
+    alike, likeness = _likeness(slopes, row_of, column_of)
+    if (mirrored := alike[likeness > MIRRORED]).size:
+        yield np.intersect1d(mirrored, direct, assume_unique=True), False
+        yield mirrored, False
+    largest = np.zeros(column_of.size)
+    np.maximum.at(largest, own.rows, np.abs(own.values))
+    yield direct[np.abs(own.values) >= DOMINANT * largest[own.rows]], True
+    yield direct, False
+    yield alike, False
 
 
-def match(slopes: Sparse, row_of: Indices) -> tuple[Indices, Indices]:
+def match(slopes: Entries, height: int, row_of: Indices) -> tuple[Indices, Indices]:
     """`row_of` with as many as possible of its -1 filled in, and the rows that are left over."""
-    row_of, paired = row_of.copy(), np.flatnonzero(row_of >= 0)
-    columns, rows = np.flatnonzero(row_of < 0), np.setdiff1d(np.arange(slopes.shape[0]), row_of)
-    if not (rows.size and columns.size):
-        return row_of, rows
-    entries = slopes[rows][:, columns]
-    likeness = _likeness(slopes[rows][:, paired], slopes[row_of[paired]][:, columns])
-    direct, mirrored, is_free = entries != 0, likeness > MIRRORED, np.ones(rows.size, bool)
-    tiers = [
-        (mirrored.multiply(direct), False),
-        (mirrored, False),
-        (_dominant(entries), True),
-        (direct, False),
-        (likeness > 0, False),
-    ]
-    for allowed, must_be_complete in tiers:
-        open_rows, open_columns = np.flatnonzero(is_free), np.flatnonzero(row_of[columns] < 0)
-        pattern = sp.csr_array(allowed)[open_rows][:, open_columns]
-        pattern.eliminate_zeros()
-        partners = (
-            maximum_bipartite_matching(pattern, "row") if pattern.nnz else np.full(open_columns.size, -1)
-        )
-        if must_be_complete and np.any(partners < 0):
+    row_of, column_of, width = row_of.copy(), np.full(height, -1), row_of.size
+    column_of[row_of[row_of >= 0]] = np.flatnonzero(row_of >= 0)
+    tiers = _tiers(slopes, row_of.copy(), column_of.copy())
+    while (
+        (open_count := np.count_nonzero(row_of < 0)) and (column_of < 0).any() and (tier := next(tiers, None))
+    ):
+        (rows, columns), must_be_complete = np.divmod(tier[0], width), tier[1]
+        is_open = (column_of[rows] < 0) & (row_of[columns] < 0)
+        if np.count_nonzero(is_open) < (open_count if must_be_complete else 1):
             continue
-        taken = open_rows[partners[partners >= 0]]
-        row_of[columns[open_columns[partners >= 0]]], is_free[taken] = rows[taken], False
-    return row_of, rows[is_free]
+        starts = rows[is_open].searchsorted(np.arange(height + 1))
+        parts = np.ones(starts[-1]), columns[is_open].astype(np.int32), starts.astype(np.int32)
+        partners = maximum_bipartite_matching(sp.csr_array(parts, (height, width)), "row")
+        taken = np.flatnonzero(partners >= 0)
+        if taken.size == open_count or not must_be_complete:
+            row_of[taken], column_of[partners[taken]] = partners[taken], taken
+    return row_of, np.flatnonzero(column_of < 0)
 
 
-def signs(slopes: Sparse, is_equation: Mask) -> Array:
+def signs(slopes: Entries, is_equation: Mask) -> Array:
     """For the rows of a square Jacobian: a positive diagonal, and failing that opposite to the column."""
-    found = np.where(is_equation, np.sign(slopes.diagonal()), 1.0)
-    mirror = sp.csr_array(slopes.multiply(slopes.T)).sign()
+    n, diagonal = is_equation.size, slopes.where(slopes.rows == slopes.columns)
+    found = np.where(is_equation, np.bincount(diagonal.rows, np.sign(diagonal.values), n), 1.0)
+    if found.all():
+        return found
+    edges = slopes.rows * n + slopes.columns, slopes.columns * n + slopes.rows
+    _, own, mirror = np.intersect1d(*edges, assume_unique=True, return_indices=True)
+    products = np.sign(slopes.values[own]) * np.sign(slopes.values[mirror])
     for _ in range(3):
-        found = np.where(found == 0, -np.sign(mirror @ found), found)
+        votes = np.bincount(slopes.rows[own], products * found[slopes.columns[own]], n)
+        found = np.where(found == 0, -np.sign(votes), found)
     return np.where(found == 0, 1.0, found)

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from ncpcore._native.algebra import Graph, Program
 from ncpcore._support.deadline import limited
-from ncpcore._support.types import Array, Mask, Sparse
+from ncpcore._support.types import Array, Indices, Mask, Sparse
 
 # As Op in operations.hpp.
 Operation = enum.IntEnum(
@@ -77,6 +77,23 @@ class Model:
         """Those nodes' values, from the variables'."""
         with limited(None):
             return Program(self.graph, nodes, np.full(values.size, -1), values, 0).values(np.empty(0))
+
+
+class Entries(NamedTuple):
+    """Of a sparse matrix. On a small model, SciPy's classes would take most of the time."""
+
+    rows: Indices
+    columns: Indices
+    values: Array
+
+    def where(self, is_kept: Mask) -> "Entries":
+        return Entries(self.rows[is_kept], self.columns[is_kept], self.values[is_kept])
+
+
+def slopes_at(program: Program, x: Array) -> Entries:
+    """In the order of the rows, and within each of the columns."""
+    rows = np.arange(program.height).repeat(program.indptr[1:] - program.indptr[:-1])
+    return Entries(rows, program.indices.astype(np.intp), program.slopes(x))
 
 
 def jacobian(program: Program, x: Array) -> Sparse:

@@ -3,12 +3,11 @@
 from pathlib import Path
 
 import numpy as np
-import scipy.sparse as sp
 
-from ncpcore._algebra.model import Condition, Model, Side
+from ncpcore._algebra.model import Condition, Entries, Model, Side
 from ncpcore._native.algebra import parse_nl
 from ncpcore._support.lazy import lazy
-from ncpcore._support.types import Array, Indices, Mask, Sparse
+from ncpcore._support.types import Array, Indices, Mask
 from ncpcore.result import Status
 
 # PATH's.
@@ -33,11 +32,8 @@ class NlFile:
             raise ValueError(f"{path}: {error}") from None
         self.start: Array = self.fields["start"]
         self.row_count = self.fields["partners"].size
-        self.linear = sp.csr_array(
-            (self.fields["coefficients"], (self.fields["rows"], self.fields["columns"])),
-            (self.row_count, self.start.size),
-        )
-        self.linear.eliminate_zeros()
+        linear = Entries(self.fields["rows"], self.fields["columns"], self.fields["coefficients"])
+        self.linear = linear.where(linear.values != 0)
         # Variables that were substituted out, and their nodes.
         self._replaced: dict[int, int] = {}
 
@@ -83,67 +79,54 @@ class NlFile:
                 f"the variable {self.variable_name(k)} has its lower bound above its upper bound"
             )
 
-    def bodies(self, linear: Sparse) -> Indices:
+    def bodies(self, linear: Entries) -> Indices:
         """The node of each row less its right side, with this linear part."""
-        count, parts = self.row_count, self.fields["nonlinear_parts"]
-        shape = count, len(self.graph)
-        terms = sp.csr_array((linear.data, linear.indices, linear.indptr), shape)
-        terms = terms + sp.csr_array((np.ones(count), parts, np.arange(count + 1)), shape)
-        return self.graph.linear_rows(-np.nan_to_num(self.fields["least"], neginf=0), terms)
+        right = self.fields["least"]
+        return self.graph.linear_rows(
+            np.where(right > -np.inf, -right, 0), self.fields["nonlinear_parts"], *linear
+        )
 
-    def _definitions(self) -> tuple[Indices, Indices, Array]:
-        """The variables that Pyomo adds, the equation that defines each, and its coefficient there.
+    def _definitions(self) -> Entries:
+        """The entry of each variable that Pyomo adds, in the equation that defines it.
 
         One kind is free, and is the whole of a condition's body. The other is the variable of a condition
         that had a fixed variable for one side: it, or the body, is then set to a constant.
         """
         fields, n = self.fields, self.start.size
-        partners, entries = fields["partners"], sp.coo_array(self.linear)
+        partners, entries = fields["partners"], self.linear
         is_pair = partners >= 0
         is_equation = ~is_pair & (fields["least"] == fields["most"])
         is_linear = ~self.graph.moving(np.zeros(n, bool))[fields["nonlinear_parts"]]
-        is_lone = is_linear & (np.diff(self.linear.indptr) == 1)
+        is_lone = is_linear & (np.bincount(entries.rows, minlength=self.row_count) == 1)
 
         def counts(rows: Mask) -> Indices:
-            return np.bincount(entries.col[rows[entries.row]], minlength=n)
+            return np.bincount(entries.columns[rows[entries.rows]], minlength=n)
 
-        uses, pairings = np.bincount(entries.col, minlength=n), np.bincount(partners[is_pair], minlength=n)
+        uses, pairings = (
+            np.bincount(entries.columns, minlength=n),
+            np.bincount(partners[is_pair], minlength=n),
+        )
         bounds = LOWER_SIDE * np.isfinite(fields["lower"]) + UPPER_SIDE * np.isfinite(fields["upper"])
         is_stand_in = (counts(is_pair & is_lone) == 1) & (bounds == 0) & (uses == 2) & (pairings == 0)
         is_constant = counts(is_equation & is_lone) == 1
         rows = np.flatnonzero(is_pair)
-        has_constant_body = abs(self.linear[rows]) @ (is_stand_in & is_constant) > 0
+        has_constant_body = (
+            np.bincount(entries.rows, (is_stand_in & is_constant)[entries.columns], self.row_count)[rows] > 0
+        )
         has_no_bound_of_its_own = bounds[partners[rows]] & ~fields["sides"][rows] == 0
         own = partners[rows[(has_constant_body | is_constant[partners[rows]]) & has_no_bound_of_its_own]]
         is_stand_in[own] = ((uses == 1) & (pairings == 1) & (fields["lower"] < fields["upper"]))[own]
         only_linear = ~self.graph.variables_in(fields["nonlinear_parts"], n)
-        chosen = (is_stand_in & only_linear)[entries.col] & is_equation[entries.row]
-        chosen &= (np.bincount(entries.row[chosen], minlength=self.row_count) == 1)[entries.row]
-        return entries.col[chosen], entries.row[chosen], entries.data[chosen]
+        chosen = (is_stand_in & only_linear)[entries.columns] & is_equation[entries.rows]
+        chosen &= (np.bincount(entries.rows[chosen], minlength=self.row_count) == 1)[entries.rows]
+        return entries.where(chosen)
 
     def model(self) -> Model:
         self._refuse_other_kinds()
-        fields, graph, n = self.fields, self.graph, self.start.size
-        variables, equations, coefficients = self._definitions()
-        is_kept = np.ones(n)
-        is_kept[variables] = 0
-        linear = sp.csr_array(self.linear @ sp.diags_array(is_kept))
-        bodies = self.bodies(linear)
-        if variables.size:
-            definitions = sp.csr_array(
-                (-1 / coefficients, bodies[equations], np.arange(variables.size + 1)),
-                (variables.size, len(graph)),
-            )
-            self._replaced = dict(
-                zip(
-                    variables.tolist(),
-                    graph.linear_rows(np.zeros(variables.size), definitions).tolist(),
-                    strict=True,
-                )
-            )
-            bodies = self._with_replacements(bodies, variables)
+        fields, graph, definitions = self.fields, self.graph, self._definitions()
+        bodies = self._substituted(definitions) if definitions.rows.size else self.bodies(self.linear)
         is_stated = (fields["partners"] >= 0) | np.isfinite(fields["least"])
-        is_stated[equations] = False
+        is_stated[definitions.rows] = False
         rows = np.flatnonzero(is_stated)
         conditions = self._conditions(rows, bodies[rows])
         self._model = Model(
@@ -157,12 +140,19 @@ class NlFile:
         )
         return self._model
 
-    def _with_replacements(self, bodies: Indices, variables: Indices) -> Indices:
-        uses, shape = sp.csr_array(self.linear[:, variables]), (self.row_count, len(self.graph))
-        nodes = np.array(list(self._replaced.values()))
-        terms = sp.csr_array((uses.data, nodes[uses.indices], uses.indptr), shape)
-        terms = terms + sp.csr_array((np.ones(self.row_count), bodies, np.arange(self.row_count + 1)), shape)
-        return self.graph.linear_rows(np.zeros(self.row_count), terms)
+    def _substituted(self, definitions: Entries) -> Indices:
+        """The bodies, with each defined variable replaced by the rest of its equation."""
+        linear, nodes = self.linear, np.full(self.start.size, -1)
+        nodes[definitions.columns] = 0
+        is_defined = nodes[linear.columns] >= 0
+        bodies = self.bodies(linear.where(~is_defined))
+        for row, variable, coefficient in zip(*(own.tolist() for own in definitions), strict=True):
+            self._replaced[variable] = self.graph.linear(0, (bodies[row],), (-1 / coefficient,))
+        nodes[definitions.columns] = list(self._replaced.values())
+        uses = linear.where(is_defined)
+        return self.graph.linear_rows(
+            np.zeros(self.row_count), bodies, uses.rows, nodes[uses.columns], uses.values
+        )
 
     def _conditions(self, rows: Indices, bodies: Indices) -> list[Condition]:
         """A bound that the row does not claim is the variable's own."""
@@ -186,7 +176,8 @@ class NlFile:
     def completed(self, values: Array) -> Array:
         """With the variables that were substituted out."""
         values = values.copy()
-        values[list(self._replaced)] = self._model.at(list(self._replaced.values()), values)
+        if self._replaced:
+            values[list(self._replaced)] = self._model.at(list(self._replaced.values()), values)
         return values
 
     def answer(self, message: str, status: Status, values: Array) -> bytes:

@@ -9,14 +9,22 @@ import math
 import numpy as np
 
 from ncpcore._algebra import matching
-from ncpcore._algebra.model import Condition, Model, Side, jacobian, pair
+from ncpcore._algebra.model import Condition, Entries, Model, Side, jacobian, pair, slopes_at
 from ncpcore._algebra.squaring import Squaring
 from ncpcore._native.algebra import Program
 from ncpcore._support.deadline import check_time
-from ncpcore._support.types import Array, Indices, Sparse
+from ncpcore._support.types import Array, Indices
 from ncpcore.problems import LCP, NCP
 
 Bounds = tuple[Array, Array]
+# Up to this size a linear model is solved on a dense matrix in any case.
+LARGEST_DENSE = 50
+
+
+def _dense(entries: Entries, n: int) -> Array:
+    matrix = np.zeros((n, n))
+    matrix[entries.rows, entries.columns] = entries.values
+    return matrix
 
 
 def _listing(names: list[str]) -> str:
@@ -110,16 +118,17 @@ class System:
         held = np.append(self.model.lower, np.zeros(len(self._tied)))
         return Program(self.model.graph, rows, self._columns, held, len(self._row_of))
 
-    def _typical_slopes(self, program: Program) -> Sparse:
+    def _typical_slopes(self, program: Program) -> Entries:
         """Near the start, but off the zeros that a start has."""
         low, high = self.declared
         steps = np.random.default_rng(0).uniform(0.05, 0.1, low.size) * np.where(
             self.x0 == 0, 1, abs(self.x0)
         )
         steps = np.minimum(steps, (high - low) / 2)
-        slopes = jacobian(program, np.where(self.x0 + steps <= high, self.x0 + steps, self.x0 - steps))
-        slopes.data = np.nan_to_num(slopes.data, nan=1, posinf=1, neginf=-1)
-        return slopes
+        slopes = slopes_at(program, np.where(self.x0 + steps <= high, self.x0 + steps, self.x0 - steps))
+        if not np.isfinite(slopes.values).all():
+            np.nan_to_num(slopes.values, copy=False, nan=1, posinf=1, neginf=-1)
+        return slopes.where(slopes.values != 0)
 
     def _arrange(self) -> None:
         order: Indices = np.array(self._row_of, np.intp)
@@ -127,10 +136,11 @@ class System:
         rows = np.array(self._rows, np.intp)
         if self.is_equation.any() or rows.size != order.size:
             slopes = self._typical_slopes(self._compile(self._rows))
-            order, spare_rows = matching.match(slopes, order)
+            order, spare_rows = matching.match(slopes, rows.size, order)
             self._require_square(spare_rows, np.flatnonzero(order < 0))
             order[order < 0] = spare_rows
-            for row in order[matching.signs(slopes[order], self.is_equation) < 0].tolist():
+            slopes = slopes._replace(rows=order.argsort()[slopes.rows])
+            for row in order[matching.signs(slopes, self.is_equation) < 0].tolist():
                 rows[row] = self.model.graph.linear(0, (rows[row],), (-1,))
         self._order, self.program = order, self._compile(rows[order].tolist())
         if self.program.is_linear:
@@ -158,7 +168,12 @@ class System:
         program, (lower, upper) = self.program, bounds
         if program.is_linear:
             origin = np.zeros(lower.size)
-            return LCP(jacobian(program, origin), program.values(origin), lower=lower, upper=upper)
+            M = (
+                _dense(slopes_at(program, origin), lower.size)
+                if lower.size <= LARGEST_DENSE
+                else jacobian(program, origin)
+            )
+            return LCP(M, program.values(origin), lower=lower, upper=upper)
 
         def F(x: Array) -> Array:
             return program.values(np.ascontiguousarray(x, np.float64))

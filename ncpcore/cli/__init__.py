@@ -14,7 +14,7 @@ __all__ = ["main"]
 BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
+def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="ncpcore",
         description="Solve complementarity problems and price American options.",
@@ -32,6 +32,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)
         command.set_defaults(run=module.run)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *rest, **more: print(
             f"ncpcore: warning: {message}", file=sys.stderr
@@ -41,7 +45,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 words = list(sys.argv[1:] if arguments is None else arguments)
                 if "-AMPL" in words:
                     return _ampl.run(words)
-                options = parser.parse_args(words)
+                options = _parser().parse_args(words)
                 return options.run(options)
         except KeyboardInterrupt:
             print("ncpcore: interrupted", file=sys.stderr)

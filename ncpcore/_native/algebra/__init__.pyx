@@ -88,19 +88,23 @@ cdef class Graph:
             self.terms.push_back(Term(node, weight))
         return self.graph.linear(offset, self.terms.data(), self.terms.size())
 
-    def linear_rows(self, offsets, matrix):
-        """The nodes of offsets + matrix @ nodes, for a CSR matrix with a column for each node."""
-        cdef Py_ssize_t row, k, count = size_of(offsets)
-        indptr, indices = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32)
-        cdef int* starts = ints(indptr, count + 1)
-        cdef int* nodes = ints(indices, starts[count])
-        cdef double* weights = doubles(matrix.data, starts[count])
+    def linear_rows(self, offsets, bodies, rows, nodes, weights):
+        """For each row, the node of its offset, plus its body, plus its weighted nodes."""
+        cdef Py_ssize_t row, k = 0, count = size_of(offsets), size = size_of(rows)
+        order = rows.argsort(kind="stable")
+        rows, nodes, weights = rows[order].astype(np.int32), nodes[order].astype(np.int32), weights[order]
+        cdef int* own_bodies = ints(bodies, count)
+        cdef int* own_rows = ints(rows, size)
+        cdef int* own_nodes = ints(nodes, size)
+        cdef double* own_weights = doubles(weights, size)
         cdef double* constants = doubles(offsets, count)
         cdef vector[int] found
         for row in range(count):
             self.terms.clear()
-            for k in range(starts[row], starts[row + 1]):
-                self.terms.push_back(Term(nodes[k], weights[k]))
+            while k < size and own_rows[k] == row:
+                self.terms.push_back(Term(own_nodes[k], own_weights[k]))
+                k += 1
+            self.terms.push_back(Term(own_bodies[row], 1))
             found.push_back(self.graph.linear(constants[row], self.terms.data(), self.terms.size()))
         return int_array(found)
 

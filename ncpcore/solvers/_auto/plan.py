@@ -47,9 +47,11 @@ class Rule(NamedTuple):
 
 
 def _is_small(p: Diagnosis) -> bool:
-    if p.is_lifted or not p.is_box:
-        return not p.is_lifted and p.has_compiled_set and p.n <= limits.LARGEST_SMOOTHED_FIRST
-    return not p.is_linear and p.n <= LARGEST_MADE_DENSE
+    if p.is_lifted or not p.has_compiled_set:
+        return False
+    if p.is_linear or not p.is_box:
+        return p.n <= (limits.LARGEST_SMALL_LCP if p.is_box else limits.LARGEST_SMALL_ON_CONES)
+    return p.n <= (limits.LARGEST_SMALL_MODEL if p.is_algebraic else LARGEST_MADE_DENSE)
 
 
 def _pivots_first(p: Diagnosis) -> bool:
@@ -89,7 +91,7 @@ def _may_be_monotone(p: Diagnosis) -> bool:
 def _interior_point_leads(p: Diagnosis) -> bool:
     """On these it serves a warm start too."""
     if not p.is_box:
-        return (p.is_linear or p.n > limits.LARGEST_SMOOTHED_FIRST) and _may_be_monotone(p)
+        return (p.is_linear or p.n > limits.LARGEST_SMALL_ON_CONES) and _may_be_monotone(p)
     is_large = p.n > (limits.LARGEST_PIVOTED_BLINDLY if p.is_linear else LARGEST_MADE_DENSE)
     if is_large and p.form is Form.DENSE:
         return not p.is_linear and p.is_program and p.is_saddle
@@ -166,7 +168,7 @@ BY_STRUCTURE = (
         lambda p: p.domain is not None and _is_small(p),
         lambda p: (DenseNewton(p.domain), 150),
     ),
-    Rule(Stage(DenseNewton(), reason="a small NCP; a small LCP on cones"), _is_small),
+    Rule(Stage(DenseNewton(), reason="a small NCP"), lambda p: not p.is_linear and _is_small(p)),
     Rule(Stage(LemkeHowson(), reason="a two-player game"), lambda p: p.is_game),
     Rule(
         Stage(
@@ -178,6 +180,7 @@ BY_STRUCTURE = (
         Stage(BlockPivoting(), MOST_BLOCK_PIVOTS, reason="a dense or small LCP, unless it is a saddle point"),
         _pivots_first,
     ),
+    Rule(Stage(DenseNewton(), 15, reason="a small LCP"), lambda p: _is_explicit_lcp(p) and _is_small(p)),
     Rule(
         Stage(TridiagonalPivoting(), reason="a large diffusion on a line, without a start"),
         lambda p: _is_line(p) and not p.has_start,

@@ -84,6 +84,7 @@ class Diagnosis:
         problem = run.map.linear
         # Bounds that only keep F defined.
         self.domain: tuple[Array, Array] | None = getattr(run.problem, "_domain", None)
+        self.is_algebraic = getattr(run.problem, "_program", None) is not None
         # Linear, with bounds, and with the matrix's entries at hand.
         self.is_box_lcp: bool = problem is not None and self.is_box and problem._compiled is not None
 

@@ -26,8 +26,9 @@ LARGEST_PIVOTED_BLINDLY = 30
 LARGEST_SADDLE_PIVOTED_FIRST = 300
 # Above this size, other methods would spend many solves' time on digits that the interior point lacks.
 LARGEST_POLISHED = 50
-# Up to this size the smoothing method's dense steps cost a nonlinear problem less than the interior point's.
-LARGEST_SMOOTHED_FIRST = 30
+# Up to these sizes dense Newton steps cost less than the interior point's set-up; for an algebraic model,
+# less than sparse steps through Python.
+LARGEST_SMALL_LCP, LARGEST_SMALL_ON_CONES, LARGEST_SMALL_MODEL = 50, 30, 300
 # The mean asymmetry of a Jacobian's rows up to which F counts as a gradient. Differences stay below it.
 GRADIENT_ASYMMETRY = 1e-4
 # Convection is symmetric too under wider factors than these, but its energy is then blind to most rows.
