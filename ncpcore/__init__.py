@@ -28,6 +28,7 @@ from ncpcore._batch import solve_many
 from ncpcore._solve import solve
 from ncpcore._stacks import solve_lcps, solve_ncps
 from ncpcore.cones import PSD, Free, Nonnegative, SecondOrder, smat, svec
+from ncpcore.friction import Friction
 from ncpcore.line_search import Armijo, LineSearch, Nonmonotone
 from ncpcore.problems import GCP, LCP, NCP
 from ncpcore.result import Attempt, History, Iterate, Result, StackResult, Status
@@ -41,6 +42,7 @@ from ncpcore.solvers import (
     DenseNewton,
     DerivativeFreeDescent,
     Extragradient,
+    FrictionNewton,
     GCPDescent,
     GlobalizedNewton,
     ImplicitLagrangianDescent,
@@ -104,6 +106,8 @@ __all__ = [
     "Explanation",
     "Extragradient",
     "Free",
+    "Friction",
+    "FrictionNewton",
     "GCPDescent",
     "GlobalizedNewton",
     "History",
@@ -158,6 +162,6 @@ __all__ = [
 
 
 def __getattr__(name: str) -> ModuleType:
-    if name in ("american", "benchmark", "gallery", "io", "plot", "pyomo"):
+    if name in ("american", "benchmark", "gallery", "io", "numba", "plot", "pyomo"):
         return importlib.import_module(f"ncpcore.{name}")
     raise AttributeError(f"module 'ncpcore' has no attribute {name!r}")

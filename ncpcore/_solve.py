@@ -67,7 +67,7 @@ def solve(
 
     Parameters
     ----------
-    problem : LCP, NCP or GCP
+    problem : LCP, NCP, GCP or Friction
     x0 : array_like, optional
         The start; by default the point of the set nearest to zero.
     solver : Solver, optional

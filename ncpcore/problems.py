@@ -1,4 +1,4 @@
-"""The three problem classes. A problem is a map and a set; it keeps read-only copies of its data."""
+"""The three general problem classes. A problem is a map and a set; it keeps read-only copies of its data."""
 
 import copy
 import math
@@ -16,6 +16,7 @@ from ncpcore._support import matrices, validate
 from ncpcore._support.labels import EQUATIONS, labels_of, warn_if_labels_disagree
 from ncpcore._support.types import Array, Matrix, Sparse
 from ncpcore.cones import Cone
+from ncpcore.friction import Friction
 
 __all__ = ["GCP", "LCP", "NCP", "Problem"]
 
@@ -308,7 +309,7 @@ class GCP:
         return f"<GCP on {'the orthant' if self.n is None else 'a polyhedral cone'}>"
 
 
-Problem: TypeAlias = LCP | NCP | GCP
+Problem: TypeAlias = LCP | NCP | GCP | Friction
 
 
 def _merged_bounds(

@@ -9,7 +9,8 @@ from ncpcore._run.memory import Memory
 from ncpcore._solve import check_options, solve_remembering
 from ncpcore._support.labels import EQUATIONS, labels_of, warn_if_labels_disagree
 from ncpcore._support.types import Array
-from ncpcore.problems import GCP, LCP, NCP, Problem
+from ncpcore.friction import Friction
+from ncpcore.problems import LCP, NCP, Problem
 from ncpcore.result import Result
 from ncpcore.solvers import Solver
 
@@ -17,7 +18,7 @@ __all__ = ["Workspace"]
 
 
 class Workspace:
-    """Keeps a problem's orderings, hierarchies and buffers, and its last answer.
+    """Keeps a problem's orderings, hierarchies and dense factors, and its last answer.
 
     Calls from several threads take turns.
 
@@ -28,8 +29,8 @@ class Workspace:
     """
 
     def __init__(self, problem: Problem, solver: Solver | None = None) -> None:
-        if not isinstance(problem, LCP | NCP | GCP):
-            raise TypeError(f"problem must be an LCP, NCP or GCP, not {type(problem).__name__}")
+        if not isinstance(problem, Problem):
+            raise TypeError(f"problem must be an LCP, NCP, GCP or Friction, not {type(problem).__name__}")
         self._problem, self._solver = problem, check_options(solver)[0]
         self._memory = Memory()
         self._last: Array | None = None
@@ -52,7 +53,7 @@ class Workspace:
     ) -> Result:
         """Solve with new vectors, which stay for later calls; from the last answer unless `x0` is given.
 
-        A new `M` with the old one's pattern keeps the orderings and the coarsening.
+        A new `M` with the old one's pattern keeps the orderings and the coarsening. For `Friction` it is W.
         `options` are `tol`, `max_iter`, `time_limit`, `callback` and `verbose`, as for `solve`.
         """
         if labels := labels_of(M=M, q=q, lower=lower, upper=upper, x0=x0):
@@ -63,9 +64,7 @@ class Workspace:
         with self._lock:
             problem = self._changed(q, lower, upper)
             if M is not None:
-                if not isinstance(problem, LCP):
-                    raise ValueError("M can only be set on an LCP")
-                problem = LCP(M, problem.q, **problem._region_arguments())
+                problem = _with_matrix(problem, M)
                 self._memory.forget_values()
             # Taken out while in use: an exception may leave it half built, and a callback may call back.
             memory, self._memory = self._memory, Memory()
@@ -79,13 +78,24 @@ class Workspace:
     def _changed(self, q: ArrayLike | None, lower: ArrayLike | None, upper: ArrayLike | None) -> Problem:
         if isinstance(self._problem, LCP):
             return self._problem._replace(q, lower, upper)
+        problem = self._problem
         if q is not None:
-            raise ValueError("q can only be set on an LCP")
+            if not isinstance(problem, Friction):
+                raise ValueError("q can only be set on an LCP or a Friction problem")
+            problem = problem._with_q(q)
         if lower is None and upper is None:
-            return self._problem
-        if isinstance(self._problem, GCP):
-            raise ValueError("lower and upper cannot be set on a GCP")
-        return self._problem._replace(lower, upper)
+            return problem
+        if not isinstance(problem, NCP):
+            raise ValueError(f"lower and upper cannot be set on a {type(problem).__name__}")
+        return problem._replace(lower, upper)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Workspace, (self._problem, self._solver), {"_last": self._last}
+
+
+def _with_matrix(problem: Problem, M: Any) -> Problem:
+    if isinstance(problem, Friction):
+        return Friction(M, problem.q, problem.mu, dim=problem.dim)
+    if not isinstance(problem, LCP):
+        raise ValueError("M can only be set on an LCP or a Friction problem")
+    return LCP(M, problem.q, **problem._region_arguments())

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ncpcore._run.endings import Finished, Stall
+from ncpcore._run.friction import FrictionMap
 from ncpcore._run.maps import LinearMap, Map
 from ncpcore._run.memory import Memory
 from ncpcore._run.polishing import polished
@@ -113,11 +114,13 @@ class Run:
     def _make_judge(self, tol: float | None) -> Judge:
         if tol is not None or self.region.n == 0:
             return Judge(tol or 0.0)
+        if isinstance(self.map, FrictionMap):  # sliding adds no term that W and q do not have
+            return LinearJudge(self.map, read_jacobian(self.map.matrix, self.region), self.map.q)
         if not isinstance(self.map, LinearMap):
             return NonlinearJudge(self.map, spares_evaluations=self.paper_rule)
         if self.memory.jacobian is None:
             self.memory.jacobian = read_jacobian(self.map.linear.M, self.region, self.map.linear._compiled)
-        return LinearJudge(self.map, self.memory.jacobian)
+        return LinearJudge(self.map, self.memory.jacobian, self.map.linear.q)
 
     @lazy
     def presolved(self) -> LCP:

@@ -1,5 +1,6 @@
 """The caller's matrices, checked and copied into the three forms that the solvers know."""
 
+import contextlib
 from typing import Any
 
 import numpy as np
@@ -55,6 +56,12 @@ def _checked_csr(name: str, value: Any) -> Sparse:
         )
     if max(value.shape) >= LARGEST_INDEX:
         raise ValueError(f"{name} has shape {value.shape}; the limit is {LARGEST_INDEX - 1} rows")
+    if value.format in ("csr", "csc"):
+        with contextlib.suppress(ValueError, TypeError):  # arrays of other types or sizes
+            if plain := checks.plain_csr(
+                value.indptr, value.indices, value.data, *value.shape, value.format == "csc"
+            ):
+                return sp.csr_array(plain, value.shape)
     # SciPy's conversions trust the index arrays, and crash on bad ones.
     fault = _structure_fault(value)
     if fault:

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from ncpcore._support.extras import require
 from ncpcore._support.types import Array
 from ncpcore.functions import FischerBurmeister, NCPFunction
-from ncpcore.problems import GCP, LCP, Problem
+from ncpcore.problems import LCP, NCP, Problem
 from ncpcore.solvers import UnsupportedProblem
 
 
@@ -24,7 +24,7 @@ class ScipyRoot:
     def __call__(self, problem: Problem, x0: Array) -> Any:
         from scipy.optimize import root
 
-        if isinstance(problem, GCP) or problem.cone is not None:
+        if not isinstance(problem, LCP | NCP) or problem.cone is not None:
             raise UnsupportedProblem("ScipyRoot takes an LCP or NCP with bounds")
 
         def equation(x: Array) -> Array:

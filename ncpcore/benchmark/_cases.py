@@ -9,6 +9,7 @@ import numpy as np
 from ncpcore import cones, gallery
 from ncpcore._support import validate
 from ncpcore._support.types import Array
+from ncpcore.friction import Friction
 from ncpcore.problems import GCP, Problem
 
 
@@ -30,6 +31,8 @@ def projected(problem: Problem, x: Array) -> Array:
     """A GCP's x is free."""
     if isinstance(problem, GCP):
         return x
+    if isinstance(problem, Friction):
+        return problem.project(x)
     return (
         np.clip(x, problem.lower, problem.upper) if problem.cone is None else cones.project(problem.cone, x)
     )

@@ -5,6 +5,7 @@ import numpy as np
 from ncpcore import cones
 from ncpcore._solve import solve
 from ncpcore._support.types import Array
+from ncpcore.friction import Friction
 from ncpcore.problems import GCP, Problem
 
 
@@ -17,6 +18,9 @@ def outside_residual(problem: Problem, x: Array, multipliers: tuple[Array, Array
         errors = _generalized_errors(problem, x, multipliers)
     elif not np.isfinite(f := np.ravel(problem.F(x.copy()))).all():
         return np.nan
+    elif isinstance(problem, Friction):
+        f[:: problem.dim] += problem.mu * np.linalg.norm(f.reshape(-1, problem.dim)[:, 1:], axis=1)
+        errors = x - problem.project(x - f)
     elif problem.cone is None:
         errors = np.clip(f, x - problem.upper, x - problem.lower)
     else:

@@ -10,6 +10,7 @@ from ncpcore.solvers._condensed_pivoting import CondensedPivoting
 from ncpcore.solvers._dense_newton import DenseNewton
 from ncpcore.solvers._derivative_free import DerivativeFreeDescent
 from ncpcore.solvers._extragradient import Extragradient
+from ncpcore.solvers._friction import FrictionNewton
 from ncpcore.solvers._gcp_descent import GCPDescent
 from ncpcore.solvers._implicit_lagrangian import ImplicitLagrangianDescent
 from ncpcore.solvers._infeasibility import InfeasibilitySearch
@@ -41,6 +42,7 @@ __all__ = [
     "DenseNewton",
     "DerivativeFreeDescent",
     "Extragradient",
+    "FrictionNewton",
     "GCPDescent",
     "GlobalizedNewton",
     "ImplicitLagrangianDescent",

@@ -5,6 +5,7 @@ from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 
+from ncpcore._run.friction import FrictionMap
 from ncpcore._run.lifted import LiftedMap
 from ncpcore._run.memory import Memory
 from ncpcore._run.state import Run
@@ -79,6 +80,8 @@ class Solver:
         view = run.map
         if isinstance(view, LiftedMap):
             given, other = "a GCP" + ("" if view.on_orthant else " with A or B"), "SmoothingNewton"
+        elif isinstance(view, FrictionMap):
+            given, other = "a Friction problem", "FrictionNewton"
         elif not view.region.is_box:
             given, other = "a cone problem", "ImplicitLagrangianDescent"
         else:

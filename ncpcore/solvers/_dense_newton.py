@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 from ncpcore import _sets
 from ncpcore._native.small import CompiledNewton
 from ncpcore._run.endings import Stall
-from ncpcore._run.lifted import LiftedMap
-from ncpcore._run.maps import FunctionMap, Map
+from ncpcore._run.maps import FunctionMap, LinearMap, Map
 from ncpcore._run.state import Run
 from ncpcore._run.verdict.judge import Verdict
 from ncpcore._run.verdict.usual import NEAR, PASSED, probe_direction, usual_tolerances
@@ -47,7 +46,7 @@ class DenseNewton(Solver):
     def check(self, run: Run) -> None:
         region = run.region
         has_set = region.is_box or (region.compiled is not None and self.domain is None)
-        if isinstance(run.map, LiftedMap) or not has_set or region.n > LARGEST:
+        if not isinstance(run.map, FunctionMap | LinearMap) or not has_set or region.n > LARGEST:
             sets = "bounds or cones" if self.domain is None else "bounds"
             self._refuse(run, f"an LCP or NCP with {sets}, and up to {LARGEST:,} unknowns")
 

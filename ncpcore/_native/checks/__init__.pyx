@@ -7,6 +7,8 @@ from libc.string cimport memcmp
 
 from ncpcore._native.common.buffers cimport doubles, ints, new_doubles, size_of
 
+import numpy as np
+
 cnp.import_array()
 
 
@@ -18,6 +20,38 @@ def first_not_finite(array):
         if not isfinite(values[i]):
             return i
     return -1
+
+
+def plain_csr(indptr, indices, data, Py_ssize_t rows, Py_ssize_t columns, bint is_by_columns):
+    """New CSR arrays from compressed ones of the kernels' types; None unless those are sound and sorted."""
+    cdef Py_ssize_t i, k, size = size_of(data)
+    cdef Py_ssize_t major = columns if is_by_columns else rows, minor = rows if is_by_columns else columns
+    cdef int* starts = ints(indptr, major + 1)
+    cdef int* index = ints(indices, size)
+    cdef double* values = doubles(data, size)
+    if starts[0] != 0 or starts[major] != size:
+        return None
+    for i in range(major):
+        if not starts[i] <= starts[i + 1] <= size:
+            return None
+        for k in range(starts[i], starts[i + 1]):
+            if not (index[k - 1] if k > starts[i] else -1) < index[k] < minor:
+                return None
+    if not is_by_columns:
+        return data.copy(), indices.copy(), indptr.copy()
+    arrays = new_doubles(size), np.empty(size, np.int32), np.zeros(rows + 2, np.int32)
+    cdef double* new_values = doubles(arrays[0], size)
+    cdef int* new_index = ints(arrays[1], size)
+    cdef int* ends = ints(arrays[2], rows + 2) + 1
+    for k in range(size):
+        ends[index[k] + 1] += 1
+    for i in range(rows):
+        ends[i + 1] += ends[i]
+    for i in range(major):
+        for k in range(starts[i], starts[i + 1]):
+            new_values[ends[index[k]]], new_index[ends[index[k]]] = values[k], i
+            ends[index[k]] += 1
+    return arrays[0], arrays[1], arrays[2][:rows + 1].copy()
 
 
 def are_equal(first, second):

@@ -1,6 +1,7 @@
 """Checked access to NumPy arrays, several times cheaper than typed memoryviews for small inputs."""
 
 cimport numpy as cnp
+from libc.string cimport memcpy
 
 
 cdef inline void* _data(object array, Py_ssize_t size, int kind) except NULL:
@@ -24,6 +25,13 @@ cdef inline int* ints(object array, Py_ssize_t size) except NULL:
 
 cdef inline object new_doubles(cnp.npy_intp size):
     return cnp.PyArray_EMPTY(1, &size, cnp.NPY_DOUBLE, 0)
+
+
+cdef inline object copy_of(const double* values, Py_ssize_t size):
+    result = new_doubles(size)
+    if size:
+        memcpy(cnp.PyArray_DATA(result), values, size * sizeof(double))
+    return result
 
 
 cdef inline Py_ssize_t size_of(cnp.ndarray array) except -1:

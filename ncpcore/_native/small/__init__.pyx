@@ -9,7 +9,7 @@ from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
 from scipy.linalg.cython_lapack cimport dgetrf
 
 from ncpcore._kernels cimport Machine, machine
-from ncpcore._native.common.buffers cimport doubles, ints, new_doubles, size_of
+from ncpcore._native.common.buffers cimport copy_of, doubles, ints, new_doubles, size_of
 from ncpcore._native.cones cimport CompiledCones, ConeProduct
 from ncpcore._native.matrix cimport CompiledMatrix, MatrixView
 
@@ -118,12 +118,6 @@ cdef Tolerances as_tolerances(tuple given) except *:
     cdef Tolerances own
     own.tol, own.of_terms, own.of_data, own.aim, own.rounding, own.roundoff = given
     return own
-
-
-cdef object copy_of(const double* values, Py_ssize_t size):
-    result = new_doubles(size)
-    memcpy(doubles(result, size), values, size * sizeof(double))
-    return result
 
 
 cdef Strided strided(array, Py_ssize_t count, Py_ssize_t width) except *:

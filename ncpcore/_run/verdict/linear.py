@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ncpcore._run.maps import LinearMap
+from ncpcore._run.maps import Map
 from ncpcore._run.verdict.backward_error import BackwardError
 from ncpcore._run.verdict.jacobian import Jacobian, MatrixFree
 from ncpcore._run.verdict.judge import Verdict
@@ -17,9 +17,9 @@ FORESIGHT, FALLING = 1e4, 0.7
 
 
 class LinearJudge(BackwardError):
-    def __init__(self, view: LinearMap, jacobian: Jacobian) -> None:
+    def __init__(self, view: Map, jacobian: Jacobian, q: Array) -> None:
         super().__init__(view)
-        self.jacobian, self.q, self.constants = jacobian, view.linear.q, np.abs(view.linear.q)
+        self.jacobian, self.q, self.constants = jacobian, q, np.abs(q)
         self._excess_a_residual, self._aim, self._latest_residual = 0.0, 1.0, math.inf
 
     def assess(self, x: Array, f: Array, residual: float, *, thorough: bool = False) -> Verdict:

@@ -12,6 +12,7 @@ from ncpcore.solvers._chain import Chain, Stage
 from ncpcore.solvers._condensed_pivoting import CondensedPivoting
 from ncpcore.solvers._dense_newton import DenseNewton
 from ncpcore.solvers._extragradient import Extragradient
+from ncpcore.solvers._friction import FrictionNewton
 from ncpcore.solvers._infeasibility import InfeasibilitySearch
 from ncpcore.solvers._interior_point import InteriorPoint
 from ncpcore.solvers._lemke import Lemke
@@ -47,7 +48,7 @@ class Rule(NamedTuple):
 
 
 def _is_small(p: Diagnosis) -> bool:
-    if p.is_lifted or not p.has_compiled_set:
+    if p.is_lifted or p.is_friction or not p.has_compiled_set:
         return False
     if p.is_linear or not p.is_box:
         return p.n <= (limits.LARGEST_SMALL_LCP if p.is_box else limits.LARGEST_SMALL_ON_CONES)
@@ -163,6 +164,7 @@ _LEMKE, _INTERIOR_POINT = Lemke(scaling="largest", certify=False), InteriorPoint
 _BY_CYCLES, _BY_SWEEPS = (ProjectedCG(own, yields_to_factors=True) for own in ("multigrid", "sweeps"))
 
 BY_STRUCTURE = (
+    Rule(Stage(FrictionNewton(), reason="Coulomb friction"), lambda p: p.is_friction),
     Rule(
         Stage(DenseNewton(), reason="a small algebraic model whose bounds keep its equations defined"),
         lambda p: p.domain is not None and _is_small(p),

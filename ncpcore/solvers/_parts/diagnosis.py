@@ -9,6 +9,7 @@ import numpy as np
 from ncpcore._native import checks
 from ncpcore._native.matrix import CompiledMatrix
 from ncpcore._run.derivatives.symmetry import Symmetry as RoundedSymmetry
+from ncpcore._run.friction import FrictionMap
 from ncpcore._run.lifted import LiftedMap
 from ncpcore._run.state import Run
 from ncpcore._sets import Cones
@@ -81,6 +82,7 @@ class Diagnosis:
         self.is_box: bool = run.region.is_box
         self.is_warm: bool = run.is_warm
         self.is_lifted = isinstance(run.map, LiftedMap)
+        self.is_friction = isinstance(run.map, FrictionMap)
         problem = run.map.linear
         # Bounds that only keep F defined.
         self.domain: tuple[Array, Array] | None = getattr(run.problem, "_domain", None)

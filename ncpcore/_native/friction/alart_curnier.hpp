@@ -1,0 +1,122 @@
+// Newton's method on the function of Alart and Curnier (1991): y - P(y - rho v), where P keeps the normal part
+// positive and the tangential part within it.
+//
+// P is smoothed by as much as the function's size. Redundant contacts make W singular, so each step has a
+// proximal term, which also falls with that size.
+#pragma once
+#include "contacts.hpp"
+
+namespace ncp {
+
+class AlartCurnier {
+public:
+    // The Newton system, on the pattern of the contacts' matrix.
+    std::vector<double> matrix, right;
+
+    AlartCurnier(const Contacts& contacts, const Machine& machine) : c(contacts), machine(machine), n(contacts.n) {}
+
+    void start(const double* constants, const std::vector<double>& first) {
+        q = constants, y = first;
+        for (auto* own : {&v, &trial, &trial_v, &right}) own->resize(n);
+        c.matrix().affine(machine, y.data(), q, v.data());
+        smoothing = lowest = HUGE_VAL;
+        boost = 1, steps = idle = 0;
+        std::fill_n(recent, MEMORY, 0.0);
+        std::copy_n(q, n, trial_v.data());
+        std::fill(trial.begin(), trial.end(), 0.0);
+        load = value(trial, trial_v, 0, 0);
+    }
+
+    // The point of the cones that goes with the iterate.
+    void project(double* out) {
+        size = value(y, v, 0, 0, out);
+        scale = std::max(load, std::sqrt(dot(machine, n, y.data(), y.data()) / n));
+    }
+
+    // After `project`. False if no further step can help.
+    bool linearize() {
+        idle = size < PROGRESS * lowest ? 0 : idle + 1;
+        if (idle == 0) lowest = size;
+        if (size <= ROUNDING * scale || idle >= (size <= NEAR * scale ? 2 : PATIENCE)) return false;
+        smoothing = std::min(smoothing, size);
+        shift = std::max(boost * PROXIMAL * size / scale, LEAST_SHIFT);
+        matrix.resize(c.values.size());
+        recent[steps++ % MEMORY] = value(y, v, smoothing, 0, nullptr, true);
+        return true;
+    }
+
+    // Along the solution of the Newton system, under a nonmonotone search.
+    void advance(const double* step) {
+        const double reference = *std::max_element(recent, recent + MEMORY);
+        double length = 2;
+        do {
+            length /= 2;
+            for (int i = 0; i < n; ++i) trial[i] = y[i] - length * step[i];
+            c.matrix().affine(machine, trial.data(), q, trial_v.data());
+        } while (!(value(trial, trial_v, smoothing, shift) <= (1 - 1e-4 * length) * reference) && length > SHORTEST);
+        boost = length < 0.2 ? 4 * boost : length == 1 ? std::max(boost / 3, LEAST_BOOST) : boost;
+        if (length <= SHORTEST) return;
+        y.swap(trial);
+        v.swap(trial_v);
+    }
+
+private:
+    static constexpr int MEMORY = 5, PATIENCE = 15;
+    static constexpr double PROXIMAL = 0.01, LEAST_BOOST = 0.01, LEAST_SHIFT = 1e-11, SHORTEST = 1e-3;
+    static constexpr double PROGRESS = 0.7, NEAR = 1e-13, ROUNDING = 1e-16;
+    const Contacts& c;
+    const Machine machine;
+    const int n;
+    const double* q = nullptr;
+    std::vector<double> y, v, trial, trial_v;
+    double recent[MEMORY], load = 0, size = 0, scale = 0, lowest = 0, smoothing = 0, shift = 0, boost = 1;
+    int steps = 0, idle = 0;
+
+    // The function's root mean square. It may also give P, or set up the Newton system.
+    double value(const std::vector<double>& point, const std::vector<double>& velocity, double mu, double pull,
+                 double* projection = nullptr, bool with_system = false) {
+        const auto root = [&](double t) { return std::sqrt(t * t + 4 * mu * mu) + 1e-300; };
+        double sum = 0;
+        for (int at = 0; at < n; at += c.dim) {
+            double z[3] = {}, p[3];
+            for (int k = 0, i = at; k < c.dim; ++k, ++i) z[k] = point[i] - c.common_rho[i] * velocity[i] - pull * (point[i] - y[i]);
+            const double of_normal = root(z[0]), slip = c.tangential_size(z);
+            p[0] = z[0] > 0 ? (z[0] + of_normal) / 2 : 2 * mu * mu / (of_normal - z[0]);
+            const double wide = root(slip + p[0]), narrow = root(slip - p[0]), share = 2 * p[0] / (wide + narrow);
+            for (int k = 1; k < c.dim; ++k) p[k] = std::min(share, 1.0) * z[k];
+            for (int k = 0; k < c.dim; ++k) {
+                const double error = point[at + k] - p[k];
+                sum += error * error;
+                if (projection) projection[at + k] = p[k];
+                if (with_system) right[at + k] = error;
+            }
+            if (!with_system) continue;
+            const double a = (slip + p[0]) / wide, b = (slip - p[0]) / narrow;
+            double slopes[3][3] = {{p[0] / of_normal}};
+            for (int k = 1; k < c.dim; ++k) {
+                const double e = slip > 0 ? z[k] / slip : 0;
+                slopes[k][0] = (a + b) / 2 * slopes[0][0] * e;
+                for (int l = 1; l < c.dim; ++l)
+                    slopes[k][l] = (k == l) * share + (slip > 0 ? ((a - b) / 2 - share) * e * z[l] / slip : 0);
+            }
+            assemble(at, slopes);
+        }
+        return std::sqrt(sum / n);
+    }
+
+    // One contact's rows of I - P' + P' (rho W + shift).
+    void assemble(int at, const double (&slopes)[3][3]) {
+        const int width = c.starts[at + 1] - c.starts[at];
+        for (int k = 0; k < c.dim; ++k) {
+            double* row = &matrix[c.starts[at + k]];
+            std::fill_n(row, width, 0.0);
+            for (int l = 0; l < c.dim; ++l) {
+                if (slopes[k][l] != 0)
+                    add_multiple(machine, width, slopes[k][l] * c.common_rho[at + l], &c.values[c.starts[at + l]], row);
+                matrix[c.diagonal[at + k] + l - k] += ((k == l) - slopes[k][l]) + shift * slopes[k][l];
+            }
+        }
+    }
+};
+
+}  // namespace ncp
