@@ -11,7 +11,7 @@ from ncpcore._support.labels import EQUATIONS, labels_of, warn_if_labels_disagre
 from ncpcore._support.types import Array
 from ncpcore.friction import Friction
 from ncpcore.problems import LCP, NCP, Problem
-from ncpcore.result import Result
+from ncpcore.result import Result, Status
 from ncpcore.solvers import Solver
 
 __all__ = ["Workspace"]
@@ -72,7 +72,9 @@ class Workspace:
             result = solve_remembering(
                 memory, problem, self._last if x0 is None else x0, self._solver, **options
             )
-            self._problem, self._memory, self._last = problem, memory, result.x.copy()
+            self._problem, self._memory = problem, memory
+            if result.status is not Status.INFEASIBLE:  # whose x says nothing of the next solution
+                self._last = result.x.copy()
             return result
 
     def _changed(self, q: ArrayLike | None, lower: ArrayLike | None, upper: ArrayLike | None) -> Problem:

@@ -17,6 +17,7 @@ SOLVERS = [
     nc.ActiveSetNewton(),
     nc.BlockPivoting(),
     nc.Chain([(nc.ProjectedSOR(), 2), nc.Stage(nc.SemismoothNewton(), from_best=True)]),
+    nc.DenseNewton(),
     nc.Extragradient(),
     nc.LinearizedNewton(),
     nc.MultilevelNewton(),

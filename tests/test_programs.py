@@ -47,6 +47,12 @@ def test_calibration_recovers_the_costs():
     assert float(output_of("calibration").split()[-1]) < 1e-5
 
 
+def test_the_ground_carries_the_pile(tmp_path):
+    output = output_of("pile", "--discs", "25", "--seconds", "8", "--output", tmp_path)
+    assert float(output.split()[-1]) == pytest.approx(1, abs=1e-3)
+    assert (tmp_path / "pile.png").stat().st_size > 10_000
+
+
 def test_the_market_clears():
     assert output_of("pyomo_market").startswith("optimal {'east': 2.6543")
 

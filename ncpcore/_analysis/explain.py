@@ -38,7 +38,7 @@ def explain(problem: Problem, x0: ArrayLike | None = None, *, solver: Solver | N
 
     >>> import ncpcore as nc
     >>> [stage.solver.name for stage in explain(nc.LCP([[2, 1], [1, 2]], [-4, 1])).stages[:2]]
-    ['block pivoting', 'interior point']
+    ['block pivoting', 'dense Newton']
     """
     solver = check_options(solver)[0]
     chain, (view, start) = (

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ncpcore._native.friction import CompiledContacts, CompiledFriction
 from ncpcore._run.endings import Stall
 from ncpcore._run.friction import FrictionMap
@@ -9,15 +11,17 @@ from ncpcore._run.precision import DOUBLE
 from ncpcore._run.state import Run
 from ncpcore._run.verdict.usual import usual_tolerances
 from ncpcore._support import matrices
+from ncpcore._support.types import Array
 from ncpcore.linalg import LinearSolveError
 from ncpcore.solvers._base import Solver
 from ncpcore.solvers._parts.pivoting import OPERATIONS_BETWEEN_CHECKS
+from ncpcore.solvers._parts.plane_friction import MOST_CONTACTS, pivoted_reactions
 
 # Up to this size Newton's systems are factored densely.
 LARGEST_DENSE = 200
-MOST_NEWTON_STEPS = 60
+MOST_NEWTON_STEPS = 100
 # Each round gives the sweeps so many times as long as the last.
-ROUNDS, GROWTH = 6, 3
+ROUNDS, GROWTH = 16, 1.4
 # A sparse step costs at least this much, counted as a sweep counts W's entries.
 SPARSE_OVERHEAD = 5e5
 
@@ -36,7 +40,8 @@ class FrictionNewton(Solver):
     """For a `Friction` problem: projected Gauss-Seidel sweeps while those converge quickly, then Newton's method.
 
     That is on Alart and Curnier's function, with smoothing and a proximal term. Where it stalls, the sweeps go on
-    for longer, and it starts again from there. Each sweep counts as a step.
+    for longer, and it starts again from there. In a plane, Lemke's method is tried in between. Each sweep counts
+    as a step.
     """
 
     name = "friction Newton"
@@ -56,8 +61,10 @@ class FrictionNewton(Solver):
             operations = run.memory.linear_solvers.planner.plan(run.map.matrix).operations
             first = patience(rounds.contacts, 8 * SPARSE_OVERHEAD + 2 * operations)
         for count in range(ROUNDS):
-            rounds.sweep(first * GROWTH**count)
+            rounds.sweep(round(first * GROWTH**count))
             rounds.newton()
+            if run.map.problem.dim == 2 and run.n <= 2 * MOST_CONTACTS and not run.has_passed_at_rest():
+                rounds.pivot(np.random.default_rng(count))
             if run.has_passed_at_rest():
                 return
         raise Stall("neither the sweeps nor Newton's steps converged")
@@ -65,10 +72,19 @@ class FrictionNewton(Solver):
 
 class _Rounds:
     def __init__(self, run: Run, view: FrictionMap) -> None:
-        self.run, self.pattern, self.contacts, self.reported = run, view.matrix, view.contacts, 0
+        self.run, self.view, self.contacts = run, view, view.contacts
         self.is_dense = run.n <= LARGEST_DENSE
-        tolerances = usual_tolerances(run.n, run.judge.tol, DOUBLE)
-        self.method = CompiledFriction(view.contacts, view.problem.q, run.x0, tolerances)
+        self._begin(run.x0)
+
+    def _begin(self, y: Array) -> None:
+        tolerances = usual_tolerances(y.size, self.run.judge.tol, DOUBLE)
+        self.method, self.reported = CompiledFriction(self.contacts, self.view.problem.q, y, tolerances), 0
+
+    def pivot(self, generator: np.random.Generator) -> None:
+        if (y := pivoted_reactions(self.view.matrix, self.view.q, generator)) is not None:
+            self._begin(y)
+            self.run.accept(self.method.point())
+            self.newton()
 
     def _report(self) -> None:
         steps, self.reported = self.method.steps - self.reported, self.method.steps
@@ -96,7 +112,7 @@ class _Rounds:
         solver = self.run.memory.linear_solvers.automatic.frontal
         try:
             return self.method.take_step(
-                solver.factor(matrices.with_entries(self.pattern, entries))(right, 1e-6)
+                solver.factor(matrices.with_entries(self.view.matrix, entries))(right, 1e-6)
             )
         except LinearSolveError:
             return False

@@ -30,7 +30,7 @@ def test_the_modellers_pairs_are_kept():
     a, b = model.x.values()
     model.first = Complementarity(expr=complements(a, a + 9 * b == 10))
     model.second = Complementarity(expr=complements(b, 8 * a + 2 * b == 10))
-    np.testing.assert_array_equal(problem_of(model)[0].M.toarray(), [[1, 9], [8, 2]])
+    np.testing.assert_array_equal(problem_of(model)[0].M, [[1, 9], [8, 2]])
 
 
 def exchange(seed, goods=8):
@@ -86,7 +86,7 @@ def test_equations_are_paired_and_signed_so_that_a_market_is_monotone():
         model.c.add(complements(flow >= 0, flow + rng.uniform() >= model.price[k % 4]))
     for place, sign in zip((2, 0, 3, 1), (1, -1, -1, 1), strict=True):
         model.rows.add(sign * sum(model.x[k] for k in range(place, 12, 4)) == sign)
-    matrix = problem_of(model)[0].M.toarray()
+    matrix = problem_of(model)[0].M
     assert np.linalg.eigvalsh(matrix + matrix.T).min() >= -1e-12
 
 

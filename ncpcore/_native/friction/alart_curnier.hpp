@@ -3,6 +3,9 @@
 //
 // P is smoothed by as much as the function's size. Redundant contacts make W singular, so each step has a
 // proximal term, which also falls with that size.
+//
+// Near rest the function can be tiny far from any solution: gaps that almost fit ask for large changes of the
+// reactions. So a careful try begins with much smoothing, and lowers it only once the smoothed problem is solved.
 #pragma once
 #include "contacts.hpp"
 
@@ -15,7 +18,9 @@ public:
 
     AlartCurnier(const Contacts& contacts, const Machine& machine) : c(contacts), machine(machine), n(contacts.n) {}
 
-    void start(const double* constants, const std::vector<double>& first) {
+    // `care` is zero, or a careful try's first smoothing as a share of the reactions.
+    void start(const double* constants, const std::vector<double>& first, double care) {
+        first_share = care;
         q = constants, y = first;
         for (auto* own : {&v, &trial, &trial_v, &right}) own->resize(n);
         c.matrix().affine(machine, y.data(), q, v.data());
@@ -35,11 +40,19 @@ public:
 
     // After `project`. False if no further step can help.
     bool linearize() {
-        idle = size < PROGRESS * lowest ? 0 : idle + 1;
-        if (idle == 0) lowest = size;
+        const double before = smoothing;
+        if (first_share) {
+            if (steps == 0) smoothing = first_share * scale;
+            while (smoothing > ROUNDING * scale && value(y, v, smoothing, 0) <= CENTRED * smoothing) smoothing *= REDUCTION;
+        } else {
+            smoothing = std::min(smoothing, size);
+        }
+        const bool has_gained = size < PROGRESS * lowest;
+        idle = has_gained || (first_share && smoothing < before) ? 0 : idle + 1;
+        if (has_gained) lowest = size;
         if (size <= ROUNDING * scale || idle >= (size <= NEAR * scale ? 2 : PATIENCE)) return false;
-        smoothing = std::min(smoothing, size);
-        shift = std::max(boost * PROXIMAL * size / scale, LEAST_SHIFT);
+        const double share = first_share ? std::pow(smoothing / scale, 2) : PROXIMAL * size / scale;
+        shift = std::max(boost * share, first_share ? LEAST_CAREFUL_SHIFT : LEAST_SHIFT);
         matrix.resize(c.values.size());
         recent[steps++ % MEMORY] = value(y, v, smoothing, 0, nullptr, true);
         return true;
@@ -64,12 +77,14 @@ private:
     static constexpr int MEMORY = 5, PATIENCE = 15;
     static constexpr double PROXIMAL = 0.01, LEAST_BOOST = 0.01, LEAST_SHIFT = 1e-11, SHORTEST = 1e-3;
     static constexpr double PROGRESS = 0.7, NEAR = 1e-13, ROUNDING = 1e-16;
+    static constexpr double CENTRED = 0.01, REDUCTION = 0.3, LEAST_CAREFUL_SHIFT = 1e-14;
     const Contacts& c;
     const Machine machine;
     const int n;
     const double* q = nullptr;
     std::vector<double> y, v, trial, trial_v;
     double recent[MEMORY], load = 0, size = 0, scale = 0, lowest = 0, smoothing = 0, shift = 0, boost = 1;
+    double first_share = 0;
     int steps = 0, idle = 0;
 
     // The function's root mean square. It may also give P, or set up the Newton system.

@@ -49,7 +49,8 @@ public:
     // Each of these returns whether the Newton system is set up for another step. The first try is from the start:
     // slow sweeps end where the function, and so the smoothing, is small long before the contacts are right.
     bool begin_newton() {
-        newton.start(q.data(), tries++ ? swept : first);
+        newton.start(q.data(), tries ? swept : first, tries % 2 ? FIRST_CARE * std::pow(CARE_GROWTH, tries / 2) : 0);
+        ++tries;
         newton.project(y.data());
         return newton.linearize();
     }
@@ -74,6 +75,8 @@ public:
     }
 
 private:
+    // Every other try is a careful one.
+    static constexpr double FIRST_CARE = 0.003, CARE_GROWTH = 1.5;
     const Contacts& c;
     const Machine machine;
     const Tolerances tolerances;

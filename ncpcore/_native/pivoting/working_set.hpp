@@ -13,12 +13,13 @@ namespace ncp {
 class WorkingSet {
 public:
     std::vector<double> x, f, terms;  // |M| |x|
+    const bool is_saddle;
 
-    explicit WorkingSet(const MatrixView& matrix) : n(matrix.n), by_columns(size_t(n) * n) {
+    explicit WorkingSet(const MatrixView& matrix) : is_saddle(!(matrix.least_diagonal() > 0)), n(matrix.n), by_columns(size_t(n) * n) {
         for (int i = 0; i < n; ++i)
             matrix.for_row(i, [&](int j, double value) { by_columns[size_t(j) * n + i] = value; });
         // Beyond this, block pivoting from scratch costs less; or on a saddle point the interior-point method.
-        most_members = n / 6 + (matrix.least_diagonal() > 0 ? 16 : 100);
+        most_members = n / 6 + (is_saddle ? 100 : 16);
     }
 
     void start(const Machine& machine, const DenseBoxProblem& problem, const double* x0) {
@@ -34,8 +35,8 @@ public:
     // From x to the solution. Called again, it refines that. False if the solution is far, or was not found.
     bool advance(const Machine& machine) {
         if (!list_members() || is_basic.empty()) {
-            if (!refactor(machine)) return false;
-            list_members();
+            if (!refactor(machine) && !(is_saddle && refactor(machine))) return false;
+            omits_multipliers &= list_members();
         }
         y0 = f;
         respond(machine, y0.data());
@@ -51,7 +52,11 @@ public:
         return true;
     }
 
-    void forget_factors() { is_basic.clear(); }
+    // Dependent constraints can make a basis singular, so every other try leaves their multipliers out.
+    void forget_factors() {
+        is_basic.clear();
+        omits_multipliers = !omits_multipliers;
+    }
 
 private:
     // In the small LCP, the move of v_i within its bounds complements y_i - target.
@@ -64,6 +69,7 @@ private:
     static constexpr double CANCELLED = 1e-6;
 
     int n, most_members, rounds = 0;
+    bool omits_multipliers = false;
     DenseBoxProblem p;
     std::vector<double> by_columns, product, y0, y, moves, rhs, reduced, reduced_q, lower, upper;
     std::vector<std::vector<double>> transform;
@@ -97,7 +103,7 @@ private:
         basis.clear();
         is_basic.resize(n);
         for (int i = 0; i < n; ++i)
-            if ((is_basic[i] = is_between(i))) basis.push_back(i);
+            if ((is_basic[i] = is_between(i) && !(omits_multipliers && column(i)[i] == 0))) basis.push_back(i);
         const size_t k = basis.size();
         double* block = factors.entries(k);
         for (size_t b = 0; b < k; ++b)

@@ -149,13 +149,14 @@ public:
             failures = std::max(failures - 1, 0);
         } else {
             method.forget_factors();
-            rest = (1 << (failures = std::min(failures + 1, MOST_FAILURES))) / 4;
+            if (!method.is_saddle) rest = (1 << (failures = std::min(failures + 1, MOST_FAILURES))) / 4;
         }
         return outcome;
     }
 
 private:
     // Where it keeps failing, it is tried ever more rarely, so that little is lost against a cold solve.
+    // On a saddle point a try costs little beside that.
     static constexpr int MOST_ROUNDS = 3, MOST_FAILURES = 8;
     int failures = 0, rest = 0;
     UsualVerdict verdict;

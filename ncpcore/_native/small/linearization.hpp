@@ -66,6 +66,19 @@ public:
         return size;
     }
 
+    // How far F has moved at the trial point, beside its size and the terms of its tangent. NaN counts as no move.
+    double change(ptrdiff_t k) {
+        double moved = 0, size = 0;
+        for (int i = 0; i < n; ++i) {
+            moved = std::max(moved, s.rows[k][i] * std::abs(s.trial_f[k][i] - s.f[k][i]));
+            size = std::max(size, s.rows[k][i] * std::abs(s.f[k][i]));
+            first[i] = s.trial[k][i] - s.x[k][i];
+        }
+        for (int i = 0; i < n && moved > 2 * size; ++i)
+            size = std::max(size, s.rows[k][i] * MatrixView{n, s.jacobian[k]}.row_terms(s.alone, i, first.data()));
+        return moved / size;
+    }
+
     // Half the sum of squares of Fischer and Burmeister's function; on cones, of the natural residual.
     double merit(ptrdiff_t k, const double* x, const double* f) {
         if (!are_finite(n, f)) return NAN;

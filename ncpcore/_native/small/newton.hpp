@@ -11,6 +11,37 @@
 
 namespace ncp {
 
+// The lengths that one search tries.
+class StepLength {
+public:
+    double length = 1;
+
+    bool halves() {
+        length /= 2;
+        return ++halvings < MOST_HALVINGS;
+    }
+
+    // From a flat start a step can be too long by any power of ten, and the merit may not show it. So once F has
+    // changed far more than its tangent allows, the logarithm is bisected for a moderate change. True while so.
+    bool brackets(double change) {
+        if (halvings || ++bisections > MOST_BISECTIONS) return false;
+        if (change > EXPLOSION)
+            too_long = length;
+        else if (change < SLIGHT && 1.2 * length < too_long)
+            too_short = length;
+        else
+            return false;
+        length = too_short ? std::sqrt(too_short) * std::sqrt(too_long) : length * std::min(length, 0.25);
+        return true;
+    }
+
+private:
+    static constexpr int MOST_HALVINGS = 10, MOST_BISECTIONS = 20;
+    static constexpr double EXPLOSION = 10, SLIGHT = 0.1;
+    double too_long = 0, too_short = 0;
+    int halvings = 0, bisections = 0;
+};
+
 class DenseNewton {
 public:
     Items s;
@@ -50,7 +81,7 @@ private:
     // solutions, such as the ray of an economy's prices; the others make an unsolvable LCP solvable.
     static constexpr double SHIFTS[] = {0.001, 1, 30};
     static constexpr int MEMORY = 5, PATIENCE = 10, MOST_SCALINGS = 12;
-    static constexpr double SIGMA = 1e-4, SHORTEST = 1e-3, PROGRESS = 0.9;
+    static constexpr double SIGMA = 1e-4, PROGRESS = 0.9;
     // New units are taken once the largest slope has drifted by this factor, or the merit has fallen by its square.
     static constexpr double DRIFT = 10;
     // After a short step that cuts the merit by this factor, the next needs no new Jacobian.
@@ -62,7 +93,8 @@ private:
     static constexpr int MOST_FLOW_STEPS = 40;
 
     struct State {
-        double merit = 0, recent[MEMORY] = {}, lowest = 0, length = 0, cap = FIRST_CAP;
+        double merit = 0, recent[MEMORY] = {}, lowest = 0, cap = FIRST_CAP;
+        StepLength search;
         double flow_shift = 0;  // positive while in pseudo-time
         int steps = 0, idle = 0, failed_searches = 0, scalings = 0, flow_steps = 0;
         bool has_moved = true, needs_jacobian = true, has_passed = false;
@@ -141,7 +173,7 @@ private:
     }
 
     void place_trial(ptrdiff_t k) {
-        const double *x = s.x[k], *target = s.target[k], t = states[k].length, cap = states[k].cap;
+        const double *x = s.x[k], *target = s.target[k], t = states[k].search.length, cap = states[k].cap;
         for (int i = 0; i < s.n; ++i) {
             double value = t == 1 ? target[i] : x[i] + t * (target[i] - x[i]);
             if (least && least[i] >= 0 && x[i] > 0 && s.lower[k][i] == -HUGE_VAL && s.upper[k][i] == HUGE_VAL)
@@ -152,18 +184,21 @@ private:
 
     void search(List open) {
         for (ptrdiff_t k : open) {
-            states[k].length = 1;
+            states[k].search = {};
             place_trial(k);
         }
         while (!open.empty()) {
             s.ask(VALUE, open, s.trial, s.trial_f);
             open = s.select(open, [&](ptrdiff_t k, int member) {
                 State& own = states[k];
-                const double merit = workers[member].model.merit(k, s.trial[k], s.trial_f[k]);
-                const double reference = *std::max_element(own.recent, own.recent + MEMORY);
-                if (own.flow_shift ? merit < HUGE_VAL : merit <= reference - SIGMA * own.length * own.merit)
-                    return accept(k, merit), false;
-                if ((own.length /= 2) < SHORTEST || own.has_passed) return false;
+                Linearization& model = workers[member].model;
+                if (least || own.has_passed || !own.search.brackets(model.change(k))) {
+                    const double merit = model.merit(k, s.trial[k], s.trial_f[k]);
+                    const double reference = *std::max_element(own.recent, own.recent + MEMORY);
+                    if (own.flow_shift ? merit < HUGE_VAL : merit <= reference - SIGMA * own.search.length * own.merit)
+                        return accept(k, merit), false;
+                    if (own.has_passed || !own.search.halves()) return false;
+                }
                 return place_trial(k), true;
             });
         }
@@ -178,8 +213,8 @@ private:
         own.recent[own.steps++ % MEMORY] = own.merit = merit;
         own.has_moved = true;
         own.failed_searches = 0;
-        own.cap = own.length == 1 ? std::min(own.cap * CAP_GROWTH, LARGEST_CAP) : FIRST_CAP;
-        own.flow_shift *= own.length == 1 ? FLOW_GAIN : FLOW_LOSS;
+        own.cap = own.search.length == 1 ? std::min(own.cap * CAP_GROWTH, LARGEST_CAP) : FIRST_CAP;
+        own.flow_shift *= own.search.length == 1 ? FLOW_GAIN : FLOW_LOSS;
         ++own.idle;
         if (merit < PROGRESS * own.lowest) {
             if (std::exchange(own.flow_shift, 0)) std::fill_n(own.recent, MEMORY, merit);
@@ -198,7 +233,7 @@ private:
             return true;
         }
         const Functions& caller = s.functions;
-        if (caller.report && caller.report(caller.context, s.x[k], s.f[k], residuals[k], own.merit, own.length))
+        if (caller.report && caller.report(caller.context, s.x[k], s.f[k], residuals[k], own.merit, own.search.length))
             throw Interrupted();
         const bool is_fresh = Confirmation::is_fresh(s, k);
         own.needs_jacobian |= !is_fresh;

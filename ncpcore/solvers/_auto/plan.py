@@ -122,7 +122,7 @@ def _suits_lemke(p: Diagnosis) -> bool:
 
 
 def _suits_linearizing(p: Diagnosis) -> bool:
-    if not p.is_box or p.is_linear or p.form is Form.OPERATOR:
+    if not p.is_box or p.is_linear or p.form is Form.OPERATOR or _is_small(p):
         return False
     return p.n <= (limits.LARGEST_FOR_LEMKE if p.form is Form.DENSE else LARGEST_MADE_DENSE)
 
@@ -237,16 +237,13 @@ GENERAL = (
         lambda p: (_INTERIOR_POINT, 300 if _interior_point_leads(p) else 150),
     ),
     Rule(
-        Stage(LogarithmicNewton(), reason="an algebraic model whose bounds keep its equations defined"),
-        lambda p: p.domain is not None,
+        Stage(LogarithmicNewton(), reason="a large algebraic model whose bounds keep its equations defined"),
+        lambda p: p.domain is not None and not _is_small(p),
         lambda p: (LogarithmicNewton(*p.domain or ()), 150),
     ),
     Rule(
-        Stage(GlobalizedNewton(), 60, reason="a small NCP with bounds that is flat at its start"),
-        lambda p: p.n <= LARGEST_MADE_DENSE and not p.is_lifted and p.is_flat_at_start,
-    ),
-    Rule(
-        Stage(LinearizedNewton(), 180, reason="a dense or small NCP with bounds, or GCP"), _suits_linearizing
+        Stage(LinearizedNewton(), 180, reason="a large dense NCP with bounds; a dense or small GCP"),
+        _suits_linearizing,
     ),
     Rule(
         Stage(SemismoothNewton(), reason="an NCP or an operator with bounds; a GCP"),

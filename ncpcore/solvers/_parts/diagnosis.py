@@ -259,17 +259,6 @@ class Diagnosis:
         return tridiagonal_order(self.matrix) if self.form is Form.SPARSE else None
 
     @lazy
-    def is_flat_at_start(self) -> bool:
-        """Some row of a nonlinear F has all but no slope there, so that no scaling can be read from it."""
-        if self.is_linear or not self.is_box or self.form is Form.OPERATOR:
-            return False
-        x, f = self._run.x0, self._run.f0
-        reach = thresholds.FLAT * max(checks.largest(x), 1) * matrices.row_sizes(self.matrix)
-        return bool(
-            (is_flat := np.abs(f) > reach).any() and (is_flat & ~self._run.region.hull.is_held(x, f)).any()
-        )
-
-    @lazy
     def bounded(self) -> Indices:
         """The unknowns that have a bound of their own."""
         hull = self._run.region.hull

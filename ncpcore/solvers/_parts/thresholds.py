@@ -35,8 +35,6 @@ GRADIENT_ASYMMETRY = 1e-4
 WIDEST_WEIGHTS = 1e12
 # A start's zeros may hide the mirrors of some constraints' entries, but not of more than this share.
 UNPAIRED_SHARE = 0.5
-# A row is flat if its Newton step would be this many times the size of x, or of 1.
-FLAT = 100
 # From this share of zeros on its diagonal, a dense Jacobian is singular on too many active sets.
 CONSTRAINT_SHARE = 0.1
 # Up to this size, a product for each column at every step costs less than an unpreconditioned Krylov solve.
