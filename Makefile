@@ -45,7 +45,7 @@ wheel: .venv/with-lint
 # Every part runs, even after one has missed an aim.
 bench: .venv/with-bench
 	status=0; $(BIN)/pytest bench || status=1; \
-		for part in chain american price_errors papers_at_scale large nonlinear saddles sets cones models files verdict; do $(BIN)/python bench/$$part.py || status=1; done; exit $$status
+		for part in chain american price_errors papers_at_scale large nonlinear small saddles sets cones models files verdict; do $(BIN)/python bench/$$part.py || status=1; done; exit $$status
 
 install: .venv/built
 

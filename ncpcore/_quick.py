@@ -6,7 +6,7 @@ problem goes the general way.
 
 import math
 import time
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeGuard
 
 from ncpcore._native import small
 from ncpcore._native.friction import CompiledFriction
@@ -37,17 +37,41 @@ OPERATIONS_A_SECOND = 1e9
 _Found: TypeAlias = tuple[str | None, int, Array, Array, float, float, float]
 
 
+def keeps_factors(problem: Problem, time_limit: float) -> TypeGuard[LCP]:
+    if type(problem) is not LCP or problem._compiled is None or not problem._region.is_box:
+        return False
+    n = problem.n
+    is_dense = not problem._arrays or n <= LARGEST_SPARSE_WARM or problem.M.nnz >= DENSITY * n * n
+    return is_dense and SMALLEST_WARM <= n <= LARGEST_WARM and _fits(n, time_limit)
+
+
+def warm_result(problem: LCP, x0: Any, memory: Memory, tol: float | None, max_iter: int) -> Result | None:
+    """By the factors that `memory` keeps."""
+    began, data = time.perf_counter(), _box_data(problem, x0, tol)
+    memory.warm = memory.warm or small.CompiledWarmLcp(data[0])
+    return _result(problem, _named(memory.warm.solve(*data[1:])), tol, max_iter, began)
+
+
 def quick_result(
-    problem: Problem, x0: Any, memory: Memory, tol: float | None, max_iter: int, time_limit: float
+    problem: Problem, x0: Any, tol: float | None, max_iter: int, time_limit: float
 ) -> Result | None:
-    if type(problem) is not LCP and type(problem) is not Friction:
+    began = time.perf_counter()
+    if type(problem) is Friction and 0 < problem.n <= friction.LARGEST_DENSE and _fits(problem.n, time_limit):
+        return _result(problem, _friction(problem, x0, tol), tol, max_iter, began)
+    if type(problem) is not LCP or problem._compiled is None or not problem._region.is_box:
         return None
-    began, n = time.perf_counter(), problem.n
-    if not n or time_limit * OPERATIONS_A_SECOND < (n + 30) ** 3:
-        return None
-    found = (
-        _friction(problem, x0, tol) if isinstance(problem, Friction) else _box_lcp(problem, x0, memory, tol)
-    )
+    if 0 < (n := problem.n) <= LARGEST_COLD and _fits(n, time_limit):
+        return _result(problem, _named(small.solve_lcp(*_box_data(problem, x0, tol))), tol, max_iter, began)
+    return None
+
+
+def _fits(n: int, time_limit: float) -> bool:
+    return (n + 30) ** 3 <= time_limit * OPERATIONS_A_SECOND
+
+
+def _result(
+    problem: LCP | Friction, found: _Found | None, tol: float | None, max_iter: int, began: float
+) -> Result | None:
     if found is None or found[1] > max_iter:
         return None
     name, steps, x, f, at_start, residual, excess = found
@@ -71,33 +95,21 @@ def quick_result(
     )
 
 
-def _box_lcp(problem: LCP, x0: Any, memory: Memory, tol: float | None) -> _Found | None:
-    matrix, region = problem._compiled, problem._region
-    is_warm, is_small = memory.is_kept and _keeps_factors(problem), region.n <= LARGEST_COLD
-    if matrix is None or not region.is_box or not (is_warm or is_small):
-        return None
+def _box_data(problem: LCP, x0: Any, tol: float | None) -> tuple[Any, ...]:
     problem._check_unchanged()
-    start = None if x0 is None else validate.finite_vector("x0", x0, region.n)
-    data, found = (
-        (problem._q, region.lower, region.upper, start, usual_tolerances(region.n, tol, DOUBLE)),
-        None,
-    )
-    if is_warm:
-        memory.warm = memory.warm or small.CompiledWarmLcp(matrix)
-        found = memory.warm.solve(*data)
-    if found is None and is_small:
-        found = small.solve_lcp(matrix, *data)
+    box = problem._region
+    start = None if x0 is None else validate.finite_vector("x0", x0, box.n)
+    return problem._compiled, problem._q, box.lower, box.upper, start, usual_tolerances(box.n, tol, DOUBLE)
+
+
+def _named(found: Any) -> _Found | None:
     return found and (_METHODS[found[0]], *found[1:])
 
 
 def _friction(problem: Friction, x0: Any, tol: float | None) -> _Found | None:
     """The first round of `FrictionNewton`."""
-    if (n := problem.n) > friction.LARGEST_DENSE:
-        return None
-    start, contacts = (
-        None if x0 is None else problem._scaled(validate.finite_vector("x0", x0, n)),
-        problem._contacts,
-    )
+    n, contacts = problem.n, problem._contacts
+    start = None if x0 is None else problem._scaled(validate.finite_vector("x0", x0, n))
     method = CompiledFriction(contacts, problem.q, start, usual_tolerances(n, tol, DOUBLE))
     at_start = method.residual
     method.sweep(friction.patience(contacts), FrictionNewton.max_iter)
@@ -107,9 +119,3 @@ def _friction(problem: Friction, x0: Any, tol: float | None) -> _Found | None:
         return None
     x, name = contacts.scales * method.point(), FrictionNewton.name if method.steps else None
     return name, method.steps, x, problem.F(x), at_start, method.residual, method.excess
-
-
-def _keeps_factors(problem: LCP) -> bool:
-    n = problem.n
-    is_dense = not problem._arrays or n <= LARGEST_SPARSE_WARM or problem.M.nnz >= DENSITY * n * n
-    return is_dense and SMALLEST_WARM <= n <= LARGEST_WARM

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ncpcore._native import checks
-from ncpcore._quick import quick_result
+from ncpcore._quick import keeps_factors, quick_result, warm_result
 from ncpcore._run import map_and_start
 from ncpcore._run.endings import Finished, equivalent_tol, success_message
 from ncpcore._run.maps import Answer
@@ -134,9 +134,14 @@ def solve_remembering(
 ) -> Result:
     """`memory` carries orderings and hierarchies from one solve of a matrix to the next."""
     solver, tol, max_iter, time_limit = check_options(solver, tol, max_iter, time_limit, callback)
-    may_be_quick = type(solver) is Auto and callback is None and not verbose
-    if may_be_quick and (result := quick_result(problem, x0, memory, tol, max_iter, time_limit)):
-        return result
+    if type(solver) is Auto and callback is None and not verbose:
+        if memory.is_kept and keeps_factors(problem, time_limit):
+            if result := warm_result(problem, x0, memory, tol, max_iter):
+                return result
+            # The solution has moved far, and methods do better from their own starts.
+            x0 = None if memory.starts_at_old_solution else x0
+        if result := quick_result(problem, x0, tol, max_iter, time_limit):
+            return result
     return _solve_in_full(memory, problem, x0, solver, tol, max_iter, time_limit, callback, verbose)
 
 

@@ -34,6 +34,7 @@ class Workspace:
         self._problem, self._solver = problem, check_options(solver)[0]
         self._memory = Memory()
         self._last: Array | None = None
+        self._was_solved = False
         self._lock = threading.RLock()
 
     @property
@@ -68,13 +69,15 @@ class Workspace:
                 self._memory.forget_values()
             # Taken out while in use: an exception may leave it half built, and a callback may call back.
             memory, self._memory = self._memory, Memory()
-            memory.is_kept = True
+            memory.is_kept, memory.starts_at_old_solution = True, x0 is None and self._was_solved
             result = solve_remembering(
                 memory, problem, self._last if x0 is None else x0, self._solver, **options
             )
             self._problem, self._memory = problem, memory
             if result.status is not Status.INFEASIBLE:  # whose x says nothing of the next solution
-                self._last = result.x.copy()
+                self._last, self._was_solved = result.x.copy(), result.success
+            elif memory.warm is not None:
+                memory.warm.forgive()
             return result
 
     def _changed(self, q: ArrayLike | None, lower: ArrayLike | None, upper: ArrayLike | None) -> Problem:

@@ -6,6 +6,7 @@ import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from models.small import Springs, definite_stack
+from scipy.optimize import linprog
 
 import ncpcore as nc
 
@@ -62,6 +63,20 @@ def test_a_drifting_solution_gets_new_factors_and_a_new_matrix_its_own():
     assert np.mean((results[0].x > 0) != (results[-1].x > 0)) > 0.5
     np.testing.assert_allclose(workspace.solve(q, M=M[1]).x, nc.solve(nc.LCP(M[1], q)).x, atol=1e-10)
     assert (workspace.solve().nit, workspace.solve().message[:23]) == (0, "The start is a solution")
+
+
+def test_a_linear_program_changes_its_vertex_on_kept_factors():
+    rng = np.random.default_rng(0)
+    A, q = rng.uniform(0.1, 1, (20, 40)), np.append(rng.uniform(1, 2, 40), -rng.uniform(1, 2, 20))
+    M = np.block([[np.zeros((40, 40)), -A.T], [A, np.zeros((20, 20))]])
+    workspace, supports = nc.Workspace(nc.LCP(M, q)), set()
+    workspace.solve()
+    for _ in range(20):
+        q = q * rng.lognormal(0, 0.03, 60)
+        result, truth = workspace.solve(q), linprog(q[:40], -A, q[40:])
+        assert result.methods == KEPT and q[:40] @ result.x[:40] == pytest.approx(truth.fun, rel=1e-9)
+        supports.add(tuple(result.x > 0))
+    assert len(supports) > 5
 
 
 def test_results_are_the_callers_own():

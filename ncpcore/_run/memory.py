@@ -19,6 +19,8 @@ from ncpcore.linalg._symmetric import Symmetric
 class Memory:
     # By a `Workspace`, so that more solves will follow.
     is_kept = False
+    # And not at one that the caller chose, or at the end of an unfinished solve.
+    starts_at_old_solution = False
     warm: CompiledWarmLcp | None = None
     jacobian: Jacobian | None = None
     hierarchy: Hierarchy | None = None

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from ncpcore._support.types import Array
 from ncpcore.gallery._example import Example, points
@@ -98,41 +99,46 @@ def nash() -> Example:
     return Example("nash", NCP(_Nash().F, _Nash().jac), starts, MCPLIB, points(10, known))
 
 
+def _around(*offsets: int) -> Array:
+    """Adds, for each of five origins, the entries of those so far further on."""
+    return np.sum([np.roll(np.eye(5), k, axis=1) for k in offsets], axis=0)
+
+
 class _RingRoad:
-    """Each route's time is a weighted sum of the delays on the links that it meets."""
+    """Each route's time is a weighted sum of the delays 1 + t + t^2 on the links that it meets."""
 
     demands = np.array([0.1, 0.2, 0.3, 0.4, 0.5])
+    # From the outer and the inner routes' flows to the links' flows; and from the links' delays to the times.
+    loads = block_diag(
+        np.vstack([_around(0), _around(0, 1), _around(0, 1, 2)]), np.vstack([_around(0), _around(0, 1)])
+    )
+    weights = block_diag(
+        np.hstack([3 * _around(0) + _around(3, 4), _around(0, 4) + _around(3) / 2, 10 * _around(0, 3, 4)]),
+        np.hstack([4 * _around(0) + 1.5 * _around(1), 10 * _around(0, 4)]),
+    )
+    origins = np.hstack([np.eye(5), np.eye(5)])
+
+    def times(self, flows: Array) -> Array:
+        t = self.loads @ flows
+        return self.weights @ (1 + t + t * t)
+
+    def slopes(self, flows: Array) -> Array:
+        return self.weights * (1 + 2 * self.loads @ flows) @ self.loads
 
     def F(self, unknowns: Array) -> Array:
-        # In plain floats, which at this size are several times faster than arrays.
-        flows = unknowns[:10].tolist()
-        x, z, y = flows[:5] * 2, flows[5:] * 2, unknowns[10:]
-        outer, inner = np.array([self.times(x[k : k + 5], z[k : k + 5]) for k in range(5)]).T
-        return np.concatenate([outer - y, inner - y, unknowns[:5] + unknowns[5:10] - self.demands])
-
-    @staticmethod
-    def times(x: list[float], z: list[float]) -> tuple[float, float]:
-        """Of an origin's two routes. Entry k is the flow of the origin k further on."""
-
-        def g(t: float) -> float:
-            return 1 + t + t * t
-
-        c = 0.5
-        outer = (
-            (2 + 2 * c) * g(x[0])
-            + c * g(x[3] + x[4])
-            + 2 * c * (g(x[3]) + g(x[4]))
-            + g(x[0] + x[4])
-            + g(x[0] + x[1])
-            + 10 * (g(x[0] + x[3] + x[4]) + g(x[0] + x[1] + x[4]) + g(x[0] + x[1] + x[2]))
+        flows, least_times = unknowns[:10], unknowns[10:]
+        return np.concatenate(
+            [self.times(flows) - least_times @ self.origins, self.origins @ flows - self.demands]
         )
-        inner = (3 + 2 * c) * g(z[0]) + 3 * c * g(z[1]) + 10 * (g(z[0] + z[1]) + g(z[0] + z[4]))
-        return outer, inner
 
     def jac(self, unknowns: Array) -> Array:
-        """F is quadratic, so central differences of any size are exact."""
-        steps = np.eye(unknowns.size)
-        return np.transpose([self.F(unknowns + step) - self.F(unknowns - step) for step in steps]) / 2
+        matrix = np.zeros((15, 15))
+        matrix[:10, :10], matrix[:10, 10:], matrix[10:, :10] = (
+            self.slopes(unknowns[:10]),
+            -self.origins.T,
+            self.origins,
+        )
+        return matrix
 
 
 def bertsekas() -> Example:
@@ -145,9 +151,13 @@ def bertsekas() -> Example:
 class _ReducedRingRoad(_RingRoad):
     """In the outer flows alone: the inner ones take the rest of the demands."""
 
+    shifts = np.hstack([np.eye(5), -np.eye(5)])
+
     def F(self, unknowns: Array) -> Array:
-        x, z = unknowns.tolist() * 2, (self.demands - unknowns).tolist() * 2
-        return np.array([outer - inner for outer, inner in (self.times(x[k:], z[k:]) for k in range(5))])
+        return self.shifts @ self.times(np.concatenate([unknowns, self.demands - unknowns]))
+
+    def jac(self, unknowns: Array) -> Array:
+        return self.shifts @ self.slopes(np.concatenate([unknowns, self.demands - unknowns])) @ self.shifts.T
 
 
 def gafni() -> Example:

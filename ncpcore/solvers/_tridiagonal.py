@@ -9,6 +9,7 @@ from ncpcore._native.pivoting import CompiledTridiagonal
 from ncpcore._run.endings import Stall
 from ncpcore._run.state import Run
 from ncpcore._support import matrices
+from ncpcore._support.types import Array, Indices, Sparse
 from ncpcore.solvers._base import Solver
 from ncpcore.solvers._parts.diagnosis import Diagnosis
 
@@ -31,8 +32,9 @@ class TridiagonalPivoting(Solver):
     def solve(self, run: Run) -> None:
         problem, order = self._require_explicit_lcp(run), Diagnosis.of(run).line_order
         assert order is not None
-        place, rows, bands = np.argsort(order), matrices.row_of_entries(problem.M), np.zeros((run.n, 3))
-        bands[place[rows], 1 + place[problem.M.indices] - place[rows]] = problem.M.data
+        if "bands" not in (known := run.memory.facts_of(problem.M)):
+            known["bands"] = _bands(problem.M, order)
+        place, bands = known["bands"]
         method = CompiledTridiagonal(
             bands, *(own[order] for own in (problem.q, run.lower, run.upper, run.x0))
         )
@@ -45,3 +47,10 @@ class TridiagonalPivoting(Solver):
             # A round sees the unknowns ahead as the last one left them, so one quiet round proves nothing.
             if (quiet_rounds := 0 if changes else quiet_rounds + 1) == 2:
                 raise Stall("the active set has settled, but no more digits are to be had")
+
+
+def _bands(matrix: Sparse, order: Indices) -> tuple[Indices, Array]:
+    """Each unknown's place on the line, and the three entries of each row there."""
+    place, rows, bands = np.argsort(order), matrices.row_of_entries(matrix), np.zeros((order.size, 3))
+    bands[place[rows], 1 + place[matrix.indices] - place[rows]] = matrix.data
+    return place, bands

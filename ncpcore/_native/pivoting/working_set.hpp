@@ -6,6 +6,8 @@
 // gives their moves. W grows until no other y breaks its condition. A column of T is computed when it is first
 // needed, and kept. This is the Schur-complement update of active-set methods (Gill, Murray, Saunders and Wright).
 #pragma once
+#include <tuple>
+
 #include "box_lcp.hpp"
 
 namespace ncp {
@@ -13,13 +15,12 @@ namespace ncp {
 class WorkingSet {
 public:
     std::vector<double> x, f, terms;  // |M| |x|
-    const bool is_saddle;
 
     explicit WorkingSet(const MatrixView& matrix) : is_saddle(!(matrix.least_diagonal() > 0)), n(matrix.n), by_columns(size_t(n) * n) {
         for (int i = 0; i < n; ++i)
             matrix.for_row(i, [&](int j, double value) { by_columns[size_t(j) * n + i] = value; });
         // Beyond this, block pivoting from scratch costs less; or on a saddle point the interior-point method.
-        most_members = n / 6 + (is_saddle ? 100 : 16);
+        most_members = n / 6 + (is_saddle ? 50 : std::min(n / 6, 16));
     }
 
     void start(const Machine& machine, const DenseBoxProblem& problem, const double* x0) {
@@ -34,17 +35,23 @@ public:
 
     // From x to the solution. Called again, it refines that. False if the solution is far, or was not found.
     bool advance(const Machine& machine) {
-        if (!list_members() || is_basic.empty()) {
-            if (!refactor(machine) && !(is_saddle && refactor(machine))) return false;
-            omits_multipliers &= list_members();
+        if (is_basic.empty() || !list_members()) {
+            // Dependent constraints make a basis singular. Their multipliers can join the working set instead.
+            if (!refactor(machine, false) && !(is_saddle && refactor(machine, true))) return false;
+            list_members();
         }
         y0 = f;
         respond(machine, y0.data());
         for (int i : basis) y0[i] += x[i];
         y = y0;
         moves.clear();
-        for (add_violators(); members.size() > moves.size(); add_violators())
-            if (int(members.size()) > most_members || !solve_reduced(machine)) return false;
+        for (add_violators(); members.size() > moves.size();) {
+            if (int(members.size()) > most_members) return false;
+            if (solve_reduced(machine, 0, y))
+                add_violators();
+            else if (!solve_reduced(machine, RAY_SHIFT, far) || !add_blockers())
+                return false;
+        }
         take_solution();
         multiply(machine);
         add_constants();
@@ -52,11 +59,7 @@ public:
         return true;
     }
 
-    // Dependent constraints can make a basis singular, so every other try leaves their multipliers out.
-    void forget_factors() {
-        is_basic.clear();
-        omits_multipliers = !omits_multipliers;
-    }
+    void forget_factors() { is_basic.clear(); }
 
 private:
     // In the small LCP, the move of v_i within its bounds complements y_i - target.
@@ -67,11 +70,12 @@ private:
     enum Listing : char { NO_SIDE = 0, LOWER_SIDE = 1, UPPER_SIDE = 2, BOTH_SIDES = 3 };
     // What is left of an unknown after a correction has cancelled it to this share is rounding.
     static constexpr double CANCELLED = 1e-6;
+    static constexpr double RAY_SHIFT = 1e-8;
 
+    const bool is_saddle;
     int n, most_members, rounds = 0;
-    bool omits_multipliers = false;
     DenseBoxProblem p;
-    std::vector<double> by_columns, product, y0, y, moves, rhs, reduced, reduced_q, lower, upper;
+    std::vector<double> by_columns, product, y0, y, far, moves, rhs, reduced, reduced_q, lower, upper;
     std::vector<std::vector<double>> transform;
     std::vector<int> basis;
     std::vector<char> is_basic, listed;
@@ -99,7 +103,7 @@ private:
         }
     }
 
-    bool refactor(const Machine& machine) {
+    bool refactor(const Machine& machine, bool omits_multipliers) {
         basis.clear();
         is_basic.resize(n);
         for (int i = 0; i < n; ++i)
@@ -153,20 +157,43 @@ private:
         return int(members.size()) <= 8 + n / 10;
     }
 
+    bool is_too_low(int i, double value) const { return is_basic[i] ? value < p.lower[i] : value < 0 && x[i] < p.upper[i]; }
+    bool is_too_high(int i, double value) const { return is_basic[i] ? value > p.upper[i] : value > 0 && x[i] > p.lower[i]; }
+
     void add_violators() {
         for (int i = 0; i < n; ++i) {
-            if (is_basic[i] ? y[i] < p.lower[i] : y[i] < 0 && x[i] < p.upper[i]) add(i, LOWER_SIDE);
-            if (is_basic[i] ? y[i] > p.upper[i] : y[i] > 0 && x[i] > p.lower[i]) add(i, UPPER_SIDE);
+            if (is_too_low(i, y[i])) add(i, LOWER_SIDE);
+            if (is_too_high(i, y[i])) add(i, UPPER_SIDE);
         }
     }
 
-    bool solve_reduced(const Machine& machine) {
+    // The small LCP has no solution, and `far` lies along its ray. As in a ratio test, those that would block the
+    // way there first must join. False if there are none.
+    bool add_blockers() {
+        std::vector<std::tuple<double, int, Listing>> blockers;
+        const auto consider = [&](int i, Listing side, double limit) {
+            if (!(listed[i] & side)) blockers.emplace_back((limit - y[i]) / (far[i] - y[i]), i, side);
+        };
+        for (int i = 0; i < n; ++i) {
+            if (is_too_low(i, far[i])) consider(i, LOWER_SIDE, is_basic[i] ? p.lower[i] : 0);
+            if (is_too_high(i, far[i])) consider(i, UPPER_SIDE, is_basic[i] ? p.upper[i] : 0);
+        }
+        std::sort(blockers.begin(), blockers.end());
+        blockers.resize(std::min(blockers.size(), 2 + members.size() / 2));
+        for (const auto& [share, i, side] : blockers) add(i, side);
+        std::fill(moves.begin(), moves.end(), 0.0);
+        return !blockers.empty();
+    }
+
+    // With `shift` times each column's size added to the diagonal.
+    bool solve_reduced(const Machine& machine, double shift, std::vector<double>& out) {
         const int k = members.size();
         reduced.resize(size_t(k) * k);
         for (auto* own : {&reduced_q, &lower, &upper, &moves}) own->resize(k);
         for (int b = 0; b < k; ++b) {
             const double* own = transformed(machine, members[b].i);
             for (int a = 0; a < k; ++a) reduced[size_t(a) * k + b] = own[members[a].i];
+            if (shift) reduced[size_t(b) * k + b] += shift * std::sqrt(dot(machine, n, own, own));
             reduced_q[b] = y0[members[b].i] - members[b].target;
             lower[b] = members[b].lower;
             upper[b] = members[b].upper;
@@ -174,9 +201,9 @@ private:
         const DenseBoxProblem problem{{k, reduced.data()}, reduced_q.data(), lower.data(), upper.data()};
         if (!small.solve(machine, problem, moves.data())) return false;
         moves = small.x;
-        y = y0;
+        out = y0;
         for (int b = 0; b < k; ++b)
-            if (moves[b] != 0) add_multiple(machine, n, moves[b], transformed(machine, members[b].i), y.data());
+            if (moves[b] != 0) add_multiple(machine, n, moves[b], transformed(machine, members[b].i), out.data());
         return true;
     }
 

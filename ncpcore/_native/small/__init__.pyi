@@ -21,6 +21,7 @@ class CompiledWarmLcp:
     def solve(
         self, q: Array, lower: Array, upper: Array, x0: Array | None, tolerances: _Tolerances
     ) -> _Found: ...
+    def forgive(self) -> None: ...
 
 class CompiledNewton:
     endings: Indices

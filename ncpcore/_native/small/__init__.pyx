@@ -65,6 +65,7 @@ cdef extern from "small/lcp.hpp" namespace "ncp" nogil:
     cdef cppclass WarmLcp:
         WorkingSet method
         WarmLcp(const MatrixView&) except +
+        void forgive()
         LcpOutcome solve(const Machine&, const Tolerances&, const DenseBoxProblem&, const double*) except +
 
 
@@ -169,6 +170,9 @@ cdef class CompiledWarmLcp:
     def __cinit__(self, CompiledMatrix matrix not None):
         self.matrix = matrix
         self.solver.reset(new WarmLcp(matrix.view))
+
+    def forgive(self):
+        self.solver.get().forgive()
 
     def solve(self, q, lower, upper, x0, tuple tolerances):
         """As `solve_lcp`."""

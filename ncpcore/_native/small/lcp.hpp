@@ -149,15 +149,17 @@ public:
             failures = std::max(failures - 1, 0);
         } else {
             method.forget_factors();
-            if (!method.is_saddle) rest = (1 << (failures = std::min(failures + 1, MOST_FAILURES))) / 4;
+            rest = (1 << (failures = std::min(failures + 1, MOST_FAILURES))) - 2;
         }
         return outcome;
     }
 
+    // After a problem that had no solution to find.
+    void forgive() { failures = rest = 0; }
+
 private:
     // Where it keeps failing, it is tried ever more rarely, so that little is lost against a cold solve.
-    // On a saddle point a try costs little beside that.
-    static constexpr int MOST_ROUNDS = 3, MOST_FAILURES = 8;
+    static constexpr int MOST_ROUNDS = 3, MOST_FAILURES = 6;
     int failures = 0, rest = 0;
     UsualVerdict verdict;
 };

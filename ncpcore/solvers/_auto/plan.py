@@ -184,8 +184,8 @@ BY_STRUCTURE = (
     ),
     Rule(Stage(DenseNewton(), 15, reason="a small LCP"), lambda p: _is_explicit_lcp(p) and _is_small(p)),
     Rule(
-        Stage(TridiagonalPivoting(), reason="a large diffusion on a line, without a start"),
-        lambda p: _is_line(p) and not p.has_start,
+        Stage(TridiagonalPivoting(), reason="a large diffusion on a line"),
+        _is_line,
     ),
     Rule(
         Stage(CondensedPivoting(), 3, reason="a large sparse LCP with few bounds, as in plane contact"),
@@ -202,10 +202,6 @@ BY_STRUCTURE = (
     ),
 )
 GENERAL = (
-    Rule(
-        Stage(TridiagonalPivoting(), reason="a large diffusion on a line, with a start"),
-        lambda p: _is_line(p) and p.has_start,
-    ),
     Rule(
         Stage(BarrierNewton(), reason="a large program's conditions that are not convex"),
         lambda p: _suits_newton(p) and p.is_nonconvex_program,

@@ -98,10 +98,6 @@ class Diagnosis:
         return run.views["diagnosis"]
 
     @property
-    def has_start(self) -> bool:
-        return self._run.has_start
-
-    @property
     def is_game(self) -> bool:
         return self.is_box_lcp and game_of(self._run) is not None
 
