@@ -1,7 +1,7 @@
 """Small solves beside those of another checkout: python bench/releases.py FOLDER.
 
-FOLDER has its modules built in place. The aims are for commit 1a2fd2f. Both run in processes of their own, on one
-thread. The .nl models are timed through the command, from reading the model to writing the answer.
+FOLDER has its modules built in place. The aims are for commit 1a2fd2f. Both run in processes of their own,
+on one thread. The .nl models are timed through the command, from reading the model to writing the answer.
 """
 
 import contextlib
@@ -116,7 +116,8 @@ def main() -> int:
             )
         solved = np.sum([(a[2], b[2]) for a, b in pairs], axis=0)
         missed += (is_missed := NOISE * np.median(gains) < aim or solved[0] < solved[1])
-        figures = f"{np.median(gains):.1f} times as fast in the median (aim {aim}); {solved[0]} solved against {solved[1]}"
+        figures = f"{np.median(gains):.1f} times as fast in the median (aim {aim})"
+        figures += f"; {solved[0]} solved against {solved[1]}"
         print(f"{'MISSED' if is_missed else 'met'}: {kind}: {figures}")
     return int(missed > 0)
 

@@ -1,7 +1,7 @@
 """The solves that need no `Run`, which would cost several times their arithmetic.
 
-Each is one compiled call, from the start to the usual case of the verdict. Where that does not end in a pass, the
-problem goes the general way.
+Each is one compiled call, from the start to the usual case of the verdict. Where that does not end in a
+pass, the problem goes the general way.
 """
 
 import math
@@ -26,8 +26,8 @@ from ncpcore.solvers import _friction as friction
 _METHODS = (None, None, BlockPivoting.name, LemkeHowson.name, "working-set pivoting")
 # Up to this size `Auto` begins by pivoting, dense or sparse.
 LARGEST_COLD = 100
-# A `Workspace` keeps factors between these sizes, in up to three more copies of a dense M. Below, new ones are as
-# cheap. A sparse M is too if it is small, or has this share of its entries.
+# A `Workspace` keeps factors between these sizes, in up to three more copies of a dense M. Below, new ones
+# are as cheap. A sparse M counts as dense if it is small, or has this share of its entries.
 SMALLEST_WARM, LARGEST_WARM, LARGEST_SPARSE_WARM, DENSITY = 12, 4000, 300, 0.1
 # A compiled call is not interrupted, so it must fit the time limit at this speed.
 OPERATIONS_A_SECOND = 1e9

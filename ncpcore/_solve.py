@@ -280,9 +280,8 @@ def _conclude(run: Run, status: Status, cause: str, remedy: str | None) -> Resul
     # A paper counts what its method needs, and not what the verdict does.
     nfev, njev = own_counts if run.paper_rule else (view.nfev, view.njev)
     if (tol := judge.tol) is None:
-        tol = equivalent_tol(
-            answer.residual, verdict.excess, view.linear and view.linear.q, run.history[0][0]
-        )
+        q = None if view.linear is None else view.linear.q
+        tol = equivalent_tol(answer.residual, verdict.excess, q, run.history[0][0])
     return Result(
         x=answer.x,
         fun=answer.fun,

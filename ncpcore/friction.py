@@ -20,7 +20,8 @@ class Friction:
     """Find the reactions r of rigid contacts, whose relative velocities are u = W r + q.
 
     Each contact has `dim` entries, the normal one first. It either opens (r = 0, u_N >= 0), sticks (u = 0,
-    |r_T| <= mu r_N) or slides (u_N = 0, |r_T| = mu r_N, and r_T opposes u_T). In a result `x` is r, and `fun` is u.
+    |r_T| <= mu r_N) or slides (u_N = 0, |r_T| = mu r_N, and r_T opposes u_T). In a result `x` is r,
+    and `fun` is u.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""Discs fall into a rough bowl and form a pile: one `Friction` problem a time step, by Moreau and Jean's scheme."""
+"""Discs pile up in a rough bowl: one `Friction` problem a time step, by Moreau and Jean's scheme."""
 
 import argparse
 import time
@@ -22,7 +22,7 @@ GROUND_RADIUS = 0.4
 def contacts_of(
     centres: np.ndarray, radii: np.ndarray, reach: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The pairs that may touch within this step, their normals and their gaps. The ground's discs come last."""
+    """The pairs that may touch in this step, their normals and their gaps. The bowl comes last."""
     pairs = KDTree(centres).query_pairs(2 * radii.max() + reach, output_type="ndarray")
     apart = centres[pairs[:, 0]] - centres[pairs[:, 1]]
     distances = np.linalg.norm(apart, axis=1)
@@ -52,7 +52,8 @@ centres = np.r_[np.c_[1.1 * (columns - 3), 2 + 1.1 * rows] + rng.uniform(-0.05, 
 radii = np.r_[rng.uniform(0.35, 0.5, count), np.full(len(GROUND), GROUND_RADIUS)]
 masses, is_moving = np.pi * radii**2, np.arange(radii.size) < count
 mobility = sp.diags_array((is_moving[:, None] / np.c_[masses, masses, masses * radii**2 / 2]).ravel())
-velocities, known, solving, steps = np.zeros((radii.size, 3)), {}, 0.0, round(options.seconds / STEP)
+velocities, solving, steps = np.zeros((radii.size, 3)), 0.0, round(options.seconds / STEP)
+known: dict[tuple, list[float]] = {}  # the last reaction of each pair, to start from
 
 for _ in range(steps):
     velocities[:count, 1] -= GRAVITY * STEP
@@ -83,7 +84,6 @@ options.output.mkdir(parents=True, exist_ok=True)
 figure.savefig(options.output / "pile.png", dpi=150)
 
 support = -(H.T @ result.x).reshape(-1, 3)[count:, 1].sum() / STEP
-print(
-    f"{steps} steps, {1e3 * solving / steps:.2f} ms a solve, {len(pairs)} contacts; drawn in {options.output / 'pile.png'}"
-)
+print(f"{steps} steps, {1e3 * solving / steps:.2f} ms a solve, {len(pairs)} contacts")
+print(f"drawn in {options.output / 'pile.png'}")
 print(f"the ground's force over the pile's weight: {support / (GRAVITY * masses[:count].sum()):.6f}")

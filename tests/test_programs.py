@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -66,4 +67,4 @@ def test_the_manuals_examples(page, tmp_path, monkeypatch):
             continue
         exec(compile(block, page.name, "exec"), names)
     for value in names.values():
-        assert getattr(value, "success", True) or value.certificate is not None
+        assert np.all(getattr(value, "success", True)) or value.certificate is not None

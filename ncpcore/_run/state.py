@@ -16,6 +16,7 @@ from ncpcore._run.memory import Memory
 from ncpcore._run.polishing import polished
 from ncpcore._run.presolve import without_roundoff
 from ncpcore._run.verdict.backward_error import BackwardError
+from ncpcore._run.verdict.friction import FrictionJudge
 from ncpcore._run.verdict.jacobian import read_jacobian
 from ncpcore._run.verdict.judge import Judge, Verdict
 from ncpcore._run.verdict.linear import LinearJudge
@@ -114,8 +115,8 @@ class Run:
     def _make_judge(self, tol: float | None) -> Judge:
         if tol is not None or self.region.n == 0:
             return Judge(tol or 0.0)
-        if isinstance(self.map, FrictionMap):  # sliding adds no term that W and q do not have
-            return LinearJudge(self.map, read_jacobian(self.map.matrix, self.region), self.map.q)
+        if isinstance(self.map, FrictionMap):
+            return FrictionJudge(self.map)
         if not isinstance(self.map, LinearMap):
             return NonlinearJudge(self.map, spares_evaluations=self.paper_rule)
         if self.memory.jacobian is None:
@@ -307,7 +308,7 @@ class Run:
             raise OutOfTime
 
     def record_steps(self, rows: Array) -> None:
-        """Steps that a compiled loop took by itself, as rows of a residual, a merit, a length and perhaps nfev."""
+        """Steps that a compiled loop took, as rows of a residual, a merit, a length and perhaps nfev."""
         self.history.append(rows if rows.shape[1] == 4 else np.c_[rows, np.full(len(rows), self.map.nfev)])
         self.nit += len(rows)
 

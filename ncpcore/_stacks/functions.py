@@ -12,7 +12,7 @@ from ncpcore._support.types import Array, Indices
 
 @dataclass(frozen=True)
 class StackFunctions:
-    """With `args`, they get only the rows that are asked about. Otherwise the others are filled in from `x0`."""
+    """With `args`, they get only the rows in question. Otherwise `x0` fills in the rest."""
 
     F: Callable[..., Any]
     jac: Callable[..., Any] | None
@@ -27,7 +27,7 @@ class StackFunctions:
         return replace(self, first=items.start)
 
     def given(self, points: Array, items: Indices, is_jacobian: bool = False) -> tuple[Any, Array]:
-        """What the caller's function returned, and the rows of that for these items. It may change `points`."""
+        """What the caller's function returned, and its rows for these items. It may change `points`."""
         function, name = (self.jac, "jac(x)") if is_jacobian else (self.F, "F(x)")
         assert function is not None
         is_whole = len(items) == len(self.x0) and (items[:-1] < items[1:]).all()

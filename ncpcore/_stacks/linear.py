@@ -40,14 +40,13 @@ class _Stack(NamedTuple):
     x0: Array | None
 
     def part(self, items: int | slice) -> "_Stack":
-        vectors = (part_of(own, items) for own in (self.q, self.lower, self.upper))
-        return _Stack(
-            part_of(self.M, items, 3), *vectors, None if self.x0 is None else part_of(self.x0, items)
-        )
+        q, lower, upper = (part_of(own, items) for own in (self.q, self.lower, self.upper))
+        x0 = None if self.x0 is None else part_of(self.x0, items)
+        return _Stack(part_of(self.M, items, 3), q, lower, upper, x0)
 
 
 def solve_lcps(
-    M: ArrayLike,
+    M: Any,
     q: ArrayLike,
     *,
     lower: ArrayLike = 0.0,
@@ -105,9 +104,9 @@ def _solve_stack(stack: _Stack, tol: float | None) -> StackResult:
     if stack.x0 is not None:
         x[:] = stack.x0
     # Unpickled arrays may be unaligned.
-    data = (np.require(own, requirements="CA") for own in stack[:4])
+    M, q, lower, upper = (np.require(own, requirements=["C", "A"]) for own in stack[:4])
     with one_blas_thread() if n >= SMALLEST_THREADED_BY_BLAS else contextlib.nullcontext():
-        f, residuals, endings = small.solve_lcp_stack(*data, x, usual_tolerances(n, tol, DOUBLE))
+        f, residuals, endings = small.solve_lcp_stack(M, q, lower, upper, x, usual_tolerances(n, tol, DOUBLE))
     result = judged(x, f, residuals, endings, tol)
     for item in np.flatnonzero(endings == STUCK).tolist():
         M, q, lower, upper, x0 = stack.part(item)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ncpcore._native.small import CompiledNewton
+from ncpcore._native.dense_newton import CompiledNewton
 from ncpcore._run.precision import SINGLE, precision_of
 from ncpcore._run.verdict.usual import PASSED, probe_direction, usual_tolerances
 from ncpcore._solve import check_options, solve
@@ -22,6 +22,7 @@ from ncpcore._support.types import Array
 from ncpcore.problems import NCP
 from ncpcore.result import Result, StackResult
 from ncpcore.solvers import DenseNewton
+from ncpcore.solvers._dense_newton import LARGEST
 
 # Hard items share their calls of F in groups of this many.
 MOST_IN_LOCKSTEP = 128
@@ -77,6 +78,10 @@ def solve_ncps(
     start = validate.real_array("x0", x0)
     if start.ndim != 2:
         raise ValueError(f"x0 must have shape (count, n), but has shape {start.shape}")
+    if start.shape[1] > LARGEST:
+        raise ValueError(
+            f"the items have {start.shape[1]} unknowns, and the limit is {LARGEST}; use solve_many"
+        )
     count, (low, high) = len(start), checked_bounds(lower, upper, *start.shape)
     np.clip(start, low, high, out=start)
     functions = StackFunctions(F, jac, start, _checked_args(args, count))

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ncpcore import _sets
-from ncpcore._native.small import CompiledNewton
+from ncpcore._native.dense_newton import CompiledNewton
 from ncpcore._run.endings import Stall
 from ncpcore._run.maps import FunctionMap, LinearMap, Map
 from ncpcore._run.state import Run
@@ -14,19 +14,20 @@ from ncpcore._run.verdict.judge import Verdict
 from ncpcore._run.verdict.usual import NEAR, PASSED, probe_direction, usual_tolerances
 from ncpcore._support import matrices
 from ncpcore._support.types import Array
+from ncpcore.result import Test
 from ncpcore.solvers._base import Solver
 from ncpcore.solvers._numba import c_function_address
 
-# Three dense matrices of this order take 100 MB.
-LARGEST = 2000
+# A step is not interrupted, and at this size may take a second.
+LARGEST = 500
 
 
 @dataclass(frozen=True, eq=False)
 class DenseNewton(Solver):
     """Josephy's method on a dense Jacobian, for a small LCP or NCP with bounds or cones.
 
-    Each step solves the linearised problem: by pivoting, or on cones by smoothing. Where the search is stuck, it
-    takes steps in pseudo-time. Python is entered only for F and `jac`, and not for those that numba compiled.
+    Each step solves the linearised problem: by pivoting, or on cones by smoothing. Where the search is stuck,
+    it takes steps in pseudo-time. Python is entered only for an F and a `jac` that numba has not compiled.
 
     Parameters
     ----------
@@ -70,7 +71,7 @@ class DenseNewton(Solver):
             x, f = run.x0, run.f0
         run.latest, run.latest_residual = (x, f), float(method.residuals[0])
         if (ending := method.endings[0]) == PASSED:
-            test = "componentwise" if run.judge.tol is None else "tol"
+            test: Test = "componentwise" if run.judge.tol is None else "tol"
             return run.offer(Verdict(x, f, run.latest_residual, float(method.excesses[0]), test=test))
         if has_stepped:
             run.offer(Verdict(*(best := method.best_point()), view.residual(*best)))

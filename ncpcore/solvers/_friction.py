@@ -37,11 +37,11 @@ def patience(contacts: CompiledContacts, operations: float | None = None) -> int
 
 @dataclass(frozen=True)
 class FrictionNewton(Solver):
-    """For a `Friction` problem: projected Gauss-Seidel sweeps while those converge quickly, then Newton's method.
+    """For `Friction`: projected Gauss-Seidel sweeps while those converge quickly, then Newton's method.
 
-    That is on Alart and Curnier's function, with smoothing and a proximal term. Where it stalls, the sweeps go on
-    for longer, and it starts again from there. In a plane, Lemke's method is tried in between. Each sweep counts
-    as a step.
+    That is on Alart and Curnier's function, with smoothing and a proximal term. Where it stalls, the sweeps
+    go on for longer, and it starts again from there. In a plane, Lemke's method is tried in between. Each
+    sweep counts as a step.
     """
 
     name = "friction Newton"

@@ -10,10 +10,10 @@ from ncpcore.solvers._parts.pivoting import PIVOTING, game_of, pivot_batch
 
 @dataclass(frozen=True)
 class LemkeHowson(Solver):
-    """For a game with positive costs A and B: M = [[0, A], [B', 0]], q < 0 and x >= 0, in any order and units.
+    """For a game with positive costs A and B: M = [[0, A], [B', 0]] and q < 0, in any order and units.
 
-    Each player's part of x, divided by its sum, is a strategy of a Nash equilibrium. Paths from all labels are
-    tried for a few pivots each, and then for ever more. The start is not used.
+    Each player's part of x, divided by its sum, is a strategy of a Nash equilibrium. Paths from all labels
+    are tried for a few pivots each, and then for ever more. The start is not used.
 
     >>> import ncpcore as nc
     >>> pennies = [[0, 0, 1, 3], [0, 0, 3, 1], [3, 1, 0, 0], [1, 3, 0, 0]]
@@ -25,15 +25,15 @@ class LemkeHowson(Solver):
     max_iter = 1_000_000
 
     def check(self, run: Run) -> None:
-        self._require_explicit_lcp(run)
-        if run.n and game_of(run) is None:
+        problem = self._require_explicit_lcp(run)
+        if run.n and game_of(problem) is None:
             raise UnsupportedProblem(
-                "solver LemkeHowson takes a game, with M = [[0, A], [B', 0]], positive A and B, q < 0 and x >= 0; "
-                "use Auto or Lemke"
+                "solver LemkeHowson takes a game, with M = [[0, A], [B', 0]], positive A and B, q < 0 and "
+                "x >= 0; use Auto or Lemke"
             )
 
     def solve(self, run: Run) -> None:
-        method, end = run.views.pop("game", None) or game_of(run, keeps=False), PIVOTING
+        method, end = game_of(self._require_explicit_lcp(run)), PIVOTING
         assert method is not None
         while end == PIVOTING:
             end, pivots, x = pivot_batch(run, method.advance, run.n**2 // 8 + 1)

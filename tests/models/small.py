@@ -48,7 +48,7 @@ class Storage:
 
 
 class Springs:
-    """Predictive control of a chain of masses: the least u'Hu/2 + c'u with |u| <= 0.5 and |Gu + b| <= limit."""
+    """Control of a chain of masses: the least u'Hu/2 + c'u with |u| <= 0.5 and |Gu + b| <= limit."""
 
     def __init__(self, masses, horizon, limit=None):
         self.masses, self.limit, self.n = masses, limit, masses * horizon

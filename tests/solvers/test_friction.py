@@ -73,6 +73,17 @@ def test_the_public_problems(name, data_folder):
         assert result.success and friction_residual(W, q, np.ones(q.size // 3), result.x) <= 1.01 * limit
 
 
+@pytest.mark.parametrize("mu", [30, 1e3, 1e5])
+@pytest.mark.parametrize("solver", [None, nc.FrictionNewton()])
+def test_rough_contacts_stick_to_full_accuracy(mu, solver):
+    rng = np.random.default_rng(0)
+    H, r = rng.normal(size=(12, 30)), rng.uniform(0.5, 1, 12)
+    problem = nc.Friction(H @ H.T, -H @ H.T @ r, mu)
+    result = nc.solve(problem, solver=solver)
+    assert result.success and np.abs(result.x - r).max() < 1e-7
+    assert not nc.solve(problem, r + 1e-6 * np.tile([1, 0, 0], 4), solver=solver, max_iter=0).success
+
+
 def test_a_huge_reaction_does_not_hide_a_velocity():
     jammed = nc.Friction(np.zeros((3, 3)), [-1, 0, 0], 0.5)
     for start in ([1e20, 0, 0], [1e20, 5e19, 0]):

@@ -47,7 +47,8 @@ public:
         find_gradients(x);
         for (int root : roots) {
             std::fill_n(out, sums.size(), 0.0);
-            for (int k = start[cut_of[root]]; k < start[cut_of[root] + 1]; ++k) out[pattern[k]] = gradients[k];
+            for (int k = start[cut_of[root]]; k < start[cut_of[root] + 1]; ++k)
+                out[pattern[k]] = gradients[k];
             out += sums.size();
         }
     }

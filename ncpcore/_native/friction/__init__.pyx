@@ -9,6 +9,7 @@ from scipy.linalg.cython_lapack cimport dgetrf
 from ncpcore._kernels cimport Machine, machine
 from ncpcore._native.common.buffers cimport copy_of, doubles, ints, new_doubles
 from ncpcore._native.matrix cimport CompiledMatrix, MatrixView
+from ncpcore._native.small.arguments cimport Tolerances, as_tolerances
 
 import numpy as np
 
@@ -18,15 +19,13 @@ cnp.import_array()
 cdef extern from "friction/method.hpp" namespace "ncp" nogil:
     void use_lapack(void*)
 
-    cdef struct Tolerances:
-        double tol, of_terms, of_data, aim, rounding, roundoff
-
     cdef cppclass Contacts:
         int n
         vector[int] starts, columns
         vector[double] scales, values
         Contacts(const MatrixView&, const double*, int) except +
         MatrixView matrix()
+        double roughness_excess(const double*, const double*, const double*)
         void add_sliding(double*)
         double residual(const double*, const double*, double*)
 
@@ -39,7 +38,9 @@ cdef extern from "friction/method.hpp" namespace "ncp" nogil:
         long steps
         bint is_solved
         AlartCurnier newton
-        FrictionMethod(const Contacts&, const Machine&, const Tolerances&, const double*, const double*) except +
+        FrictionMethod(
+            const Contacts&, const Machine&, const Tolerances&, const double*, const double*
+        ) except +
         bint sweep(long, long) except +
         bint begin_newton() except +
         bint take_step(const double*) except +
@@ -85,10 +86,15 @@ cdef class CompiledContacts:
         self.contacts.get().add_sliding(f)
         return result
 
+    def roughness_excess(self, y, f, scaled_q):
+        cdef int n = self.n
+        return self.contacts.get().roughness_excess(doubles(y, n), doubles(f, n), doubles(scaled_q, n))
+
     def residual(self, y, f):
         """In the caller's units: its largest entry, and the vector."""
-        errors = new_doubles(self.n)
-        return self.contacts.get().residual(doubles(y, self.n), doubles(f, self.n), doubles(errors, self.n)), errors
+        cdef int n = self.n
+        errors = new_doubles(n)
+        return self.contacts.get().residual(doubles(y, n), doubles(f, n), doubles(errors, n)), errors
 
 
 cdef class CompiledFriction:
@@ -98,11 +104,11 @@ cdef class CompiledFriction:
     cdef CompiledContacts contacts
 
     def __cinit__(self, CompiledContacts contacts not None, q, start, tuple tolerances):
-        cdef Tolerances own
-        own.tol, own.of_terms, own.of_data, own.aim, own.rounding, own.roundoff = tolerances
+        cdef Tolerances own = as_tolerances(tolerances)
+        cdef double* constants = doubles(q, contacts.n)
         cdef double* first = <double*>NULL if start is None else doubles(start, contacts.n)
         self.contacts = contacts
-        self.method.reset(new FrictionMethod(contacts.contacts.get()[0], machine(), own, doubles(q, contacts.n), first))
+        self.method.reset(new FrictionMethod(contacts.contacts.get()[0], machine(), own, constants, first))
 
     @property
     def steps(self):

@@ -1,11 +1,12 @@
-// Newton's method on the function of Alart and Curnier (1991): y - P(y - rho v), where P keeps the normal part
-// positive and the tangential part within it.
+// Newton's method on the function of Alart and Curnier (1991): y - P(y - rho v), where P keeps the normal
+// part positive and the tangential part within it.
 //
 // P is smoothed by as much as the function's size. Redundant contacts make W singular, so each step has a
 // proximal term, which also falls with that size.
 //
 // Near rest the function can be tiny far from any solution: gaps that almost fit ask for large changes of the
-// reactions. So a careful try begins with much smoothing, and lowers it only once the smoothed problem is solved.
+// reactions. So a careful try begins with much smoothing, and lowers it only once the smoothed problem is
+// solved.
 #pragma once
 #include "contacts.hpp"
 
@@ -16,7 +17,8 @@ public:
     // The Newton system, on the pattern of the contacts' matrix.
     std::vector<double> matrix, right;
 
-    AlartCurnier(const Contacts& contacts, const Machine& machine) : c(contacts), machine(machine), n(contacts.n) {}
+    AlartCurnier(const Contacts& contacts, const Machine& machine)
+        : c(contacts), machine(machine), n(contacts.n) {}
 
     // `care` is zero, or a careful try's first smoothing as a share of the reactions.
     void start(const double* constants, const std::vector<double>& first, double care) {
@@ -43,7 +45,8 @@ public:
         const double before = smoothing;
         if (first_share) {
             if (steps == 0) smoothing = first_share * scale;
-            while (smoothing > ROUNDING * scale && value(y, v, smoothing, 0) <= CENTRED * smoothing) smoothing *= REDUCTION;
+            while (smoothing > ROUNDING * scale && value(y, v, smoothing, 0) <= CENTRED * smoothing)
+                smoothing *= REDUCTION;
         } else {
             smoothing = std::min(smoothing, size);
         }
@@ -66,7 +69,8 @@ public:
             length /= 2;
             for (int i = 0; i < n; ++i) trial[i] = y[i] - length * step[i];
             c.matrix().affine(machine, trial.data(), q, trial_v.data());
-        } while (!(value(trial, trial_v, smoothing, shift) <= (1 - 1e-4 * length) * reference) && length > SHORTEST);
+        } while (!(value(trial, trial_v, smoothing, shift) <= (1 - 1e-4 * length) * reference) &&
+                 length > SHORTEST);
         boost = length < 0.2 ? 4 * boost : length == 1 ? std::max(boost / 3, LEAST_BOOST) : boost;
         if (length <= SHORTEST) return;
         y.swap(trial);
@@ -88,16 +92,18 @@ private:
     int steps = 0, idle = 0;
 
     // The function's root mean square. It may also give P, or set up the Newton system.
-    double value(const std::vector<double>& point, const std::vector<double>& velocity, double mu, double pull,
-                 double* projection = nullptr, bool with_system = false) {
+    double value(const std::vector<double>& point, const std::vector<double>& velocity, double mu,
+                 double pull, double* projection = nullptr, bool with_system = false) {
         const auto root = [&](double t) { return std::sqrt(t * t + 4 * mu * mu) + 1e-300; };
         double sum = 0;
         for (int at = 0; at < n; at += c.dim) {
             double z[3] = {}, p[3];
-            for (int k = 0, i = at; k < c.dim; ++k, ++i) z[k] = point[i] - c.common_rho[i] * velocity[i] - pull * (point[i] - y[i]);
+            for (int k = 0, i = at; k < c.dim; ++k, ++i)
+                z[k] = point[i] - c.common_rho[i] * velocity[i] - pull * (point[i] - y[i]);
             const double of_normal = root(z[0]), slip = c.tangential_size(z);
             p[0] = z[0] > 0 ? (z[0] + of_normal) / 2 : 2 * mu * mu / (of_normal - z[0]);
-            const double wide = root(slip + p[0]), narrow = root(slip - p[0]), share = 2 * p[0] / (wide + narrow);
+            const double wide = root(slip + p[0]), narrow = root(slip - p[0]),
+                         share = 2 * p[0] / (wide + narrow);
             for (int k = 1; k < c.dim; ++k) p[k] = std::min(share, 1.0) * z[k];
             for (int k = 0; k < c.dim; ++k) {
                 const double error = point[at + k] - p[k];
@@ -112,7 +118,8 @@ private:
                 const double e = slip > 0 ? z[k] / slip : 0;
                 slopes[k][0] = (a + b) / 2 * slopes[0][0] * e;
                 for (int l = 1; l < c.dim; ++l)
-                    slopes[k][l] = (k == l) * share + (slip > 0 ? ((a - b) / 2 - share) * e * z[l] / slip : 0);
+                    slopes[k][l] =
+                        (k == l) * share + (slip > 0 ? ((a - b) / 2 - share) * e * z[l] / slip : 0);
             }
             assemble(at, slopes);
         }
@@ -127,7 +134,8 @@ private:
             std::fill_n(row, width, 0.0);
             for (int l = 0; l < c.dim; ++l) {
                 if (slopes[k][l] != 0)
-                    add_multiple(machine, width, slopes[k][l] * c.common_rho[at + l], &c.values[c.starts[at + l]], row);
+                    add_multiple(machine, width, slopes[k][l] * c.common_rho[at + l],
+                                 &c.values[c.starts[at + l]], row);
                 matrix[c.diagonal[at + k] + l - k] += ((k == l) - slopes[k][l]) + shift * slopes[k][l];
             }
         }

@@ -1,4 +1,5 @@
-// Solves a friction problem: by projected Gauss-Seidel sweeps for as long as they are cheaper, then by Newton steps.
+// Solves a friction problem: by projected Gauss-Seidel sweeps for as long as they are cheaper, then by Newton
+// steps.
 #pragma once
 #include <utility>
 
@@ -17,9 +18,14 @@ public:
     AlartCurnier newton;
 
     // The start is in the scaled variables, and may be outside the cones.
-    FrictionMethod(const Contacts& contacts, const Machine& machine, const Tolerances& tolerances, const double* constants,
-                   const double* start)
-        : y(contacts.n), f(contacts.n), newton(contacts, machine), c(contacts), machine(machine), tolerances(tolerances),
+    FrictionMethod(const Contacts& contacts, const Machine& machine, const Tolerances& tolerances,
+                   const double* constants, const double* start)
+        : y(contacts.n),
+          f(contacts.n),
+          newton(contacts, machine),
+          c(contacts),
+          machine(machine),
+          tolerances(tolerances),
           q(contacts.n) {
         for (int i = 0; i < c.n; ++i) q[i] = c.scales[i] * constants[i];
         if (start) c.region().project(machine, start, y.data());
@@ -28,7 +34,8 @@ public:
         first = swept = y;
     }
 
-    // Up to `most` sweeps. False once the changes have not halved in `patience` of them, or a point has passed.
+    // Up to `most` sweeps. False once the changes have not halved in `patience` of them, or a point has
+    // passed.
     bool sweep(long patience, long most) {
         bool is_fast = true;
         for (long count = 1, next_look = 1; count <= most && is_fast && !is_solved; ++count) {
@@ -46,10 +53,12 @@ public:
         return is_fast && !is_solved;
     }
 
-    // Each of these returns whether the Newton system is set up for another step. The first try is from the start:
-    // slow sweeps end where the function, and so the smoothing, is small long before the contacts are right.
+    // Each of these returns whether the Newton system is set up for another step. The first try is from the
+    // start: slow sweeps end where the function, and so the smoothing, is small long before the contacts are
+    // right.
     bool begin_newton() {
-        newton.start(q.data(), tries ? swept : first, tries % 2 ? FIRST_CARE * std::pow(CARE_GROWTH, tries / 2) : 0);
+        newton.start(q.data(), tries ? swept : first,
+                     tries % 2 ? FIRST_CARE * std::pow(CARE_GROWTH, tries / 2) : 0);
         ++tries;
         newton.project(y.data());
         return newton.linearize();
@@ -67,7 +76,8 @@ public:
         double* entries = factors.entries(c.n);
         std::fill_n(entries, size_t(c.n) * c.n, 0.0);
         for (int i = 0; i < c.n; ++i)
-            for (int k = c.starts[i]; k < c.starts[i + 1]; ++k) entries[size_t(i) * c.n + c.columns[k]] = newton.matrix[k];
+            for (int k = c.starts[i]; k < c.starts[i + 1]; ++k)
+                entries[size_t(i) * c.n + c.columns[k]] = newton.matrix[k];
         if (!factors.factor(machine)) return false;
         std::vector<double> solution = newton.right;
         factors.solve(machine, solution.data());
@@ -92,7 +102,10 @@ private:
         c.matrix().affine(machine, y.data(), q.data(), f.data());
         c.add_sliding(f.data());
         residual = c.residual(y.data(), f.data());
-        excess = verdict.excess(machine, tolerances, {c.region(), c.matrix(), y.data(), f.data(), q.data()}, residual);
+        excess = verdict.excess(machine, tolerances, {c.region(), c.matrix(), y.data(), f.data(), q.data()},
+                                residual);
+        if (excess <= 1 && tolerances.tol < 0)
+            excess = std::max(excess, c.roughness_excess(y.data(), f.data(), q.data()));
         is_solved = excess <= (had_passed ? 1 : tolerances.goal());
     }
 
@@ -111,7 +124,8 @@ private:
             }
             const double slip = c.tangential_size(z), share = slip > z[0] ? z[0] / slip : 1;
             for (int k = 1; k < c.dim; ++k)
-                change += std::pow(share * z[k] - std::exchange(swept[at + k], share * z[k]), 2) / c.rho[at + k];
+                change +=
+                    std::pow(share * z[k] - std::exchange(swept[at + k], share * z[k]), 2) / c.rho[at + k];
         }
         return std::sqrt(change);
     }

@@ -140,7 +140,8 @@ double dot(ptrdiff_t n, const double* x, const double* y) {
 
 double absolute_dot(ptrdiff_t n, const double* x, const double* y) {
     vec sum = {};
-    for_vectors(n, [&](ptrdiff_t i, int count) INLINED { sum += abs(load(x + i, count) * load(y + i, count)); });
+    for_vectors(n,
+                [&](ptrdiff_t i, int count) INLINED { sum += abs(load(x + i, count) * load(y + i, count)); });
     return lane_sum(sum);
 }
 
@@ -233,7 +234,8 @@ void exchange(int height, int width, double* rows, int pivot) {
     for (int j = 0; j < width; j += LANES) store(own + j, LANES, -inverse * load(own + j));
     for (double* first = rows; first < rows + height * width; first += ncp::ROW_MULTIPLE * width) {
         double factors[ncp::ROW_MULTIPLE];
-        for (int k = 0; k < ncp::ROW_MULTIPLE; ++k) factors[k] = first + k * width == own ? 0 : first[k * width + pivot];
+        for (int k = 0; k < ncp::ROW_MULTIPLE; ++k)
+            factors[k] = first + k * width == own ? 0 : first[k * width + pivot];
         for (int j = 0; j < width; j += LANES) {
             const vec change = load(own + j);
             for (int k = 0; k < ncp::ROW_MULTIPLE; ++k)

@@ -74,7 +74,8 @@ struct MatrixView {
     }
 
     double row_terms(const Machine& machine, int i, const double* x) const {
-        if (!starts && n >= SHORTEST_FOR_KERNEL) return machine.kernels->absolute_dot(n, values + ptrdiff_t(i) * n, x);
+        if (!starts && n >= SHORTEST_FOR_KERNEL)
+            return machine.kernels->absolute_dot(n, values + ptrdiff_t(i) * n, x);
         double sum = 0;
         for_row(i, [&](int j, double value) { sum += std::abs(value * x[j]); });
         return sum;

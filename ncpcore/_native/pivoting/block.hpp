@@ -13,7 +13,8 @@ public:
     bool wants_all_digits = true;  // a Newton step does not
 
     // `f0` is F at x0, if that is known.
-    void start(const Machine& machine, const DenseBoxProblem& p, const double* x0, const double* f0 = nullptr) {
+    void start(const Machine& machine, const DenseBoxProblem& p, const double* x0,
+               const double* f0 = nullptr) {
         const int n = p.m.n;
         x.assign(x0, x0 + n);
         f.resize(n);
@@ -24,7 +25,8 @@ public:
         else
             p.m.affine(machine, x.data(), p.q, f.data());
         for (int i = 0; i < n; ++i) {
-            const bool is_low = (x[i] <= p.lower[i]) & (f[i] >= 0), is_high = (x[i] >= p.upper[i]) & (f[i] <= 0);
+            const bool is_low = (x[i] <= p.lower[i]) & (f[i] >= 0),
+                       is_high = (x[i] >= p.upper[i]) & (f[i] <= 0);
             place[i] = Place(BETWEEN - is_low + (is_high & !is_low));
         }
         fewest_wrong = n + 1;
@@ -84,7 +86,8 @@ private:
         int wrong = 0;
         for (int i = 0; i < p.m.n; ++i) {
             const int own = place[i], is_pulled = ((1 - own) * f[i] < 0) & (p.lower[i] < p.upper[i]);
-            const int move = (own == BETWEEN) * ((x[i] > p.upper[i]) - (x[i] < p.lower[i])) + is_pulled * (1 - own);
+            const int move =
+                (own == BETWEEN) * ((x[i] > p.upper[i]) - (x[i] < p.lower[i])) + is_pulled * (1 - own);
             next_place[i] = Place(own + move);
             wrong += move != 0;
         }

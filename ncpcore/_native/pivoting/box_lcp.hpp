@@ -1,4 +1,5 @@
-// A small box LCP, by the pivoting methods in turn. It keeps its buffers, so the next problem allocates nothing.
+// A small box LCP, by the pivoting methods in turn. It keeps its buffers, so the next problem allocates
+// nothing.
 #pragma once
 #include "block.hpp"
 #include "lemke.hpp"
@@ -11,14 +12,16 @@ public:
     long pivots = 0;
     BlockPivoting block;
 
-    bool solve(const Machine& machine, const DenseBoxProblem& p, const double* x0, const double* f0 = nullptr) {
+    bool solve(const Machine& machine, const DenseBoxProblem& p, const double* x0,
+               const double* f0 = nullptr) {
         return by_blocks(machine, p, x0, f0) || by_lemke(machine, p);
     }
 
     bool by_blocks(const Machine& machine, const DenseBoxProblem& p, const double* x0, const double* f0) {
         block.start(machine, p, x0, f0);
         int end = PIVOTING;
-        for (pivots = 0; end == PIVOTING && pivots < MOST_BLOCK_PIVOTS; ++pivots) end = block.step(machine, p);
+        for (pivots = 0; end == PIVOTING && pivots < MOST_BLOCK_PIVOTS; ++pivots)
+            end = block.step(machine, p);
         x.resize(p.m.n);
         for (int i = 0; i < p.m.n; ++i) x[i] = std::min(std::max(block.x[i], p.lower[i]), p.upper[i]);
         return end == COMPLEMENTARY;
@@ -57,7 +60,9 @@ private:
     // Of each of Lemke's unknowns. One that is listed twice is the difference of two positive ones.
     std::vector<int> source;
 
-    static bool is_free(const DenseBoxProblem& p, int i) { return p.lower[i] == -HUGE_VAL && p.upper[i] == HUGE_VAL; }
+    static bool is_free(const DenseBoxProblem& p, int i) {
+        return p.lower[i] == -HUGE_VAL && p.upper[i] == HUGE_VAL;
+    }
 
     // On an equilibrated copy, since its tolerances have units.
     void start_lemke(const Machine& machine, const DenseBoxProblem& p) {

@@ -1,4 +1,5 @@
-// LU factors with partial pivoting. A call of LAPACK costs more than a small matrix does, and cannot skip zeros.
+// LU factors with partial pivoting. A call of LAPACK costs more than a small matrix does, and cannot skip
+// zeros.
 #pragma once
 #include <cmath>
 
@@ -12,8 +13,8 @@ inline Getrf lapack_getrf = nullptr;
 // Each module that factors calls this once.
 inline void use_lapack(void* dgetrf) { lapack_getrf = reinterpret_cast<Getrf>(dgetrf); }
 
-// The matrix is stored by rows, and columns are exchanged, so the scaling of the rows does not matter. To LAPACK
-// these are the factors of the transpose.
+// The matrix is stored by rows, and columns are exchanged, so the scaling of the rows does not matter. To
+// LAPACK these are the factors of the transpose.
 class DenseLU {
 public:
     // To be filled before `factor`.

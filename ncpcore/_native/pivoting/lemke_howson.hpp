@@ -1,8 +1,8 @@
-// Lemke and Howson's method for a two-player game with positive costs: M = [0 A; B 0] in some order, q < 0 and
-// x >= 0 (Cottle, Pang and Stone, The Linear Complementarity Problem, algorithm 4.4.21).
+// Lemke and Howson's method for a two-player game with positive costs: M = [0 A; B 0] in some order, q < 0
+// and x >= 0 (Cottle, Pang and Stone, The Linear Complementarity Problem, section 4.4).
 //
-// Each unknown is a label that starts a path, and every path ends at a solution. A few are very short, so each is
-// tried for some pivots before longer ones are allowed (Codenotti, De Rossi and Pagan, 2008).
+// Each unknown is a label that starts a path, and every path ends at a solution. A few are very short, so
+// each is tried for some pivots before longer ones are allowed (Codenotti, De Rossi and Pagan, 2008).
 #pragma once
 #include <numeric>
 #include <utility>

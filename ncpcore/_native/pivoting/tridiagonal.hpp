@@ -15,8 +15,17 @@ public:
     // `bands` holds each row's entries before, on and after the diagonal. The vectors are borrowed.
     TridiagonalRounds(int n, const double* bands, const double* q, const double* lower, const double* upper,
                       const double* x0)
-        : x(x0, x0 + n), n(n), bands(bands), q(q), lower(lower), upper(upper), place(n), slopes(n), offsets(n) {
-        for (int i = 0; i < n; ++i) place[i] = x[i] <= lower[i] ? AT_LOWER : x[i] >= upper[i] ? AT_UPPER : BETWEEN;
+        : x(x0, x0 + n),
+          n(n),
+          bands(bands),
+          q(q),
+          lower(lower),
+          upper(upper),
+          place(n),
+          slopes(n),
+          offsets(n) {
+        for (int i = 0; i < n; ++i)
+            place[i] = x[i] <= lower[i] ? AT_LOWER : x[i] >= upper[i] ? AT_UPPER : BETWEEN;
     }
 
     // Returns how many unknowns changed their place.
@@ -31,7 +40,8 @@ public:
             if (place[i] != BETWEEN && lower[i] < upper[i]) {
                 const double onward = i == last ? 0 : row[step] * x[i + step];
                 const double f = pivot * x[i] + constant + onward;
-                const double noise = NOISE * (std::abs(row[0] * x[i]) + std::abs(constant) + std::abs(onward));
+                const double noise =
+                    NOISE * (std::abs(row[0] * x[i]) + std::abs(constant) + std::abs(onward));
                 if (place[i] == AT_LOWER ? f < -noise : f > noise) place[i] = BETWEEN, ++changes;
             }
             slope = slopes[i] = place[i] == BETWEEN ? -row[step] / pivot : 0;

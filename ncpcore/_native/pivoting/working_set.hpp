@@ -1,10 +1,11 @@
 // Solves one dense box LCP again and again, for new q and bounds, on factors that it keeps.
 //
-// The unknowns that were off their bounds when the factors were made are the basis B. Tucker's principal pivot
-// transform on B exchanges their x and F: with y = (x_B, F_N) and v = (F_B, x_N), it is y = y0 + T v. Only the
-// unknowns that have since changed sides move their v. They form the working set W, and a small LCP in T[W, W]
-// gives their moves. W grows until no other y breaks its condition. A column of T is computed when it is first
-// needed, and kept. This is the Schur-complement update of active-set methods (Gill, Murray, Saunders and Wright).
+// The unknowns that were off their bounds when the factors were made are the basis B. Tucker's principal
+// pivot transform on B exchanges their x and F: with y = (x_B, F_N) and v = (F_B, x_N), it is y = y0 + T v.
+// Only the unknowns that have since changed sides move their v. They form the working set W, and a small LCP
+// in T[W, W] gives their moves. W grows until no other y breaks its condition. A column of T is computed when
+// it is first needed, and kept. This is the Schur-complement update of active-set methods (Gill, Murray,
+// Saunders and Wright).
 #pragma once
 #include <tuple>
 
@@ -16,11 +17,13 @@ class WorkingSet {
 public:
     std::vector<double> x, f, terms;  // |M| |x|
 
-    explicit WorkingSet(const MatrixView& matrix) : is_saddle(!(matrix.least_diagonal() > 0)), n(matrix.n), by_columns(size_t(n) * n) {
+    explicit WorkingSet(const MatrixView& matrix)
+        : is_saddle(!(matrix.least_diagonal() > 0)), n(matrix.n), by_columns(size_t(n) * n) {
         for (int i = 0; i < n; ++i)
             matrix.for_row(i, [&](int j, double value) { by_columns[size_t(j) * n + i] = value; });
-        // Beyond this, block pivoting from scratch costs less; or on a saddle point the interior-point method.
-        most_members = n / 6 + (is_saddle ? 50 : std::min(n / 6, 16));
+        // Beyond this, block pivoting from scratch costs less; or on a saddle point the interior-point
+        // method.
+        most_members = std::min(n / 6, 100) + (is_saddle ? 50 : std::min(n / 6, 16));
     }
 
     void start(const Machine& machine, const DenseBoxProblem& problem, const double* x0) {
@@ -36,7 +39,8 @@ public:
     // From x to the solution. Called again, it refines that. False if the solution is far, or was not found.
     bool advance(const Machine& machine) {
         if (is_basic.empty() || !list_members()) {
-            // Dependent constraints make a basis singular. Their multipliers can join the working set instead.
+            // Dependent constraints make a basis singular. Their multipliers can join the working set
+            // instead.
             if (!refactor(machine, false) && !(is_saddle && refactor(machine, true))) return false;
             list_members();
         }
@@ -107,7 +111,8 @@ private:
         basis.clear();
         is_basic.resize(n);
         for (int i = 0; i < n; ++i)
-            if ((is_basic[i] = is_between(i) && !(omits_multipliers && column(i)[i] == 0))) basis.push_back(i);
+            if ((is_basic[i] = is_between(i) && !(omits_multipliers && column(i)[i] == 0)))
+                basis.push_back(i);
         const size_t k = basis.size();
         double* block = factors.entries(k);
         for (size_t b = 0; b < k; ++b)
@@ -154,11 +159,15 @@ private:
         listed.assign(n, NO_SIDE);
         for (size_t i = 0; i < is_basic.size(); ++i)
             if (is_basic[i] != is_between(i)) add(i, x[i] <= p.lower[i] ? LOWER_SIDE : UPPER_SIDE);
-        return int(members.size()) <= 8 + n / 10;
+        return int(members.size()) <= 2 + most_members / 2;
     }
 
-    bool is_too_low(int i, double value) const { return is_basic[i] ? value < p.lower[i] : value < 0 && x[i] < p.upper[i]; }
-    bool is_too_high(int i, double value) const { return is_basic[i] ? value > p.upper[i] : value > 0 && x[i] > p.lower[i]; }
+    bool is_too_low(int i, double value) const {
+        return is_basic[i] ? value < p.lower[i] : value < 0 && x[i] < p.upper[i];
+    }
+    bool is_too_high(int i, double value) const {
+        return is_basic[i] ? value > p.upper[i] : value > 0 && x[i] > p.lower[i];
+    }
 
     void add_violators() {
         for (int i = 0; i < n; ++i) {
@@ -167,8 +176,8 @@ private:
         }
     }
 
-    // The small LCP has no solution, and `far` lies along its ray. As in a ratio test, those that would block the
-    // way there first must join. False if there are none.
+    // The small LCP has no solution, and `far` lies along its ray. As in a ratio test, those that would block
+    // the way there first must join. False if there are none.
     bool add_blockers() {
         std::vector<std::tuple<double, int, Listing>> blockers;
         const auto consider = [&](int i, Listing side, double limit) {
@@ -203,7 +212,8 @@ private:
         moves = small.x;
         out = y0;
         for (int b = 0; b < k; ++b)
-            if (moves[b] != 0) add_multiple(machine, n, moves[b], transformed(machine, members[b].i), out.data());
+            if (moves[b] != 0)
+                add_multiple(machine, n, moves[b], transformed(machine, members[b].i), out.data());
         return true;
     }
 

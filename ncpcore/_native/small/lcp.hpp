@@ -17,8 +17,8 @@ struct LcpOutcome {
 class SmallLcp {
 public:
     // As `Auto` would begin. `x` comes with a start inside the bounds, and the matrix may be sparse.
-    LcpOutcome solve(const Machine& machine, const Tolerances& tolerances, const DenseBoxProblem& p, double* x,
-                     double* f) {
+    LcpOutcome solve(const Machine& machine, const Tolerances& tolerances, const DenseBoxProblem& p,
+                     double* x, double* f) {
         pivoting.block.wants_all_digits = true;
         const bool is_solved = judge(machine, tolerances, p, x, f) <= 1;
         outcome.start_residual = outcome.residual;
@@ -29,8 +29,8 @@ public:
     }
 
     // For an item of a stack, where Python costs most: also by Lemke's method. `x` may be outside the bounds.
-    Ending solve_item(const Machine& machine, const Tolerances& tolerances, const DenseBoxProblem& p, double* x,
-                      double* f, double& residual) {
+    Ending solve_item(const Machine& machine, const Tolerances& tolerances, const DenseBoxProblem& p,
+                      double* x, double* f, double& residual) {
         const int n = p.m.n;
         const Region region{n, p.lower, p.upper};
         const auto is_within = [&](double limit) {
@@ -47,7 +47,7 @@ public:
         if (has_ended && is_within(tolerances.goal())) return PASSED;
         if (!are_finite(size_t(n) * n, p.m.values)) return UNDEFINED;
         if (!has_ended) {
-            if (!pivoting.by_lemke(machine, p)) return STUCK;
+            if (n > LARGEST_ON_A_PATH || !pivoting.by_lemke(machine, p)) return STUCK;
             std::copy_n(pivoting.x.data(), n, x);
             if (is_within(1)) return PASSED;
         }
@@ -59,6 +59,8 @@ public:
 
 private:
     static constexpr int LARGEST_PIVOTED_BLINDLY = 30, PIVOTS_A_ROW = 200;  // the first as in thresholds.py
+    // A longer path would keep Ctrl-C waiting.
+    static constexpr int LARGEST_ON_A_PATH = 200;
     BoxLcp pivoting;
     LemkeHowson game;
     UsualVerdict verdict;
@@ -66,18 +68,19 @@ private:
     std::vector<double> entries;
 
     // Sets f, and returns the excess.
-    double judge(const Machine& machine, const Tolerances& tolerances, const DenseBoxProblem& p, const double* x,
-                 double* f) {
+    double judge(const Machine& machine, const Tolerances& tolerances, const DenseBoxProblem& p,
+                 const double* x, double* f) {
         const Region region{p.m.n, p.lower, p.upper};
         p.m.affine_rows(machine, 0, p.m.n, x, p.q, f);
         outcome.residual = region.box_residual(x, f);
-        return outcome.excess = verdict.excess(machine, tolerances, {region, p.m, x, f, p.q}, outcome.residual);
+        return outcome.excess =
+                   verdict.excess(machine, tolerances, {region, p.m, x, f, p.q}, outcome.residual);
     }
 
     // Returns the method that has moved x to its end, if any has.
     LcpMethod pivot(const Machine& machine, const DenseBoxProblem& p, double* x, const double* f) {
         const int n = p.m.n;
-        if (game.start(p)) {
+        if (n <= LARGEST_ON_A_PATH && game.start(p)) {
             if (game.advance(machine, PIVOTS_A_ROW * n, outcome.steps) != COMPLEMENTARY) return NO_METHOD;
             for (int i = 0; i < n; ++i) x[i] = std::max(game.x[i], 0.0);
             return LEMKE_HOWSON;
@@ -93,7 +96,8 @@ private:
         if (!p.m.starts) return p;
         const size_t n = p.m.n;
         entries.assign(n * n, 0.0);
-        for (size_t i = 0; i < n; ++i) p.m.for_row(i, [&](int j, double value) { entries[i * n + j] = value; });
+        for (size_t i = 0; i < n; ++i)
+            p.m.for_row(i, [&](int j, double value) { entries[i * n + j] = value; });
         return {{p.m.n, entries.data()}, p.q, p.lower, p.upper};
     }
 };
@@ -128,7 +132,8 @@ public:
 
     explicit WarmLcp(const MatrixView& matrix) : method(matrix) {}
 
-    LcpOutcome solve(const Machine& machine, const Tolerances& tolerances, const DenseBoxProblem& p, const double* x0) {
+    LcpOutcome solve(const Machine& machine, const Tolerances& tolerances, const DenseBoxProblem& p,
+                     const double* x0) {
         const Region region{p.m.n, p.lower, p.upper};
         LcpOutcome outcome;
         if (rest > 0 && rest--) return outcome;

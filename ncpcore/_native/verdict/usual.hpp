@@ -30,7 +30,8 @@ struct Region {
     }
 
     void cone_maximum(double* sizes) const {
-        for_curved([&](int at, int size) { std::fill_n(sizes + at, size, ConeProduct::largest(size, sizes + at)); });
+        for_curved(
+            [&](int at, int size) { std::fill_n(sizes + at, size, ConeProduct::largest(size, sizes + at)); });
     }
 
     void project(const Machine& machine, const double* z, double* x) const {
@@ -74,7 +75,8 @@ struct JudgedPoint {
     const double* terms = nullptr;  // |J| |x|, if that is at hand
 };
 
-// How far f is from what x asks of it; negative where it has room to spare. A branch here would be mispredicted.
+// How far f is from what x asks of it; negative where it has room to spare. A branch here would be
+// mispredicted.
 inline double violation(double x, double f, double lower, double upper) {
     static constexpr double LIMITS[] = {-HUGE_VAL, HUGE_VAL};
     return std::max(std::min(f, LIMITS[x > lower]), std::min(-f, LIMITS[x < upper]));
@@ -129,7 +131,8 @@ private:
         point.region.cone_maximum(sizes.data());
     }
 
-    // A curved cone is one row and one unknown. Its error is the natural residual once x is scaled to the terms.
+    // A curved cone is one row and one unknown. Its error is the natural residual once x is scaled to the
+    // terms.
     void measure_cones(const Machine& machine, const JudgedPoint& point) {
         const int n = point.region.n;
         const double* f = point.f;
@@ -139,7 +142,8 @@ private:
         point.region.cone_maximum(terms.data());
         scaled.resize(n);
         misses.resize(n);
-        for (int i = 0; i < n; ++i) scaled[i] = sizes[i] > 0 ? point.x[i] / sizes[i] * (terms[i] > 0 ? terms[i] : 1) : 0;
+        for (int i = 0; i < n; ++i)
+            scaled[i] = sizes[i] > 0 ? point.x[i] / sizes[i] * (terms[i] > 0 ? terms[i] : 1) : 0;
         point.region.cones->residual(machine, scaled.data(), f, misses.data());
         point.region.for_curved([&](int at, int size) {
             double miss = 0;
@@ -183,7 +187,8 @@ private:
         heads.resize(region.n);
         for (int i = 0; i < region.n; ++i) {
             const double x = point.x[i], origin = region.origin(i);
-            const bool is_held = (x == region.lower[i] || x == region.upper[i]) && std::abs(x) < VIRTUAL_INFINITY;
+            const bool is_held =
+                (x == region.lower[i] || x == region.upper[i]) && std::abs(x) < VIRTUAL_INFINITY;
             of_unknowns[i] = is_held && x != 0 ? 1 : origin == 0 ? 0 : std::min(std::abs(origin / x), 1.0);
             constants[i] = std::abs(point.constants[i]);
             heads[i] = i;

@@ -58,7 +58,8 @@ inline void spread_shares(const MatrixView& matrix, const int* heads, const doub
         if (rows[i] < enough) for_terms(i, [&](int j, double term) { pass(unknowns[j], rows[i], i, term); });
         for_terms(i, [&](int j, double term) { pass(rows[i], unknowns[j], i, term); });
     };
-    for (int i = 0; i < n; ++i) rows[i] = constants[i] > 0 ? constants[i] / std::max(terms[i], constants[i]) : 0;
+    for (int i = 0; i < n; ++i)
+        rows[i] = constants[i] > 0 ? constants[i] / std::max(terms[i], constants[i]) : 0;
     // On a mesh in its own order, a sweep each way leaves little for the queue and its transposed links.
     for (int i = 0; i < n; ++i) visit_row(i);
     for (int i = n - 1; i >= 0; --i)

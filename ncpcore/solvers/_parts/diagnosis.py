@@ -6,7 +6,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ncpcore._native import checks
 from ncpcore._native.matrix import CompiledMatrix
 from ncpcore._run.derivatives.symmetry import Symmetry as RoundedSymmetry
 from ncpcore._run.friction import FrictionMap
@@ -99,7 +98,8 @@ class Diagnosis:
 
     @property
     def is_game(self) -> bool:
-        return self.is_box_lcp and game_of(self._run) is not None
+        problem = self._run.map.linear
+        return problem is not None and self.is_box_lcp and game_of(problem) is not None
 
     @property
     def is_program(self) -> bool:

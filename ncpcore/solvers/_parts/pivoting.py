@@ -28,13 +28,10 @@ def check_fits_densely(solver: Solver, problem: LCP) -> None:
         )
 
 
-def game_of(run: Run, *, keeps: bool = True) -> CompiledLemkeHowson | None:
-    """Lemke and Howson's method at its start, if this box LCP is a game. The run `keeps` it for its solver."""
-    problem = run.map.linear
-    assert problem is not None and problem._compiled is not None
+def game_of(problem: LCP) -> CompiledLemkeHowson | None:
+    """Lemke and Howson's method at its start, if this box LCP is a game."""
+    assert problem._compiled is not None
     method = CompiledLemkeHowson(problem._compiled, problem.q, problem.lower, problem.upper)
-    if method.is_game and keeps:
-        run.views["game"] = method
     return method if method.is_game else None
 
 

@@ -1,7 +1,7 @@
 """Friction in a plane as an LCP, whose matrix is copositive, so that Lemke's method solves it.
 
-After Anitescu and Potra (1997). Each contact has its normal reaction, a tangential one for each direction, and the
-speed of its sliding. The coefficients are 1, as in `FrictionMap`.
+After Anitescu and Potra (1997). Each contact has its normal reaction, a tangential one for each direction,
+and the speed of its sliding. The coefficients are 1, as in `FrictionMap`.
 """
 
 import numpy as np

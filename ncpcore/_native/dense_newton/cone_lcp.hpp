@@ -1,7 +1,7 @@
 // A small dense LCP on cones: y in the cones, with f + A (y - x) in their dual and orthogonal to y.
 //
-// By Newton's method on Robinson's normal map H(z) = f + A (P(z) - x) + z - P(z). The projection P is smoothed
-// after Chen, Harker, Kanzow and Smale, by a mu that falls with H.
+// By Newton's method on Robinson's normal map H(z) = f + A (P(z) - x) + z - P(z). The projection P is
+// smoothed after Chen, Harker, Kanzow and Smale, by a mu that falls with H.
 #pragma once
 #include "pivoting/dense_lu.hpp"
 #include "verdict/usual.hpp"
@@ -60,7 +60,8 @@ private:
         if (mu == 0) cones->project(machine, point, y.data());
         for (int k = 0; k < cones->count && mu > 0; ++k) smooth(k, point, {mu}, nullptr);
         for (int i = 0; i < n; ++i) move[i] = y[i] - x[i];
-        for (int i = 0; i < n; ++i) h[i] = (f[i] + dot(machine, n, A + i * n, move.data())) + (point[i] - y[i]);
+        for (int i = 0; i < n; ++i)
+            h[i] = (f[i] + dot(machine, n, A + i * n, move.data())) + (point[i] - y[i]);
         return std::sqrt(dot(machine, n, h.data(), h.data()) / n);
     }
 
@@ -73,7 +74,8 @@ private:
             smooth(k, z.data(), {mu}, slopes.data());
             for (int j = 0; j < size; ++j) {
                 const double* column = &slopes[j * size];
-                for (int i = 0; i < n; ++i) matrix[i * n + at + j] = dot(machine, size, A + i * n + at, column);
+                for (int i = 0; i < n; ++i)
+                    matrix[i * n + at + j] = dot(machine, size, A + i * n + at, column);
                 for (int i = 0; i < size; ++i) matrix[(at + i) * n + at + j] += (i == j) - column[i];
             }
         }
@@ -95,7 +97,8 @@ private:
         }
     }
 
-    static void smooth_second_order(int size, const double* v, SmoothPlus plus, double* out, double* derivative) {
+    static void smooth_second_order(int size, const double* v, SmoothPlus plus, double* out,
+                                    double* derivative) {
         double norm = 0;
         for (int i = 1; i < size; ++i) norm += v[i] * v[i];
         norm = std::sqrt(norm);
@@ -103,16 +106,18 @@ private:
         out[0] = (plus(low) + plus(high)) / 2;
         for (int i = 1; i < size; ++i) out[i] = across * v[i];
         if (!derivative) return;
-        const double along_low = (plus.slope(low, low) - across) / 2, along_high = (plus.slope(high, high) - across) / 2;
+        const double along_low = (plus.slope(low, low) - across) / 2,
+                     along_high = (plus.slope(high, high) - across) / 2;
         const auto axis = [&](int i, double sign) { return i == 0 ? 1 : norm > 0 ? sign * v[i] / norm : 0; };
         for (int i = 0; i < size; ++i)
             for (int j = 0; j < size; ++j)
-                derivative[i * size + j] =
-                    (i == j) * across + along_low * axis(i, -1) * axis(j, -1) + along_high * axis(i, 1) * axis(j, 1);
+                derivative[i * size + j] = (i == j) * across + along_low * axis(i, -1) * axis(j, -1) +
+                                           along_high * axis(i, 1) * axis(j, 1);
     }
 
     // In the orthonormal basis of the eigenvectors' symmetric products, the derivative is diagonal.
-    void smooth_semidefinite(int size, const double* v, SmoothPlus plus, double* out, double* derivative) const {
+    void smooth_semidefinite(int size, const double* v, SmoothPlus plus, double* out,
+                             double* derivative) const {
         const Spectrum spectrum(cones->dsyevd, size, [&](int i) { return v[i]; });
         std::vector<double> basis(size);
         std::fill_n(out, size, 0.0);
@@ -121,11 +126,13 @@ private:
                 const double *p = spectrum.vector(a), *q = spectrum.vector(b);
                 for (int j = 0, place = 0; j < spectrum.order; ++j)
                     for (int i = 0; i <= j; ++i)
-                        basis[place++] = (p[i] * q[j] + q[i] * p[j]) * (i == j ? 1 : M_SQRT2) * (a == b ? 0.5 : M_SQRT1_2);
+                        basis[place++] =
+                            (p[i] * q[j] + q[i] * p[j]) * (i == j ? 1 : M_SQRT2) * (a == b ? 0.5 : M_SQRT1_2);
                 const double weight = plus.slope(spectrum.values[a], spectrum.values[b]);
                 for (int i = 0; i < size; ++i) {
                     if (a == b) out[i] += plus(spectrum.values[a]) * basis[i];
-                    for (int j = 0; j < size && derivative; ++j) derivative[i * size + j] += weight * basis[i] * basis[j];
+                    for (int j = 0; j < size && derivative; ++j)
+                        derivative[i * size + j] += weight * basis[i] * basis[j];
                 }
             }
     }

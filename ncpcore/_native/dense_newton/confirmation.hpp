@@ -30,7 +30,8 @@ public:
         find_constants(list);
         for (ptrdiff_t k : list)
             for (int i = 0; i < s.n; ++i)
-                s.trial[k][i] = std::clamp(s.x[k][i] + s.precision.move * direction[i] * s.x[k][i], s.lower[k][i], s.upper[k][i]);
+                s.trial[k][i] = std::clamp(s.x[k][i] + s.precision.move * direction[i] * s.x[k][i],
+                                           s.lower[k][i], s.upper[k][i]);
         s.ask(OPTIONAL_VALUE, list, s.trial, s.trial_f);
         return s.select(list, [&](ptrdiff_t k, int member) {
             UsualVerdict& verdict = workers[member];
@@ -60,7 +61,8 @@ private:
         s.ask(OPTIONAL_VALUE, unknown, s.trial, constants());
         const List undefined = s.select(unknown, [&](ptrdiff_t k, int) {
             if (are_finite(s.n, constants()[k])) return false;
-            for (int i = 0; i < s.n; ++i) s.trial_f[k][i] = s.trial[k][i] + std::clamp(s.x0[k][i] - s.trial[k][i], -1.0, 1.0);
+            for (int i = 0; i < s.n; ++i)
+                s.trial_f[k][i] = s.trial[k][i] + std::clamp(s.x0[k][i] - s.trial[k][i], -1.0, 1.0);
             s.region(k).project(s.alone, s.trial_f[k], s.trial[k]);
             return true;
         });

@@ -3,7 +3,7 @@
 #include <utility>
 
 #include "common/interrupt.hpp"
-#include "stack.hpp"
+#include "small/stack.hpp"
 
 namespace ncp {
 
@@ -66,7 +66,8 @@ public:
     Region region(ptrdiff_t k) const { return {n, lower[k], upper[k], cones}; }
 
     void ask(Request request, const List& list, const Table& points, const Table& out) const {
-        if (!list.empty() && functions.ask(functions.context, request, list.data(), list.size(), points.first, out.first))
+        if (!list.empty() &&
+            functions.ask(functions.context, request, list.data(), list.size(), points.first, out.first))
             throw Interrupted();
     }
 
@@ -74,7 +75,8 @@ public:
     template <class Test>
     List select(const List& list, Test test) const {
         std::vector<char> holds(list.size());
-        for_items(list.size(), n, threads, [&](ptrdiff_t place, int member) { holds[place] = test(list[place], member); });
+        for_items(list.size(), n, threads,
+                  [&](ptrdiff_t place, int member) { holds[place] = test(list[place], member); });
         List kept;
         kept.reserve(list.size());
         for (size_t place = 0; place < list.size(); ++place)

@@ -21,8 +21,9 @@ public:
         return ++halvings < MOST_HALVINGS;
     }
 
-    // From a flat start a step can be too long by any power of ten, and the merit may not show it. So once F has
-    // changed far more than its tangent allows, the logarithm is bisected for a moderate change. True while so.
+    // From a flat start a step can be too long by any power of ten, and the merit may not show it. So once F
+    // has changed far more than its tangent allows, the logarithm is bisected for a moderate change. True
+    // while so.
     bool brackets(double change) {
         if (halvings || ++bisections > MOST_BISECTIONS) return false;
         if (change > EXPLOSION)
@@ -73,7 +74,8 @@ public:
         const List passed = s.select(all, [&](ptrdiff_t k, int) { return endings[k] == PASSED; });
         if (tolerances.tol >= 0) return;
         for (ptrdiff_t k : passed) endings[k] = NEAR;
-        for (ptrdiff_t k : Confirmation(s, tolerances, probe_direction).passing(passed, excesses)) endings[k] = PASSED;
+        for (ptrdiff_t k : Confirmation(s, tolerances, probe_direction).passing(passed, excesses))
+            endings[k] = PASSED;
     }
 
 private:
@@ -82,7 +84,8 @@ private:
     static constexpr double SHIFTS[] = {0.001, 1, 30};
     static constexpr int MEMORY = 5, PATIENCE = 10, MOST_SCALINGS = 12;
     static constexpr double SIGMA = 1e-4, PROGRESS = 0.9;
-    // New units are taken once the largest slope has drifted by this factor, or the merit has fallen by its square.
+    // New units are taken once the largest slope has drifted by this factor, or the merit has fallen by its
+    // square.
     static constexpr double DRIFT = 10;
     // After a short step that cuts the merit by this factor, the next needs no new Jacobian.
     static constexpr double CHORD_GAIN = 1e6;
@@ -125,7 +128,8 @@ private:
         // A point that passes gets one step more, for the last digits.
         const bool had_passed = own.has_passed;
         own.has_passed = excess(k, worker) <= 1;
-        if (is_at_aim(k) || (own.has_passed && (had_passed || own.steps >= most_steps))) return end(k, PASSED);
+        if (is_at_aim(k) || (own.has_passed && (had_passed || own.steps >= most_steps)))
+            return end(k, PASSED);
         if (own.steps >= most_steps) return end(k, OUT_OF_STEPS);
         if (std::exchange(own.has_moved, false)) choose_units(k, worker.model);
         const double size = std::sqrt(own.merit), unknowns = worker.model.largest_unknown(k);
@@ -149,7 +153,8 @@ private:
             model.equilibrate(k);
         } else {
             const double slope = model.largest_slope(k), size = model.largest_unknown(k);
-            const bool has_drifted = slope * DRIFT < 1 || slope > DRIFT || std::max(size, std::sqrt(own.merit)) * DRIFT < 1;
+            const bool has_drifted =
+                slope * DRIFT < 1 || slope > DRIFT || std::max(size, std::sqrt(own.merit)) * DRIFT < 1;
             if (!has_drifted || own.flow_shift || own.scalings == MOST_SCALINGS) return;
             ++own.scalings;
             model.equilibrate(k);
@@ -163,10 +168,12 @@ private:
     bool aim_in_pseudo_time(ptrdiff_t k, Linearization& model) {
         State& own = states[k];
         if (!own.flow_shift) own.flow_shift = FIRST_FLOW_SHIFT;
-        for (; own.flow_steps < MOST_FLOW_STEPS && own.flow_shift < LARGEST_FLOW_SHIFT; own.flow_shift *= FLOW_LOSS) {
+        for (; own.flow_steps < MOST_FLOW_STEPS && own.flow_shift < LARGEST_FLOW_SHIFT;
+             own.flow_shift *= FLOW_LOSS) {
             if (!model.solve(k, own.flow_shift)) continue;
             double slope = 0;
-            for (int i = 0; i < s.n; ++i) slope += s.rows[k][i] * s.f[k][i] * (s.target[k][i] - s.x[k][i]) / s.columns[k][i];
+            for (int i = 0; i < s.n; ++i)
+                slope += s.rows[k][i] * s.f[k][i] * (s.target[k][i] - s.x[k][i]) / s.columns[k][i];
             if (slope < 0) return ++own.flow_steps;
         }
         return false;
@@ -178,7 +185,8 @@ private:
             double value = t == 1 ? target[i] : x[i] + t * (target[i] - x[i]);
             if (least && least[i] >= 0 && x[i] > 0 && s.lower[k][i] == -HUGE_VAL && s.upper[k][i] == HUGE_VAL)
                 value = x[i] * std::exp(t * std::clamp(target[i] / x[i] - 1, -cap, cap));
-            s.trial[k][i] = least ? std::clamp(value, least[i], most[i]) : std::clamp(value, s.lower[k][i], s.upper[k][i]);
+            s.trial[k][i] = least ? std::clamp(value, least[i], most[i])
+                                  : std::clamp(value, s.lower[k][i], s.upper[k][i]);
         }
     }
 
@@ -195,7 +203,8 @@ private:
                 if (least || own.has_passed || !own.search.brackets(model.change(k))) {
                     const double merit = model.merit(k, s.trial[k], s.trial_f[k]);
                     const double reference = *std::max_element(own.recent, own.recent + MEMORY);
-                    if (own.flow_shift ? merit < HUGE_VAL : merit <= reference - SIGMA * own.search.length * own.merit)
+                    if (own.flow_shift ? merit < HUGE_VAL
+                                       : merit <= reference - SIGMA * own.search.length * own.merit)
                         return accept(k, merit), false;
                     if (own.has_passed || !own.search.halves()) return false;
                 }
@@ -233,7 +242,8 @@ private:
             return true;
         }
         const Functions& caller = s.functions;
-        if (caller.report && caller.report(caller.context, s.x[k], s.f[k], residuals[k], own.merit, own.search.length))
+        if (caller.report &&
+            caller.report(caller.context, s.x[k], s.f[k], residuals[k], own.merit, own.search.length))
             throw Interrupted();
         const bool is_fresh = Confirmation::is_fresh(s, k);
         own.needs_jacobian |= !is_fresh;

@@ -17,7 +17,8 @@ public:
     // Ruiz's iteration on the Jacobian; then one factor more, which brings x and the residual to about 1.
     void equilibrate(ptrdiff_t k) {
         const Region region = s.region(k);
-        double *rows = s.rows[k], *columns = s.columns[k], *in_rows = first.data(), *in_columns = second.data();
+        double *rows = s.rows[k], *columns = s.columns[k], *in_rows = first.data(),
+               *in_columns = second.data();
         for (int i = 0; i < n; ++i) rows[i] = columns[i] = region.lower[i] < region.upper[i];
         for (int sweep = 0, is_balanced = false; sweep < MOST_SWEEPS && !is_balanced; ++sweep) {
             std::fill_n(in_columns, n, 0.0);
@@ -62,11 +63,13 @@ public:
     double largest_slope(ptrdiff_t k) const {
         double size = 0;
         for (int i = 0; i < n; ++i)
-            for (int j = 0; j < n; ++j) size = std::max(size, std::abs(s.rows[k][i] * s.jacobian[k][i * n + j] * s.columns[k][j]));
+            for (int j = 0; j < n; ++j)
+                size = std::max(size, std::abs(s.rows[k][i] * s.jacobian[k][i * n + j] * s.columns[k][j]));
         return size;
     }
 
-    // How far F has moved at the trial point, beside its size and the terms of its tangent. NaN counts as no move.
+    // How far F has moved at the trial point, beside its size and the terms of its tangent. NaN counts as no
+    // move.
     double change(ptrdiff_t k) {
         double moved = 0, size = 0;
         for (int i = 0; i < n; ++i) {
@@ -75,7 +78,8 @@ public:
             first[i] = s.trial[k][i] - s.x[k][i];
         }
         for (int i = 0; i < n && moved > 2 * size; ++i)
-            size = std::max(size, s.rows[k][i] * MatrixView{n, s.jacobian[k]}.row_terms(s.alone, i, first.data()));
+            size = std::max(size,
+                            s.rows[k][i] * MatrixView{n, s.jacobian[k]}.row_terms(s.alone, i, first.data()));
         return moved / size;
     }
 
@@ -93,7 +97,8 @@ public:
         return sum / 2;
     }
 
-    // Sets the item's target to the solution of the problem linearised at x, with `shift` added to the diagonal.
+    // Sets the item's target to the solution of the problem linearised at x, with `shift` added to the
+    // diagonal.
     bool solve(ptrdiff_t k, double shift) {
         const double *rows = s.rows[k], *columns = s.columns[k];
         for (int i = 0; i < n; ++i) {
@@ -105,7 +110,8 @@ public:
 
 private:
     static constexpr int MOST_SWEEPS = 20;
-    // A step that cancels an unknown to this share of itself goes all the way to zero, as a degenerate row needs.
+    // A step that cancels an unknown to this share of itself goes all the way to zero, as a degenerate row
+    // needs.
     static constexpr double CANCELLED = 1e-7;
     const Items& s;
     const int n;
@@ -165,7 +171,8 @@ private:
     bool solve_on_cones(ptrdiff_t k) {
         const double size = residual(k, s.x[k], s.f[k]);
         const double wanted = std::max(1e-2 * size * std::min(size, 1.0), 2e-16 * largest_unknown(k));
-        if (!cones.solve(s.alone, *s.cones, matrix.data(), first.data(), second.data(), size, wanted)) return false;
+        if (!cones.solve(s.alone, *s.cones, matrix.data(), first.data(), second.data(), size, wanted))
+            return false;
         for (int i = 0; i < n; ++i) s.target[k][i] = s.columns[k][i] * cones.y[i];
         return true;
     }
