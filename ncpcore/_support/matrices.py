@@ -58,8 +58,8 @@ def _checked_csr(name: str, value: Any) -> Sparse:
         raise ValueError(f"{name} has shape {value.shape}; the limit is {LARGEST_INDEX - 1} rows")
     if value.format in ("csr", "csc"):
         with contextlib.suppress(ValueError, TypeError):  # arrays of other types or sizes
-            arrays = value.indptr, value.indices, value.data
-            if plain := checks.plain_csr(*arrays, value.shape[0], value.shape[1], value.format == "csc"):
+            given = value.indptr, value.indices, value.data
+            if plain := checks.plain_csr(*given, value.shape[0], value.shape[1], value.format == "csc"):
                 return sp.csr_array(plain, value.shape)
     # SciPy's conversions trust the index arrays, and crash on bad ones.
     fault = _structure_fault(value)
