@@ -155,9 +155,10 @@ def is_one_plain_option(
     )
 
 
-def is_plain_market(dividends: Any, today: Any, exercise: Any) -> bool:
+def is_plain_market(dividends: Any, today: Any, exercise: Any, method: Any) -> bool:
     has_no_dividends = isinstance(dividends, (tuple, list)) and not dividends
-    return has_no_dividends and today is None and isinstance(exercise, str) and exercise == "american"
+    has_defaults = type(exercise) is type(method) is str and (exercise, method) == ("american", "auto")
+    return has_no_dividends and today is None and has_defaults
 
 
 def make_book(
@@ -173,9 +174,11 @@ def make_book(
     model: Any = None,
     today: Any = None,
     exercise: Any = "american",
+    method: str = "auto",
     **more: Any,
 ) -> tuple[Book, tuple[int, ...]]:
     """The book, and the shape to which its arguments and those in `more` broadcast."""
+    validate.choice("method", method, ["auto", "stepping"])
     today = Today.of(today)
     given = labels_of(
         kind=kind,
@@ -240,7 +243,7 @@ def make_book(
         name: value if isinstance(value, Curve) else np.broadcast_to(value, shape).reshape(-1)
         for name, value in columns.items()
     }
-    fields: dict[str, Any] = {"is_call": flat.pop("kind"), **flat, "model": model}
+    fields: dict[str, Any] = {"is_call": flat.pop("kind"), **flat, "model": model, "method": method}
     return Book(**fields | _market_fields(market, shape, shifts, is_american)), shape
 
 

@@ -37,6 +37,7 @@ class Book:
     # Where the options' markets differ: the fields that each market replaces, and each option's market.
     markets: tuple[dict[str, Any], ...] = ()
     market_of: Indices | None = None
+    method: str = "auto"
 
     def __len__(self) -> int:
         return self.spot.size

@@ -27,6 +27,8 @@ def compile_terms(book: Book, tol: float | None) -> CompiledBook:
     compiled.set_dividends(book.dividends.tolist())
     if book.exercise_dates is not None:
         compiled.set_exercise_dates(book.exercise_dates.tolist())
+    if book.method == "stepping":
+        compiled.keep_to_time_steps()
     if isinstance(book.model, Merton):
         compiled.set_jumps(book.model.intensity, book.model.jump_mean, book.model.jump_std)
     return compiled

@@ -145,6 +145,7 @@ def price(
     progress: bool = False,
     today: Any = None,
     exercise: str | Sequence[Any] | ArrayLike = "american",
+    method: str = "auto",
 ) -> Quote:
     """Price American options. The arguments up to `dividend_yield` broadcast.
 
@@ -173,16 +174,18 @@ def price(
     exercise : "american", "european" or a sequence of times
         The last makes Bermudan options, which can be exercised at those times and at their expiry.
         An array of the two words gives each option its own style, and broadcasts.
+    method : "auto" or "stepping"
+        The first solves an integral equation where the market is flat, and steps through time elsewhere.
     """
     tol = None if tol is None else validate.number("tol", tol, "(0, inf)")
     terms = kind, spot, strike, expiry, rate, dividend_yield, vol
     if (
         model is None
         and executor is None
-        and is_plain_market(dividends, today, exercise)
+        and is_plain_market(dividends, today, exercise, method)
         and is_one_plain_option(*terms)
     ):
         return Quote._of_one(terms, tol)
-    book, shape = make_book(*terms, dividends=dividends, model=model, today=today, exercise=exercise)
+    book, shape = make_book(*terms, dividends=dividends, model=model, today=today, exercise=exercise, method=method)
     check_executor(executor)
     return Quote(book, shape, tol, price_book(book, tol, executor, progress))

@@ -2,6 +2,7 @@
 #pragma once
 #include <cstddef>
 
+#include "integral.hpp"
 #include "march.hpp"
 
 namespace ncp {
@@ -54,6 +55,9 @@ struct Kernels {
     void (*exchange)(int height, int width, double* rows, int pivot);
     void (*march)(const Timetable&, const Batch&, double* scratch);
     void (*solve_lines)(const Lines&, ptrdiff_t first, ptrdiff_t end, double* scratch);
+    // Each put comes with its boundary on the coarser rule. Newton's method ends at a step below `accuracy`.
+    void (*find_boundaries)(const IntegralRule&, FlatPut*, ptrdiff_t count, double accuracy, double* scratch);
+    void (*value_puts)(const IntegralRule&, FlatPut*, ptrdiff_t count);
 };
 
 extern const Kernels baseline_kernels, avx2_kernels, avx512_kernels;

@@ -36,7 +36,7 @@ cdef extern from "marching/book.hpp" namespace "ncp" nogil:
         Curve rate, vol
         Curve dividend_yield "yield"
         vector[Payment] dividends
-        bool is_american
+        bool is_american, is_stepped
         vector[double] exercise_dates
         vector[double] restarts
         Jumps jumps
@@ -140,6 +140,9 @@ cdef class CompiledBook:
     def set_exercise_dates(self, times):
         self.book.market.is_american = False
         self.book.market.exercise_dates = times
+
+    def keep_to_time_steps(self):
+        self.book.market.is_stepped = True
 
     def set_jumps(self, double intensity, double mean, double deviation):
         self.book.market.jumps.intensity = intensity

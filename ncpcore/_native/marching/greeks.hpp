@@ -18,11 +18,15 @@ public:
     std::vector<Pair> slopes(const std::vector<Option>& options) {
         std::vector<Pair> results(options.size());
         std::vector<Gridded> active;
+        std::vector<FlatOption> flats;
         for (size_t k = 0; k < options.size(); ++k) {
             const Option o = pricer.prepared(options[k]);
             const Method method = choose_method(o, market).method;
             if (method == GRID) {
-                active.emplace_back(pricer.off_zero(o), market, k);
+                if (pricer.flat.takes(o))
+                    flats.push_back({o, int(k)});
+                else
+                    active.emplace_back(pricer.off_zero(o), market, k);
                 continue;
             }
             Value values[POINTS];
@@ -30,6 +34,7 @@ public:
                 values[point] = by_formula(method, bumped(o, point), market);
             results[k] = differences(o, values);
         }
+        bump_flat(flats, results, active);
         std::sort(active.begin(), active.end());
         refine(std::move(active), results);
         return results;
@@ -69,6 +74,23 @@ private:
             return {(v[1].price - v[0].price) / step, (v[2].price - v[0].price) / rate_step(o)};
         return {(v[2].delta - v[0].delta) / (2 * step),
                 (v[0].price - 2 * v[1].price + v[2].price) / (step * step)};
+    }
+
+    // On the level that the price needed. Those on which the integral equation fails go to the grids.
+    void bump_flat(std::vector<FlatOption>& flats, std::vector<Pair>& results, std::vector<Gridded>& failed) {
+        pricer.flat.refine(flats, Rules::FINEST_LEVEL);
+        std::vector<FlatOption> all;
+        for (const FlatOption& own : flats)
+            for (int point = 0; point < POINTS; ++point)
+                all.push_back({bumped(own.option, point), own.index, {}, std::max(own.level, 1)});
+        pricer.flat.price_on_levels(all);
+        for (size_t k = 0; k < flats.size(); ++k) {
+            Value values[POINTS];
+            for (int point = 0; point < POINTS; ++point) values[point] = all[k * POINTS + point].value;
+            const Pair own = results[flats[k].index] = differences(flats[k].option, values);
+            if (!Pricer::is_kept(flats[k]) || !std::isfinite(own[0] + own[1]))
+                failed.emplace_back(pricer.off_zero(flats[k].option), market, flats[k].index);
+        }
     }
 
     // As a share of the default.

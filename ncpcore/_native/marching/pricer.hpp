@@ -1,5 +1,7 @@
-// Prices options: by a formula where one will do, and else by extrapolation over finer and finer grids.
+// Prices options: by a formula where one will do, by the integral equation in a flat market, and else by
+// extrapolation over finer and finer grids.
 #pragma once
+#include "flat.hpp"
 #include "grids.hpp"
 
 namespace ncp {
@@ -40,11 +42,12 @@ class Pricer {
 public:
     const Market& market;
     Grids grids;
+    FlatPricer flat;
     // Under local volatility, today's at the spot.
     double local_vol = 0;
 
     Pricer(const Machine& machine, const Market& market, Interrupt& interrupt)
-        : market(market), grids(machine, market, interrupt) {}
+        : market(market), grids(machine, market, interrupt), flat(machine, market, interrupt) {}
 
     // After today's dividend, and with its tolerance.
     Option prepared(Option o) const {
@@ -66,19 +69,32 @@ public:
 
     int finest_level() const { return Grid::FINEST_LEVEL - (market.has_model() ? 2 : 0); }
 
-    // With `is_rough`, from the two coarsest grids alone.
+    // No grid would do better than this share of the strike.
+    static bool is_kept(const FlatOption& own) { return own.value.error <= std::max(own.option.tol, 1e-8 * own.option.strike); }
+
+    // With `is_rough`, from the two coarsest levels alone.
     std::vector<Value> price(const std::vector<Option>& options, bool is_rough = false) {
         std::vector<Value> values(options.size());
         std::vector<Gridded> gridded;
+        std::vector<FlatOption> flats;
         for (size_t k = 0; k < options.size(); ++k) {
             const Option o = prepared(options[k]);
             const auto [method, error] = choose_method(o, market);
-            if (method == GRID) {
-                gridded.emplace_back(off_zero(o), market, k);
-            } else {
+            if (method != GRID) {
                 values[k] = by_formula(method, o, market);
                 values[k].error = error;
+            } else if (flat.takes(o)) {
+                flats.push_back({o, int(k)});
+            } else {
+                gridded.emplace_back(off_zero(o), market, k);
             }
+        }
+        flat.refine(flats, is_rough ? 1 : Rules::FINEST_LEVEL);
+        for (const FlatOption& own : flats) {
+            if (is_rough ? own.value.error < HUGE_VAL : is_kept(own))
+                values[own.index] = own.value;
+            else
+                gridded.emplace_back(off_zero(own.option), market, own.index);
         }
         std::sort(gridded.begin(), gridded.end());
         refine(gridded, values, is_rough ? 1 : finest_level());
@@ -108,13 +124,11 @@ private:
     void mend(Value& v, const Option& o, const Option& marched) const {
         v.price += v.delta * (o.spot - marched.spot);
         v.error += marched.strike - o.strike;
-        if (!market.is_american || market.has_model() || market.varies(o) || market.pays_in_life(o)) return;
+        if (!market.is_flat_for(o)) return;
         const Value floor = by_formula(FIXED_DATE, o, market);
         if (v.price < floor.price) v = {floor.price, floor.delta, floor.gamma, 0, v.error};
     }
 
-    // Near the tolerance, the answer passes gradually from one level to the next. A switch would be a jump,
-    // which a risk system's own bumps would magnify.
     void refine(std::vector<Gridded> active, std::vector<Value>& values, int finest) {
         struct Progress {
             GridValue coarse;
@@ -136,7 +150,7 @@ private:
                                                    v.price, level, active[k]));
                     onward = level == finest ? 0
                              : level < 2     ? 1
-                                             : smooth_step(v.error / active[k].option.tol);
+                                             : onward_share(v.error, active[k].option.tol);
                     if (onward < 1) values[active[k].index].add(own.weight * (1 - onward), v);
                 }
                 own.coarse = results[k];
@@ -147,12 +161,6 @@ private:
             }
             active.erase(active.begin() + kept, active.end());
         }
-    }
-
-    static double smooth_step(double excess) {
-        constexpr double START = 0.7;
-        const double t = excess > START ? std::min((excess - START) / (1 - START), 1.0) : 0;
-        return t * t * (3 - 2 * t);
     }
 
     // Two extrapolated prices can agree by chance. So the estimate also heeds the change before, the
