@@ -32,7 +32,8 @@ struct Stage {
     bool pays, allows_exercise;
 };
 
-enum Exercise { AT_DATES, BELOW_A_BOUNDARY, ANYWHERE };
+// With two boundaries, only the upper one is placed between the nodes; with ANYWHERE, none is.
+enum Exercise { AT_DATES, BELOW_A_BOUNDARY, BETWEEN_BOUNDARIES, ANYWHERE };
 
 struct Timetable {
     int nodes = 0, stage_count = 0;

@@ -22,7 +22,7 @@ class Boundary {
 public:
     vec last = all(-1);  // the highest node that is exercised, or -1
     // After a dividend, the ends of the grid are rough, and a node that is exercised says nothing of those
-    // below.
+    // below. Nor does it between two boundaries.
     bool is_rough = false;
     vec ghost = {};  // the parabola's value there
 
@@ -51,7 +51,7 @@ public:
         // From the top, since a dividend leaves the lowest nodes too rough to be trusted.
         const auto may_be_exercised = [&](int i) INLINED { return any_below(max(premium(i), loses), vec{}); };
         int i = top;
-        while (i > STRIDE && !may_be_exercised(i - STRIDE)) i -= STRIDE;
+        while (table.exercise == ncp::BELOW_A_BOUNDARY && i > STRIDE && !may_be_exercised(i - STRIDE)) i -= STRIDE;
         while (i > 0 && !may_be_exercised(i)) --i;
         if (i == 0) return 1;
 

@@ -61,6 +61,7 @@ private:
     }
 
     void start(int g) {
+        boundary[g].is_rough = table.exercise == ncp::BETWEEN_BOUNDARIES;
         set_shape(g, table.stages[0].zoom);
         set_obstacle(0, g);
         const vec level = worthless[g] = obstacle[g].level, raised = level * lanes(batch.raised, 0, g);
@@ -146,11 +147,14 @@ private:
         } else {
             if (!table.factors) ncp::factor_steps<1>(table, j, (ncp::Factor*)spare);
             const ncp::Factor* f = table.factors ? table.factors + ptrdiff_t(j) * n : (ncp::Factor*)spare;
+            const bool has_two = table.exercise == ncp::BETWEEN_BOUNDARIES;
+            if (has_two) eliminate_upwards(f, older);
             eliminate(f, older);
             int next[G];
             for (int g = 0; g < G; ++g)
                 next[g] = table.exercise == ncp::AT_DATES ? 1 : settle(step, row, g, f, variances);
             substitute(f, next);
+            for (int g = 0; g < G && has_two; ++g) substitute_downwards(f, g, next[g]);
         }
         Row* const newest = old;
         old = u;
@@ -204,6 +208,26 @@ private:
         for (int i = common; i < n; ++i) {
 #pragma GCC unroll 4
             for (int g = 0; g < G; ++g) out[i][g] = running[g] = out[i][g] + f[i].below * running[g];
+        }
+    }
+
+    // Below a lower boundary, the sweep must come from the other end (Le Floc'h). The grid is symmetric, so it
+    // has the same factors. There are no jumps, and `source` is free.
+    void eliminate_upwards(const ncp::Factor* __restrict f, double older) {
+        vec running[G] = {};
+        for (int i = 0; i < n; ++i) {
+            const ncp::Factor& own = f[n - 1 - i];
+#pragma GCC unroll 4
+            for (int g = 0; g < G; ++g)
+                source[i][g] = running[g] = own.scale * (u[i][g] - older * old[i][g]) + NOT_SUBNORMAL + own.above * running[g];
+        }
+    }
+
+    void substitute_downwards(const ncp::Factor* f, int g, int from) {
+        vec running = old[from - 1][g];
+        for (int i = from - 2; i >= 0; --i) {
+            const vec lifted = max(old[i][g], source[i][g] + f[n - 1 - i].below * running);
+            old[i][g] = running = boundary[g].last > double(i) ? lifted : old[i][g];
         }
     }
 

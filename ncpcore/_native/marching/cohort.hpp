@@ -24,22 +24,24 @@ struct Cohort {
     int outer_nodes = 0;   // at each end of the coarsest grid
     bool is_call = false;  // only under a model
     Exercise exercise = BELOW_A_BOUNDARY;
+    size_t breaks_key = 0;
 
     Cohort() = default;
 
     Cohort(const Option& o, const Market& market) {
+        for (double time : breaks(o, market)) breaks_key = 31 * breaks_key + std::hash<double>()(time);
         const bool has_events = market.paid_if(market.is_within, o) > 0 || market.has_dates_in_life(o) ||
-                                market.vol.varies_before(o.expiry) || !breaks(o, market).empty();
+                                market.vol.varies_before(o.expiry) || breaks_key;
         if (has_events || market.has_model() || market.least_width > 0) expiry = o.expiry;
         is_call = market.has_model() && o.is_call;
-        const double least_rate = o.is_call ? market.yield.range_before(o.expiry).first + o.yield
-                                            : market.rate.range_before(o.expiry).first + o.rate;
-        exercise = !market.is_american ? AT_DATES : least_rate < 0 ? ANYWHERE : BELOW_A_BOUNDARY;
+        exercise = market.is_american ? where_exercised(o, market) : AT_DATES;
         choose_width(o, market);
         choose_outer_nodes(o, market);
     }
 
-    auto fields() const { return std::tie(expiry, widening, widened_from, outer_nodes, is_call, exercise); }
+    auto fields() const {
+        return std::tie(expiry, widening, widened_from, outer_nodes, is_call, exercise, breaks_key);
+    }
     bool operator<(const Cohort& other) const { return fields() < other.fields(); }
     bool operator==(const Cohort& other) const { return fields() == other.fields(); }
 
@@ -50,7 +52,8 @@ struct Cohort {
         for (const Curve* curve : {&market.rate, &market.yield})
             for (size_t k = 0; k < curve->knots.size() && market.is_american; ++k)
                 if (market.is_within(curve->knots[k], o) &&
-                    std::abs(curve->values[k + 1] - curve->values[k]) > LARGE_STEP)
+                    std::abs(curve->values[k + 1] - curve->values[k]) > LARGE_STEP &&
+                    turns_exercise(o, market, curve->knots[k]))
                     times.push_back(curve->knots[k]);
         const Curve& vol = market.vol;
         for (size_t k = 0; k < vol.knots.size() && market.is_american && !market.local; ++k) {
@@ -75,7 +78,8 @@ struct Cohort {
     double truncation_error(const Option& o, const Market& market) const {
         // Twice the normal tail beyond HALF_WIDTH, times the most time value for each unit of deviation.
         constexpr double BY_DIFFUSION = 4e-8 * 0.5;
-        const double width = base_width(o, market), reach = std::ldexp(width, widening) * Grid::end_with(outer_nodes);
+        const double width = base_width(o, market),
+                     reach = std::ldexp(width, widening) * Grid::end_with(outer_nodes);
         const double by_jumps = market.jumps.intensity > 0 ? chance_to_pass(reach, o, market) : 0;
         const double discount = std::exp(-market.rate.integral(o.expiry, o.rate)),
                      share = std::exp(-market.yield.integral(o.expiry, o.yield));
@@ -84,6 +88,45 @@ struct Cohort {
     }
 
 private:
+    // For the put that the option is, waiting loses rate * strike - yield * spot. So there is a second boundary only
+    // with yield < rate < 0. It matters little to a spot above the point at which the two would meet.
+    static Exercise where_exercised(const Option& o, const Market& market) {
+        const auto range = [&](bool of_yield) {
+            const auto [least, most] = (of_yield ? market.yield : market.rate).range_before(o.expiry);
+            return std::pair(least + (of_yield ? o.yield : o.rate), most + (of_yield ? o.yield : o.rate));
+        };
+        const auto [least_rate, most_rate] = range(o.is_call);
+        const auto [least_yield, most_yield] = range(!o.is_call);
+        if (least_rate >= 0 || least_yield >= std::min(most_rate, 0.0)) return BELOW_A_BOUNDARY;
+        const double moneyness = o.is_call ? o.strike / o.spot : o.spot / o.strike;
+        const bool is_above = most_yield < 0 && moneyness * moneyness > std::min(least_rate / most_yield, 1.0);
+        return is_above && !market.has_model() ? BETWEEN_BOUNDARIES : ANYWHERE;
+    }
+
+    // Whether what waiting loses changes its sign, or most of its size, at some spot that is in reach by
+    // then.
+    static bool turns_exercise(const Option& o, const Market& market, double t) {
+        constexpr double DEVIATIONS = 5, MOST_KEPT = 0.6;
+        constexpr int SAMPLES = 4;
+        const double after = std::nextafter(t, HUGE_VAL),
+                     reach = market.has_model() ? HUGE_VAL : DEVIATIONS * std::sqrt(market.variance(o, t));
+        const double lowest = o.is_call ? o.strike / (o.spot * std::exp(log_growth(o, market, t)))
+                                        : (o.spot - market.paid_if(market.is_within, o)) *
+                                              std::exp(log_growth(o, market, t)) / o.strike;
+        const double deepest = std::max(lowest * std::exp(-reach), 0.0);
+        const auto loss = [&](double time, double moneyness) {
+            const double rate = market.rate.at(time) + o.rate, yield = market.yield.at(time) + o.yield;
+            return o.is_call ? yield - rate * moneyness : rate - yield * moneyness;
+        };
+        for (int k = 0; k <= SAMPLES; ++k) {
+            const double moneyness = 1 + (std::min(deepest, 1.0) - 1) * k / SAMPLES;
+            const double least = std::min(loss(t, moneyness), loss(after, moneyness)),
+                         most = std::max(loss(t, moneyness), loss(after, moneyness));
+            if (most > 0 && least < MOST_KEPT * most) return true;
+        }
+        return false;
+    }
+
     // A dividend spreads what is left of the spot, and can carry it past the grid's ends. Values there are
     // extrapolated as if the strike were well inside, so the overshoot counts by the chance that it is not.
     double overshoot_at_dividends(const Option& o, const Market& market) const {
@@ -97,7 +140,8 @@ private:
             if (!market.is_within(time, o)) continue;
             paid += amount / o.spot * std::exp(-log_growth(o, market, time));
             const bool is_widened = ++count >= widened_from || market.has_model();
-            const double reach = std::ldexp(base_reach, is_widened ? widening : 0), so_far = market.variance(o, time);
+            const double reach = std::ldexp(base_reach, is_widened ? widening : 0),
+                         so_far = market.variance(o, time);
             const double before = std::sqrt(so_far), after = std::sqrt(std::max(variance - so_far, 0.0));
             for (double side : {-1.0, 1.0}) {
                 const double end = std::max(1 - paid, LOWEST_SHARE) * std::exp(side * reach);
@@ -134,7 +178,8 @@ private:
         const double width = base_width(o, market);
         for (; outer_nodes < MOST; ++outer_nodes) {
             const double reach = width * Grid::end_with(outer_nodes);
-            const bool holds_all = market.local ? reach >= market.least_reach : chance_to_pass(reach, o, market) <= RARE;
+            const bool holds_all =
+                market.local ? reach >= market.least_reach : chance_to_pass(reach, o, market) <= RARE;
             const double next = std::ldexp(width, widening) * Grid::end_with(outer_nodes + 1);
             if (holds_all || next > HALF_WIDTH * LARGEST_WIDTH) break;
         }
