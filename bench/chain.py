@@ -25,6 +25,9 @@ KNOTS, PAID = np.array([30, 91, 182, 365, 730, 1095]), np.arange(40, 1000, 91)
 RATES = american.Curve.from_zero_rates(KNOTS / 365, [0.045, 0.044, 0.043, 0.041, 0.039, 0.038])
 MARKET: dict[str, Any] = {"rate": RATES, "dividends": [(day / 365, 0.6) for day in PAID]}
 FLAT: dict[str, Any] = {"rate": 0.04, "dividend_yield": 0.024}
+# Slightly negative, and noisy at the short end, as put-call parity gives it.
+NOISE = np.random.default_rng(0).normal(0, 0.02, len(EXPIRIES)) * np.sqrt(7 / np.array(EXPIRIES))
+BORROW = american.Curve(np.array(EXPIRIES) / 365, NOISE - 0.004)
 SAMPLE = np.arange(11, DAYS.size, 67)
 TODAY = ql.Date(1, 1, 2026)
 
@@ -77,7 +80,8 @@ def chain_times(prices: np.ndarray) -> dict[str, float]:
         american.Merton(0.2, 0.5, -0.1, 0.15),
     )
     tasks = {
-        "flat": lambda: american.price(*CONTRACTS, vol=VOL, **FLAT),
+        "flat": lambda: american.price(*CONTRACTS, vol=VOL, method="stepping", **FLAT),
+        "with borrow": lambda: american.price(*CONTRACTS, vol=VOL, dividend_yield=BORROW, **MARKET),
         "chain": lambda: american.price(*CONTRACTS, vol=VOL, **MARKET),
         "with vega and rho": with_vega_and_rho,
         "implied volatility": lambda: american.implied_vol(KIND, prices, *CONTRACTS[1:], **MARKET),
@@ -131,6 +135,7 @@ def main() -> int:
     figures = {
         "RMS error": (error, 1e-4),
         "the chain over flat": (times["chain"] / times["flat"], 4),
+        "with borrow over without": (times["with borrow"] / times["chain"], 1.5),
         "an implied volatility, in prices": (times["implied volatility"] / times["chain"], 3.5),
         "the round trip's worst error": (round_trip, 1e-4),
         "vega and rho, in prices": (times["with vega and rho"] / times["chain"] - 1, 2),

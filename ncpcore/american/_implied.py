@@ -93,10 +93,16 @@ def implied_vol(
     tol = None if tol is None else validate.number("tol", tol, "(0, inf)")
     quoted = _quoted_prices(price)
     terms: tuple[Any, Any, Any, Any, Any, float] = spot, strike, expiry, rate, dividend_yield, 0.0
-    if quoted.ndim == 0 and is_plain_market(dividends, today, exercise, method) and is_one_plain_option(kind, *terms):
+    if (
+        quoted.ndim == 0
+        and is_plain_market(dividends, today, exercise, method)
+        and is_one_plain_option(kind, *terms)
+    ):
         table = one_option(kind == "call", *terms, tol or 0.0).invert(quoted.reshape(1))
         return _with_reasons(table[:1].reshape(()), REASONS[int(table[1])].format(table[2]))
-    book, shape = make_book(kind, *terms, dividends=dividends, today=today, exercise=exercise, method=method, price=price)
+    book, shape = make_book(
+        kind, *terms, dividends=dividends, today=today, exercise=exercise, method=method, price=price
+    )
     targets, table = np.broadcast_to(quoted, shape).flatten(), np.empty((3, len(book)))
     for start in range(0, len(book), CHUNK):
         chunk = slice(start, start + CHUNK)

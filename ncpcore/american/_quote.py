@@ -186,6 +186,8 @@ def price(
         and is_one_plain_option(*terms)
     ):
         return Quote._of_one(terms, tol)
-    book, shape = make_book(*terms, dividends=dividends, model=model, today=today, exercise=exercise, method=method)
+    book, shape = make_book(
+        *terms, dividends=dividends, model=model, today=today, exercise=exercise, method=method
+    )
     check_executor(executor)
     return Quote(book, shape, tol, price_book(book, tol, executor, progress))

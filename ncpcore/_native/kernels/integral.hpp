@@ -7,13 +7,14 @@ namespace {
 
 INLINE vec normal_density(vec d) { return (M_2_SQRTPI * M_SQRT1_2 / 2) * decay(-0.5 * d * d); }
 
-// Through Mills's ratio, as a polynomial in 4 / (4 + |d|) that is within 1e-13 wherever the density is not zero.
+// Through Mills's ratio, as a polynomial in 4 / (4 + |d|) that is within 1e-13 wherever the density is not
+// zero.
 INLINE vec normal_share(vec d, vec density) {
     static constexpr double MILLS[] = {
-        0.4733047658271374,     0.3809427277047841,      0.24260238871348008,     0.11688524076571645,
-        0.0378479406957166,     0.0047251123399517855,   -0.0021805753318042778,  -0.0010219598496261208,
-        8.357043340921573e-05,  0.00014479326305868805,  -1.2248176352787018e-06, -2.194145139558955e-05,
-        4.907266895250096e-07,  3.5462115236486417e-06,  -3.9945257970372305e-07, -4.614516953123555e-07,
+        0.4733047658271374,     0.3809427277047841,     0.24260238871348008,     0.11688524076571645,
+        0.0378479406957166,     0.0047251123399517855,  -0.0021805753318042778,  -0.0010219598496261208,
+        8.357043340921573e-05,  0.00014479326305868805, -1.2248176352787018e-06, -2.194145139558955e-05,
+        4.907266895250096e-07,  3.5462115236486417e-06, -3.9945257970372305e-07, -4.614516953123555e-07,
         1.1448669396082177e-07, 8.502089468069738e-09};
     const vec y = 4.0 / (4.0 + abs(d)), tail = density * y * polynomial(MILLS, 2.0 * y - 1.0);
     return d < 0.0 ? tail : 1.0 - tail;
@@ -58,7 +59,8 @@ public:
         for (int i = 0; i < n; ++i) {
             const vec tau = expiry * (rule.z[i] * rule.z[i]);
             for (int k = 0; k < rule.points; ++k)
-                weights[i * rule.points + k] = 2 * rule.weights[k] * tau * exp(-(rule.s[k] * rule.s[k]) * yield * tau);
+                weights[i * rule.points + k] =
+                    2 * rule.weights[k] * tau * exp(-(rule.s[k] * rule.s[k]) * yield * tau);
         }
         vec moving = all(1);
         for (int step = 0; step < MOST_STEPS && any_below(vec{}, moving); ++step) {
@@ -102,7 +104,8 @@ private:
         read_boundary(rule.coarser_nodes, right);
         for (int i = 0; i < n; ++i) {
             vec square = {};
-            for (int j = 0; j < rule.coarser_nodes; ++j) square += rule.from_coarser[i * rule.coarser_nodes + j] * right[j] * right[j];
+            for (int j = 0; j < rule.coarser_nodes; ++j)
+                square += rule.from_coarser[i * rule.coarser_nodes + j] * right[j] * right[j];
             // Before the first coarser node, the polynomial is a poor guide.
             const double share = rule.z[i] / rule.first_coarser_z;
             b[i] = share < 1 ? share * right[0] : max(sqrt(positive(square)), 0.5 * right[0]);
@@ -113,9 +116,11 @@ private:
         constexpr int MOST = ncp::MOST_BOUNDARY_NODES + 1;
         const int points = rule.points;
         const double* to_points = rule.to_points + i * points * n;
-        const vec spread = deviation * rule.z[i], per_spread = 1.0 / spread, tau = expiry * (rule.z[i] * rule.z[i]);
+        const vec spread = deviation * rule.z[i], per_spread = 1.0 / spread,
+                  tau = expiry * (rule.z[i] * rule.z[i]);
         const vec growth = (rate - yield) * tau * per_spread + 0.5 * spread, income = max(rate, yield);
-        const vec d = (log_limit - b[i]) * per_spread + growth, density = normal_density(d), share = exp(-yield * tau);
+        const vec d = (log_limit - b[i]) * per_spread + growth, density = normal_density(d),
+                  share = exp(-yield * tau);
         const vec kernel = share * density * per_spread;
         vec N = kernel, D = kernel + share * normal_share(d, density);
         vec own_N = kernel * d * per_spread, own_D = own_N - kernel;
@@ -139,7 +144,8 @@ private:
         }
         const vec per_N = 1.0 / N, per_D = 1.0 / D;
         right[i] = N * per_D > 1e-300 ? log(N * per_D) : all(NAN);
-        for (int k = 0; k < points; ++k) of_N[k] = then[k] > 0.0 ? (of_N[k] * per_N - of_D[k] * per_D) / then[k] : vec{};
+        for (int k = 0; k < points; ++k)
+            of_N[k] = then[k] > 0.0 ? (of_N[k] * per_N - of_D[k] * per_D) / then[k] : vec{};
         for (int j = 0; j < n; ++j) {
             vec sum = {};
             for (int k = 0; k < points; ++k) sum += to_points[k * n + j] * of_N[k];
@@ -168,7 +174,8 @@ private:
 // The European price, and the premium for early exercise as an integral along the boundary (Kim, 1990).
 class PutValuer : PutLanes {
 public:
-    PutValuer(const ncp::IntegralRule& rule, ncp::FlatPut* first, ptrdiff_t left) : PutLanes(first, left), rule(rule) {}
+    PutValuer(const ncp::IntegralRule& rule, ncp::FlatPut* first, ptrdiff_t left)
+        : PutLanes(first, left), rule(rule) {}
 
     void run() {
         const int n = rule.nodes;
@@ -178,7 +185,8 @@ public:
             coefficients[k] = vec{};
             for (int j = 0; j < n; ++j) coefficients[k] += rule.to_coefficients[k * n + j] * b[j] * b[j];
         }
-        const vec given = gathered(&ncp::FlatPut::spot), edge = log_limit - b[n - 1], distance = log(given) - edge;
+        const vec given = gathered(&ncp::FlatPut::spot), edge = log_limit - b[n - 1],
+                  distance = log(given) - edge;
         const vec nearest = NEAREST / n * min(deviation, all(1)), kept = max(distance, nearest);
         spot = distance < nearest ? exp(edge + nearest) : given;
         integrate(edge + kept, kept);
@@ -212,24 +220,31 @@ private:
         return sqrt(positive(coefficients[0] - last + 0.5 * twice * later));
     }
 
-    // Over p with z = 1 - p^2. A hyperbolic sine gathers the points where the spot can first reach the boundary.
+    // Over p with z = 1 - p^2. A hyperbolic sine gathers the points where the spot can first reach the
+    // boundary.
     void integrate(vec log_spot, vec distance) {
         const vec growth = (rate - yield) * expiry / deviation + 0.5 * deviation, income = max(rate, yield);
-        const vec d = log_spot / deviation + growth, density = normal_density(d), share = exp(-yield * expiry);
+        const vec d = log_spot / deviation + growth, density = normal_density(d),
+                  share = exp(-yield * expiry);
         delta = -share * normal_share(-d, density);
         gamma = share * density / deviation;
-        price = exp(-rate * expiry) * normal_share(deviation - d, normal_density(d - deviation)) + spot * delta;
-        const vec unit = min(distance / deviation, all(0.5)), reach = log((1.0 + sqrt(1.0 + unit * unit)) / unit);
+        price =
+            exp(-rate * expiry) * normal_share(deviation - d, normal_density(d - deviation)) + spot * delta;
+        const vec unit = min(distance / deviation, all(0.5)),
+                  reach = log((1.0 + sqrt(1.0 + unit * unit)) / unit);
         for (int k = 0; k < rule.price_points; ++k) {
             const vec rising = exp(reach * rule.price_nodes[k]), falling = 1.0 / rising;
-            const vec p = 0.5 * unit * (rising - falling), z = 1.0 - p * p, s = p * sqrt(1.0 + z), t = expiry * s * s;
+            const vec p = 0.5 * unit * (rising - falling), z = 1.0 - p * p, s = p * sqrt(1.0 + z),
+                      t = expiry * s * s;
             const vec weight = 2 * rule.price_weights[k] * expiry * z * p * reach * unit * (rising + falling);
             const vec b = boundary_at(z), per_deviation = 1.0 / (deviation * s);
             const vec d = (log_spot - log_limit + b) * per_deviation + s * growth, other = deviation * s - d;
             const vec density = normal_density(d), share = weight * exp(-yield * t);
-            const vec forgone = yield * share * normal_share(-d, density), kernel = share * density * per_deviation;
+            const vec forgone = yield * share * normal_share(-d, density),
+                      kernel = share * density * per_deviation;
             const vec net = income * exp(b) - yield;
-            price += weight * rate * exp(-rate * t) * normal_share(other, normal_density(other)) - spot * forgone;
+            price +=
+                weight * rate * exp(-rate * t) * normal_share(other, normal_density(other)) - spot * forgone;
             delta -= forgone + net * kernel;
             sensitivity += spot * kernel * abs(net) / (2.0 * b + 1e-2 * deviation);
             gamma += kernel * (yield + net * d * per_deviation);
@@ -242,14 +257,19 @@ private:
         const vec at_edge = positive(2.0 * (rate - yield * edge) / (vol * vol * edge * edge)) + 1e-300;
         const vec s = (nearer - edge) / (spot - edge), rise = positive(gamma) - at_edge;
         const auto moves = nearer < spot;
-        price = moves ? 1.0 - nearer + (price - (1.0 - spot)) * s * s * (3.0 * at_edge + s * rise) / (3.0 * at_edge + rise) : price;
+        price = moves
+                    ? 1.0 - nearer +
+                          (price - (1.0 - spot)) * s * s * (3.0 * at_edge + s * rise) / (3.0 * at_edge + rise)
+                    : price;
         delta = moves ? (delta + 1.0) * s * (2.0 * at_edge + s * rise) / (2.0 * at_edge + rise) - 1.0 : delta;
         gamma = moves ? at_edge + s * rise : gamma;
     }
 };
 
-void find_boundaries(const ncp::IntegralRule& rule, ncp::FlatPut* puts, ptrdiff_t count, double accuracy, double* scratch) {
-    for (ptrdiff_t k = 0; k < count; k += LANES) BoundarySolver(rule, puts + k, count - k, scratch).run(accuracy);
+void find_boundaries(const ncp::IntegralRule& rule, ncp::FlatPut* puts, ptrdiff_t count, double accuracy,
+                     double* scratch) {
+    for (ptrdiff_t k = 0; k < count; k += LANES)
+        BoundarySolver(rule, puts + k, count - k, scratch).run(accuracy);
 }
 
 void value_puts(const ncp::IntegralRule& rule, ncp::FlatPut* puts, ptrdiff_t count) {

@@ -4,6 +4,6 @@
 #include "marching.hpp"
 
 const ncp::Kernels ncp::TABLE = {
-    TABLE_NAME,   evaluate, merit, box_equation_loop, box_residual, add_multiple, dot,
-    absolute_dot, exchange, march, solve_lines, find_boundaries, value_puts,
+    TABLE_NAME,   evaluate, merit, box_equation_loop, box_residual,    add_multiple, dot,
+    absolute_dot, exchange, march, solve_lines,       find_boundaries, value_puts,
 };

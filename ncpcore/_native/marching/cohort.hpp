@@ -88,8 +88,9 @@ struct Cohort {
     }
 
 private:
-    // For the put that the option is, waiting loses rate * strike - yield * spot. So there is a second boundary only
-    // with yield < rate < 0. It matters little to a spot above the point at which the two would meet.
+    // For the put that the option is, waiting loses rate * strike - yield * spot. So there is a second
+    // boundary only with yield < rate < 0. It matters little to a spot above the point at which the two would
+    // meet.
     static Exercise where_exercised(const Option& o, const Market& market) {
         const auto range = [&](bool of_yield) {
             const auto [least, most] = (of_yield ? market.yield : market.rate).range_before(o.expiry);
@@ -99,7 +100,8 @@ private:
         const auto [least_yield, most_yield] = range(!o.is_call);
         if (least_rate >= 0 || least_yield >= std::min(most_rate, 0.0)) return BELOW_A_BOUNDARY;
         const double moneyness = o.is_call ? o.strike / o.spot : o.spot / o.strike;
-        const bool is_above = most_yield < 0 && moneyness * moneyness > std::min(least_rate / most_yield, 1.0);
+        const bool is_above =
+            most_yield < 0 && moneyness * moneyness > std::min(least_rate / most_yield, 1.0);
         return is_above && !market.has_model() ? BETWEEN_BOUNDARIES : ANYWHERE;
     }
 

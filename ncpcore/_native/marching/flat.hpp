@@ -8,8 +8,8 @@
 
 namespace ncp {
 
-// Near the tolerance, an answer passes gradually from one level to the next. A switch would be a jump, which a
-// risk system's own bumps would magnify. This is the share that is left to finer levels.
+// Near the tolerance, an answer passes gradually from one level to the next. A switch would be a jump, which
+// a risk system's own bumps would magnify. This is the share that is left to finer levels.
 inline double onward_share(double error, double tol) {
     constexpr double START = 0.7;
     const double t = error <= START * tol ? 0 : std::fmin((error / tol - START) / (1 - START), 1.0);
@@ -33,7 +33,8 @@ public:
         constexpr double STRONGEST_DRIFT = 8;
         if (market.is_stepped || !market.is_flat_for(o)) return false;
         const Put put = Put::of(o, market);
-        return put.rate > 1e-12 && std::abs(put.rate - put.yield) * put.expiry <= STRONGEST_DRIFT * put.deviation();
+        return put.rate > 1e-12 &&
+               std::abs(put.rate - put.yield) * put.expiry <= STRONGEST_DRIFT * put.deviation();
     }
 
     void refine(std::vector<FlatOption>& options, int finest) {
@@ -59,7 +60,8 @@ private:
             states.reserve(count);
             for (int k = 0; k < count; ++k) {
                 const Put put = Put::of(options[k].option, pricer.market);
-                puts.push_back({put.spot / put.strike, put.expiry, put.rate, put.yield, put.vol, &boundaries[k * MOST_BOUNDARY_NODES]});
+                puts.push_back({put.spot / put.strike, put.expiry, put.rate, put.yield, put.vol,
+                                &boundaries[k * MOST_BOUNDARY_NODES]});
                 states.push_back({&options[k], put});
             }
         }
@@ -69,13 +71,16 @@ private:
                 const IntegralRule& rule = Rules::of(level);
                 kernels.find_boundaries(rule, puts.data(), puts.size(), step_accuracy(level), scratch);
                 kernels.value_puts(rule, puts.data(), puts.size());
-                keep([&](const FlatPut& put, State& own) { return goes_on(put, own, level, level == finest); });
+                keep([&](const FlatPut& put, State& own) {
+                    return goes_on(put, own, level, level == finest);
+                });
             }
         }
 
         void price_on_levels() {
             for (int level = 0; !puts.empty(); ++level) {
-                kernels.find_boundaries(Rules::of(level), puts.data(), puts.size(), level ? BUMP_ACCURACY : step_accuracy(0), scratch);
+                kernels.find_boundaries(Rules::of(level), puts.data(), puts.size(),
+                                        level ? BUMP_ACCURACY : step_accuracy(0), scratch);
                 if (level > 0) kernels.value_puts(Rules::of(level), puts.data(), puts.size());
                 keep([&](const FlatPut& put, State& own) {
                     if (level < own.option->level) return true;
@@ -124,9 +129,11 @@ private:
         static bool goes_on(const FlatPut& put, State& own, int level, bool is_finest) {
             Value v = own.in_money(put);
             const FlatPut coarse = std::exchange(own.coarse, put);
-            if (!std::isfinite(v.price + v.delta + v.gamma + put.distance)) return own.option->value.error = HUGE_VAL, false;
+            if (!std::isfinite(v.price + v.delta + v.gamma + put.distance))
+                return own.option->value.error = HUGE_VAL, false;
             if (level == 0) return true;
-            v.error = std::max(own.put.strike * estimate(coarse, put, own.change, level), put.distance > 0 ? LEAST_ERROR * own.option->option.tol : 0);
+            v.error = std::max(own.put.strike * estimate(coarse, put, own.change, level),
+                               put.distance > 0 ? LEAST_ERROR * own.option->option.tol : 0);
             const double onward = is_finest ? 0 : onward_share(v.error, own.option->option.tol);
             own.option->value.add(own.weight * (1 - onward), v);
             own.option->level = level;
@@ -134,16 +141,19 @@ private:
             return onward > 0;
         }
 
-        // The change from the coarser level is mostly that level's error. It can vanish by chance, so the change
-        // in delta, the one before, and the boundary's last terms count too.
+        // The change from the coarser level is mostly that level's error. It can vanish by chance, so the
+        // change in delta, the one before, and the boundary's last terms count too.
         static double estimate(const FlatPut& coarse, const FlatPut& fine, double& change, int level) {
             constexpr double LAST = 0.6, BY_DELTA = 0.1, EARLIER = 0.05, TAIL = 22;
-            const double deviation = fine.vol * std::sqrt(fine.expiry), reach = std::min(deviation, 1.0) * fine.spot;
-            const double earlier = std::exchange(
-                change, std::max(std::abs(fine.price - coarse.price), BY_DELTA * reach * std::abs(fine.delta - coarse.delta)));
+            const double deviation = fine.vol * std::sqrt(fine.expiry),
+                         reach = std::min(deviation, 1.0) * fine.spot;
+            const double earlier =
+                std::exchange(change, std::max(std::abs(fine.price - coarse.price),
+                                               BY_DELTA * reach * std::abs(fine.delta - coarse.delta)));
             const double by_tail = TAIL * fine.doubt / (Rules::NODES[level] * Rules::NODES[level]);
             // A spot that both levels exercise may be just outside the true boundary.
-            const double doubt = std::clamp(std::abs(fine.distance - coarse.distance) + fine.distance, 0.0, std::abs(fine.distance - coarse.distance));
+            const double doubt = std::clamp(std::abs(fine.distance - coarse.distance) + fine.distance, 0.0,
+                                            std::abs(fine.distance - coarse.distance));
             const double by_edge = fine.distance <= 0 ? fine.rate * std::pow(doubt / fine.vol, 2) : 0;
             return std::max({LAST * change, EARLIER * earlier, by_edge, by_tail});
         }
@@ -155,11 +165,13 @@ private:
         const int threads = std::min<ptrdiff_t>(machine.threads, blocks);
         Buffer<double> scratch(size_t(INTEGRAL_SCRATCH) * threads);
         for (ptrdiff_t first = 0; first < blocks; first += BLOCKS_BETWEEN_CHECKS * threads) {
-            for_tasks_of_members(std::min(BLOCKS_BETWEEN_CHECKS * threads, blocks - first), threads, [&](ptrdiff_t k, int member) {
-                const ptrdiff_t begin = (first + k) * BLOCK_SIZE;
-                Block block(*this, &options[begin], std::min(BLOCK_SIZE, count - begin), &scratch[size_t(INTEGRAL_SCRATCH) * member]);
-                work(block);
-            });
+            for_tasks_of_members(std::min(BLOCKS_BETWEEN_CHECKS * threads, blocks - first), threads,
+                                 [&](ptrdiff_t k, int member) {
+                                     const ptrdiff_t begin = (first + k) * BLOCK_SIZE;
+                                     Block block(*this, &options[begin], std::min(BLOCK_SIZE, count - begin),
+                                                 &scratch[size_t(INTEGRAL_SCRATCH) * member]);
+                                     work(block);
+                                 });
             interrupt.after_work(2e4 * std::min(count, BLOCK_SIZE * BLOCKS_BETWEEN_CHECKS));
         }
     }

@@ -42,8 +42,19 @@ private:
         }
         for (int k = 0; k <= n; ++k)
             for (int j = 1; j <= n; ++j) to_coefficients.push_back(coefficient(n, k, j));
-        rule = {n, n + 1, coarser, price_points, z.data(), s.data(), weights.data(), to_points.data(), to_coefficients.data(),
-                level ? from_coarser.data() : nullptr, price_nodes.data(), price_weights.data(), level ? of(level - 1).z[0] : 0};
+        rule = {n,
+                n + 1,
+                coarser,
+                price_points,
+                z.data(),
+                s.data(),
+                weights.data(),
+                to_points.data(),
+                to_coefficients.data(),
+                level ? from_coarser.data() : nullptr,
+                price_nodes.data(),
+                price_weights.data(),
+                level ? of(level - 1).z[0] : 0};
     }
 
     // Of T_k(2z - 1), in the polynomial that is 1 at node j and 0 at the others.
@@ -66,7 +77,8 @@ private:
             double x = -std::cos(M_PI * (i + 0.75) / (n + 0.5)), slope = 0;
             for (int step = 0; step < 6; ++step) {
                 double value = 1, before = 0;
-                for (int k = 1; k <= n; ++k) before = std::exchange(value, ((2 * k - 1) * x * value - (k - 1) * before) / k);
+                for (int k = 1; k <= n; ++k)
+                    before = std::exchange(value, ((2 * k - 1) * x * value - (k - 1) * before) / k);
                 slope = n * (x * value - before) / (x * x - 1);
                 x -= value / slope;
             }
