@@ -35,6 +35,13 @@ struct Stage {
 // With two boundaries, only the upper one is placed between the nodes; with ANYWHERE, none is.
 enum Exercise { AT_DATES, BELOW_A_BOUNDARY, BETWEEN_BOUNDARIES, ANYWHERE };
 
+// So many rows of the jumps' matrix are stored together, by columns, from `first` up to `end`.
+constexpr int JUMP_ROWS = 4;
+struct JumpBand {
+    int first, end;
+    ptrdiff_t start;  // in the matrix
+};
+
 struct Timetable {
     int nodes = 0, stage_count = 0;
     const double *x = nullptr, *down = nullptr, *up = nullptr;  // the latter: the neighbours' weights in L
@@ -44,7 +51,8 @@ struct Timetable {
     const Factor* factors = nullptr;  // by step and node; null where they would take too much room
     const double* variances =
         nullptr;  // by step and node: multiplies L. With it, L is exact for linear payoffs.
-    const double* jump_matrix = nullptr;  // by rows: the mean after a jump, less the value before it
+    const double* jump_matrix = nullptr;  // gives the mean value after a jump
+    const JumpBand* jump_bands = nullptr;
     Exercise exercise = BELOW_A_BOUNDARY;
 };
 

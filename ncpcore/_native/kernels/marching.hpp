@@ -108,15 +108,17 @@ private:
         Row* values = (Row*)spare;
         for (int i = 0; i < n; ++i)
             for (int g = 0; g < G; ++g) values[i][g] = value(i, g);
-        // Four rows at a time share each load. The matrix has rows to spare.
-        for (int i = from; i < to; i += 4) {
-            vec sums[4][G] = {};
-            for (ptrdiff_t j = 0; j < n; ++j)
-                for (int k = 0; k < 4; ++k)
-                    for (int g = 0; g < G; ++g)
-                        sums[k][g] += table.jump_matrix[ptrdiff_t(i + k) * n + j] * values[j][g];
-            for (int k = 0; k < 4 && i + k < to; ++k)
-                for (int g = 0; g < G; ++g) source[i + k][g] = sums[k][g];
+        // The rows of a band share each load.
+        constexpr int ROWS = ncp::JUMP_ROWS;
+        for (int i = from / ROWS * ROWS; i < to; i += ROWS) {
+            const ncp::JumpBand& band = table.jump_bands[i / ROWS];
+            const double* weights = table.jump_matrix + band.start;
+            vec sums[ROWS][G] = {};
+            for (int j = band.first; j < band.end; ++j, weights += ROWS)
+                for (int k = 0; k < ROWS; ++k)
+                    for (int g = 0; g < G; ++g) sums[k][g] += weights[k] * values[j][g];
+            for (int k = 0; k < ROWS && i + k < to; ++k)
+                for (int g = 0; g < G; ++g) source[i + k][g] = sums[k][g] - values[i + k][g];
         }
     }
 

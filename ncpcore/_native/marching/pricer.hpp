@@ -185,7 +185,7 @@ private:
         // Jumps of nearly one size land between the nodes, with an error that does not extrapolate.
         // Nor does that of a boundary which comes and goes at the knots of a curve.
         const bool are_sharp = market.jumps.intensity > 0 && market.jumps.deviation < SHARP * own.width / (1 << level);
-        const double doubt = are_sharp ? 6 : level > 3 || own.cohort.breaks_key ? 2 : 1;
+        const double doubt = are_sharp || level > 3 || own.cohort.breaks_key ? 2 : 1;
         return std::max({last * change, EARLIER * earlier, doubt * CORRECTION * correction, noise});
     }
 };

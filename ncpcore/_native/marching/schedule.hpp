@@ -3,7 +3,7 @@
 #include <utility>
 
 #include "cohort.hpp"
-#include "common/storage.hpp"
+#include "jumps.hpp"
 
 namespace ncp {
 
@@ -40,10 +40,10 @@ public:
     Schedule(const Schedule&) = delete;
 
     double work() const {
-        return double(table.nodes) * steps.size() * (table.jump_matrix ? table.nodes / 8 : 1);
+        return (table.nodes + jump_matrix.weights.size() / 8.0) * steps.size();
     }
     size_t bytes() const {
-        return sizeof(Factor) * factors.size() + 8 * (variances.size() + jump_matrix.size());
+        return sizeof(Factor) * factors.size() + 8 * (variances.size() + jump_matrix.weights.size());
     }
 
     // For each stage, from today on: visit(stage, what is left of the middle spot there, its dividend as a
@@ -83,7 +83,8 @@ public:
 private:
     std::shared_ptr<const Grid> nodes;
     Buffer<Factor> factors;
-    Buffer<double> variances, jump_matrix;
+    Buffer<double> variances;
+    JumpMatrix jump_matrix;
     std::vector<double> down, up;
 
     // Steps are spread mostly by variance, and a little by time, since exercise goes on where there is none.
@@ -195,31 +196,10 @@ private:
         }
     }
 
-    // Exact for values that are linear between the nodes, and constant beyond them.
     void make_jump_matrix(const Option& lead, const Market& market) {
-        const size_t n = table.nodes;
-        const Jumps jumps = market.jumps.seen_by(lead);
-        const double width = Cohort::base_width(lead, market) * stages[0].zoom,
-                     deviation = std::max(jumps.deviation, 1e-12);
-        jump_matrix.assign((n + 3) * n, 0.0);
-        for (size_t i = 0; i < n; ++i) {
-            // The mean length by which a jump passes node j.
-            const auto beyond = [&](size_t j) {
-                const double z = (width * (table.x[i] - table.x[j]) + jumps.mean) / deviation;
-                return deviation * (z > 9 ? z : z < -9 ? 0 : z * normal(z) + density(z));
-            };
-            double *row = &jump_matrix[i * n], before = beyond(0);
-            row[0] = 1;
-            for (size_t j = 1; j < n; ++j) {
-                const double own = beyond(j),
-                             share = (before - own) / (width * (table.x[j] - table.x[j - 1]));
-                row[j - 1] -= share;
-                row[j] = share;
-                before = own;
-            }
-            row[i] -= 1;
-        }
-        table.jump_matrix = jump_matrix.data();
+        jump_matrix = JumpMatrix(table, market.jumps.seen_by(lead), Cohort::base_width(lead, market) * stages[0].zoom);
+        table.jump_matrix = jump_matrix.weights.data();
+        table.jump_bands = jump_matrix.bands.data();
     }
 
     // Differences are taken in the spot itself, as the grid follows the forward.
