@@ -1,4 +1,4 @@
-"""American options by LCP time stepping.
+"""American options by LCP time stepping, and in flat markets by an integral equation.
 
 >>> from ncpcore import american
 >>> quote = american.price("put", 36, 40, 1.0, rate=0.06, vol=0.2)
@@ -6,6 +6,7 @@
 4.487 -0.697
 """
 
+from ncpcore.american._borrow import implied_yield
 from ncpcore.american._implied import ImpliedVol, implied_vol
 from ncpcore.american._models import Curve, Heston, LocalVol, Merton
 from ncpcore.american._quote import Boundary, Quote, Surface, price
@@ -21,6 +22,7 @@ __all__ = [
     "Quote",
     "Surface",
     "implied_vol",
+    "implied_yield",
     "obstacle_steps",
     "price",
 ]

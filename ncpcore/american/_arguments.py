@@ -19,6 +19,7 @@ from ncpcore._support.types import Array, Mask
 from ncpcore.american._book import Book, Term
 from ncpcore.american._dates import Today, has_dates, times_of
 from ncpcore.american._models import Curve, Merton, Model
+from ncpcore.american._screen import STRICT, Screen, is_missing
 
 # From here up, a value was more probably meant as a percentage.
 SUSPICIOUS = {"vol": 5.0, "rate": 1.0, "dividend_yield": 1.0}
@@ -26,36 +27,22 @@ SUSPICIOUS = {"vol": 5.0, "rate": 1.0, "dividend_yield": 1.0}
 LARGEST_EXPONENT = 200.0
 
 
-def _refuse(name: str, values: np.ndarray, bad: Mask, wanted: str) -> None:
-    if bad.any():
-        row = int(np.argmax(bad))
-        place = f"row {row}" if bad.ndim < 2 else f"row {tuple(map(int, np.unravel_index(row, bad.shape)))}"
-        raise ValueError(f"{name} must be {wanted}, but is {np.ravel(values).tolist()[row]!r} in {place}")
-
-
-def _is_call(kind: Any) -> Mask:
+def _is_call(kind: Any, screen: Screen) -> Mask:
     kinds = np.asarray(kind)
     words = kinds if kinds.dtype.kind == "T" else kinds.astype(str, copy=False)
     is_call, is_put = words == "call", words == "put"
     if not np.all(is_call | is_put):
         words = np.strings.lower(np.strings.strip(words))
         is_call, is_put = ((words == word) | (words == word[0]) for word in ("call", "put"))
-        _refuse("kind", kinds, ~(is_call | is_put), "'put' or 'call'")
+        screen.check("kind", kinds.astype(object), np.asarray(~(is_call | is_put)), "'put' or 'call'")
     return np.asarray(is_call)
 
 
-def numbers(name: str, value: Any, *, signed: bool = False) -> Array:
-    array = validate.real_array(name, value)
-    _refuse(name, array, ~np.isfinite(array), "finite")
-    if not signed:
-        _refuse(name, array, array < 0, "zero or more")
-    return array
-
-
-def _term(name: str, value: Any, today: Today | None, shift: float) -> Term:
-    value = value._from(name, today, shift) if isinstance(value, Curve) else value
-    values = numbers(name, value.values if isinstance(value, Curve) else value, signed=name != "vol")
-    return Curve(value.times, values) if isinstance(value, Curve) else values
+def _term(name: str, value: Any, today: Today | None, shift: float, screen: Screen = STRICT) -> Term:
+    if not isinstance(value, Curve):
+        return screen.numbers(name, value, signed=name != "vol")
+    value = value._from(name, today, shift)
+    return Curve(value.times, STRICT.numbers(name, value.values, signed=name != "vol"))
 
 
 def _warn_of_percentage(name: str, term: Term) -> None:
@@ -66,19 +53,25 @@ def _warn_of_percentage(name: str, term: Term) -> None:
         warnings.warn(message, UserWarning, stacklevel=4)
 
 
-def _expiries(expiry: Any, today: Today | None) -> Times:
+def _expiries(expiry: Any, today: Today | None, screen: Screen) -> Times:
+    if (
+        screen.spares
+        and (given := np.asarray(expiry, object if isinstance(expiry, list | tuple) else None)).dtype.kind
+        in "OU"
+    ):
+        expiry = np.where(is_missing(given.astype(object)), np.nan, given.astype(object))
     times = times_of("expiry", expiry, today)
-    if (is_past := times.is_date & ~(times.years >= 0)).any():
-        _refuse("expiry", np.asarray(expiry).astype(str), is_past, "today or later")
-    numbers("expiry", times.years)
-    return times
+    if (is_past := np.asarray(times.is_date & ~(times.years >= 0))).any():
+        screen.check("expiry", np.asarray(expiry).astype(str), is_past, "today or later", "")
+    years = screen.numbers("expiry", np.where(is_past, 0, times.years))
+    return Times(years, times.is_date & ~is_past, times.is_plain & ~is_past)
 
 
 def _coming(name: str, value: Any, today: Today | None) -> tuple[Times, Mask]:
     """The times, and which of them count: dates before today are history."""
     times = times_of(name, value, today)
     is_past = times.is_date & (times.years < 0)
-    numbers(name, np.where(is_past, 0, times.years))
+    STRICT.numbers(name, np.where(is_past, 0, times.years))
     return times, ~is_past
 
 
@@ -102,10 +95,32 @@ def _dividends(dividends: Any, today: Today | None) -> tuple[Times, Array]:
         return Times.of_years(np.empty(0)), np.empty(0)
     if pairs.ndim != 2 or pairs.shape[1] != 2:
         raise ValueError(f"dividends must be a list of (time, amount) pairs, but has shape {pairs.shape}")
-    amounts = numbers("the amount in dividends", pairs[:, 1])
+    amounts = STRICT.numbers("the amount in dividends", pairs[:, 1])
     times, is_coming = _coming("the time in dividends", pairs[:, 0], today)
     is_paid = is_coming & (amounts > 0)
     return times.picked(is_paid), amounts[is_paid]
+
+
+def _schedules(
+    dividends: Any, underlying: Any, today: Today | None
+) -> tuple[np.ndarray, list[tuple[Times, Array]]]:
+    """Which schedule of dividends each option has, and the schedules."""
+    if underlying is None:
+        if isinstance(dividends, Mapping) and any(
+            np.ndim(np.array(_listed(own), object)) for own in dividends.values()
+        ):
+            raise ValueError("dividends holds a schedule for each name, so give underlying as well")
+        return np.zeros((), np.intp), [_dividends(dividends, today)]
+    if not isinstance(dividends, Mapping):
+        raise TypeError("with underlying, dividends must map each name to its schedule")
+    names, places = np.asarray(underlying, object), {name: k for k, name in enumerate(dividends, 1)}
+    labels = np.array([places.get(name, 0) for name in names.flat], np.intp).reshape(names.shape)
+    # Many pay nothing, so only a near miss is suspect.
+    spellings = {str(name).strip().casefold(): name for name in dividends}
+    for name in dict.fromkeys(names[labels == 0].tolist()):
+        if (other := spellings.get(str(name).strip().casefold())) is not None:
+            warnings.warn(f"{name!r} gets no dividend, since dividends names only {other!r}", stacklevel=4)
+    return labels, [_dividends(own, today) for own in ((), *dividends.values())]
 
 
 def _exercise(exercise: Any, today: Today | None) -> tuple[Mask, Times]:
@@ -117,7 +132,7 @@ def _exercise(exercise: Any, today: Today | None) -> tuple[Mask, Times]:
         wanted = "'american', 'european' or a list of times"
         if given.ndim == 0 and styles not in ("american", "european"):
             raise ValueError(f"exercise must be {wanted}, but is {exercise!r}")
-        _refuse("exercise", given, (styles != "american") & (styles != "european"), wanted)
+        STRICT.check("exercise", given, (styles != "american") & (styles != "european"), wanted)
         return np.asarray(styles == "american"), Times.of_years(np.empty(0))
     times, is_coming = _coming("exercise", exercise, today)
     if is_coming.ndim > 1:
@@ -127,13 +142,18 @@ def _exercise(exercise: Any, today: Today | None) -> tuple[Mask, Times]:
     return np.array(False), times.picked(is_coming)
 
 
-def _shifts(expiries: Times, dividends: Times, exercise_dates: Times, today: Today | None) -> Array:
+def _shifts(
+    expiries: Times, labels: np.ndarray, dividends: list[Times], exercise_dates: Times, today: Today | None
+) -> Array:
     if today is None:
         return np.zeros(())
-    clock = time_of_day(today.instant)
+    clock, shifts = time_of_day(today.instant), np.zeros(())
     warn_if_expiring_today(expiries, clock, stacklevel=5)
-    warn_if_paid_today(dividends, clock, stacklevel=5)
-    return shifts_of_plain_dates(expiries, clock, dividends, exercise_dates)
+    for label in np.unique(labels).tolist():
+        warn_if_paid_today(dividends[label], clock, stacklevel=5)
+        own = shifts_of_plain_dates(expiries, clock, dividends[label], exercise_dates)
+        shifts = np.where(labels == label, own, shifts)
+    return shifts
 
 
 def is_one_plain_option(
@@ -155,10 +175,13 @@ def is_one_plain_option(
     )
 
 
-def is_plain_market(dividends: Any, today: Any, exercise: Any, method: Any) -> bool:
-    has_no_dividends = isinstance(dividends, (tuple, list)) and not dividends
-    has_defaults = type(exercise) is type(method) is str and (exercise, method) == ("american", "auto")
-    return has_no_dividends and today is None and has_defaults
+def is_plain_market(
+    dividends: Any, today: Any, underlying: Any, exercise: Any, method: Any, on_error: Any
+) -> bool:
+    if not (isinstance(dividends, (tuple, list)) and not dividends and today is None and underlying is None):
+        return False
+    are_words = type(exercise) is type(method) is type(on_error) is str
+    return are_words and (exercise, method, on_error) == ("american", "auto", "raise")
 
 
 def make_book(
@@ -175,11 +198,14 @@ def make_book(
     today: Any = None,
     exercise: Any = "american",
     method: str = "auto",
+    underlying: Any = None,
+    on_error: str = "raise",
     **more: Any,
 ) -> tuple[Book, tuple[int, ...]]:
     """The book, and the shape to which its arguments and those in `more` broadcast."""
     validate.choice("method", method, ["auto", "stepping"])
-    today = Today.of(today)
+    validate.choice("on_error", on_error, ["raise", "nan"])
+    today, screen = Today.of(today), Screen(spares=on_error == "nan")
     given = labels_of(
         kind=kind,
         spot=spot,
@@ -188,6 +214,7 @@ def make_book(
         rate=rate,
         dividend_yield=dividend_yield,
         vol=vol,
+        underlying=underlying,
         **more,
     )
     warn_if_labels_disagree({name: own for name, own in given.items() if not name.endswith("columns")})
@@ -198,20 +225,23 @@ def make_book(
     if model is not None:
         vol = model.vol if isinstance(model, Merton) else 0.0
     columns: dict[str, Any] = {
-        "kind": _is_call(kind),
-        "spot": numbers("spot", spot),
-        "strike": numbers("strike", strike),
-        "expiry": (expiries := _expiries(expiry, today)).years,
+        "kind": _is_call(kind, screen),
+        "spot": screen.numbers("spot", spot),
+        "strike": screen.numbers("strike", strike),
+        "expiry": (expiries := _expiries(expiry, today, screen)).years,
     }
-    (paid_at, amounts), (is_american, dates) = _dividends(dividends, today), _exercise(exercise, today)
-    shifts = _shifts(expiries, paid_at, dates, today)
+    (labels, schedules), (is_american, dates) = (
+        _schedules(dividends, underlying, today),
+        _exercise(exercise, today),
+    )
     terms = {"rate": rate, "dividend_yield": dividend_yield, "vol": vol}
     for name, term in terms.items():
-        columns[name] = _term(name, term, today, 0.0)
+        columns[name] = _term(name, term, today, 0.0, screen)
         _warn_of_percentage(name, columns[name])
-    more["exercise"] = is_american
+    more |= {"exercise": is_american, "underlying": labels}
 
-    def market(shift: float, has_american_exercise: bool) -> dict[str, Any]:
+    def market(shift: float, has_american_exercise: bool, label: float) -> dict[str, Any]:
+        paid_at, amounts = schedules[int(label)]
         times, index = np.unique(paid_at.shifted(shift), return_inverse=True)
         return {
             "dividends": np.column_stack([times, np.bincount(index, amounts)]).astype(np.float64),
@@ -236,15 +266,17 @@ def make_book(
             np.abs(columns[name].values).max() if isinstance(columns[name], Curve) else np.abs(columns[name])
         )
         exponent = np.asarray(size * columns["expiry"])
-        _refuse(
-            f"{name} * expiry", exponent, exponent > LARGEST_EXPONENT, f"at most {LARGEST_EXPONENT:g} in size"
-        )
+        is_huge, wanted = np.asarray(exponent > LARGEST_EXPONENT), f"at most {LARGEST_EXPONENT:g} in size"
+        screen.check(f"{name} * expiry", exponent, is_huge, wanted)
+    shifts = _shifts(expiries, labels, [times for times, _ in schedules], dates, today)
     flat = {
         name: value if isinstance(value, Curve) else np.broadcast_to(value, shape).reshape(-1)
         for name, value in columns.items()
     }
+    if (reasons := screen.reasons(shape)) is not None:  # an expired option costs nothing
+        flat |= {"expiry": np.where(reasons == "", flat["expiry"], 0.0), "reasons": reasons}
     fields: dict[str, Any] = {"is_call": flat.pop("kind"), **flat, "model": model, "method": method}
-    return Book(**fields | _market_fields(market, shape, shifts, is_american)), shape
+    return Book(**fields | _market_fields(market, shape, shifts, is_american, labels)), shape
 
 
 def _market_fields(

@@ -38,12 +38,24 @@ class Book:
     markets: tuple[dict[str, Any], ...] = ()
     market_of: Indices | None = None
     method: str = "auto"
+    # If some rows could not be read: why, or "". Those count as expired.
+    reasons: np.ndarray | None = None
 
     def __len__(self) -> int:
         return self.spot.size
 
     def __getitem__(self, rows: Any) -> "Book":
-        names = ("is_call", "spot", "strike", "expiry", "rate", "dividend_yield", "vol", "market_of")
+        names = (
+            "is_call",
+            "spot",
+            "strike",
+            "expiry",
+            "rate",
+            "dividend_yield",
+            "vol",
+            "market_of",
+            "reasons",
+        )
         arrays = {name: value for name in names if isinstance(value := getattr(self, name), np.ndarray)}
         changes: dict[str, Any] = {name: value[rows] for name, value in arrays.items()}
         return replace(self, **changes)

@@ -1,6 +1,6 @@
 """Implied volatilities."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,11 @@ from ncpcore._native.marching import one_option
 from ncpcore._support import validate
 from ncpcore._support.types import Array
 from ncpcore.american._arguments import is_one_plain_option, is_plain_market, make_book
+from ncpcore.american._book import Book
 from ncpcore.american._compiled import compile_terms
 from ncpcore.american._models import Curve
 from ncpcore.american._pricing import CHUNK
+from ncpcore.american._screen import with_gaps
 
 # For each Outcome in implied.hpp.
 REASONS = (
@@ -27,7 +29,7 @@ REASONS = (
 
 
 class ImpliedVol(np.ndarray):
-    """An array of volatilities. `reason`, of the same shape, says why an entry is NaN, and is "" elsewhere.
+    """Implied volatilities or yields. `reason`, of the same shape, says why an entry is NaN, or is "".
 
     Slices and results of arithmetic are plain arrays.
     """
@@ -56,15 +58,14 @@ def _with_reasons(vols: Array, reasons: Any) -> ImpliedVol:
     return result
 
 
-def _quoted_prices(price: Any) -> Array:
-    """With NaN for each way of leaving one out: None, pandas' NA and a mask."""
-    if isinstance(price, np.ma.MaskedArray):
-        price = np.where(np.ma.getmaskarray(price), np.nan, price.data)
-    if np.asarray(price).dtype.kind == "O":
-        given = np.asarray(price)
-        is_missing = [item is None or repr(item) == "<NA>" for item in given.flat]
-        price = np.where(np.reshape(is_missing, given.shape), np.nan, given)
-    return validate.real_array("price", np.asarray(price))
+def invert_book(book: Book, prices: Array, tol: float | None) -> Array:
+    """Rows for the volatility, the index in REASONS, and the price that set a limit."""
+    table = np.empty((3, len(book)))
+    for start in range(0, len(book), CHUNK):
+        chunk = slice(start, start + CHUNK)
+        for rows, own in book[chunk].by_market():
+            table[:, chunk][:, rows] = compile_terms(own, tol).invert(prices[chunk][rows]).reshape(3, -1)
+    return table
 
 
 def implied_vol(
@@ -76,11 +77,13 @@ def implied_vol(
     *,
     rate: ArrayLike | Curve,
     dividend_yield: ArrayLike | Curve = 0.0,
-    dividends: Sequence[tuple[Any, float]] = (),
+    dividends: Sequence[tuple[Any, float]] | Mapping[Any, Any] = (),
     tol: float | None = None,
     today: Any = None,
     exercise: str | Sequence[Any] | ArrayLike = "american",
     method: str = "auto",
+    underlying: ArrayLike | None = None,
+    on_error: str = "raise",
 ) -> ImpliedVol:
     """The volatility at which `american.price`, with the same `tol`, gives `price`. Arguments broadcast.
 
@@ -91,25 +94,30 @@ def implied_vol(
     ([0.2, nan], 'the price is below 4, the value at zero volatility')
     """
     tol = None if tol is None else validate.number("tol", tol, "(0, inf)")
-    quoted = _quoted_prices(price)
+    quoted = with_gaps("price", price)
     terms: tuple[Any, Any, Any, Any, Any, float] = spot, strike, expiry, rate, dividend_yield, 0.0
     if (
         quoted.ndim == 0
-        and is_plain_market(dividends, today, exercise, method)
+        and is_plain_market(dividends, today, underlying, exercise, method, on_error)
         and is_one_plain_option(kind, *terms)
     ):
         table = one_option(kind == "call", *terms, tol or 0.0).invert(quoted.reshape(1))
         return _with_reasons(table[:1].reshape(()), REASONS[int(table[1])].format(table[2]))
     book, shape = make_book(
-        kind, *terms, dividends=dividends, today=today, exercise=exercise, method=method, price=price
+        kind,
+        *terms,
+        dividends=dividends,
+        today=today,
+        exercise=exercise,
+        method=method,
+        underlying=underlying,
+        on_error=on_error,
+        price=price,
     )
-    targets, table = np.broadcast_to(quoted, shape).flatten(), np.empty((3, len(book)))
-    for start in range(0, len(book), CHUNK):
-        chunk = slice(start, start + CHUNK)
-        for rows, own in book[chunk].by_market():
-            table[:, chunk][:, rows] = compile_terms(own, tol).invert(targets[chunk][rows]).reshape(3, -1)
-    vols, outcomes, limits = table
+    vols, outcomes, limits = invert_book(book, np.broadcast_to(quoted, shape).flatten(), tol)
     reasons = np.full(len(book), "", dtype=object)
     for row in np.flatnonzero(outcomes):
         reasons[row] = REASONS[int(outcomes[row])].format(limits[row])
+    if book.reasons is not None:
+        reasons = np.where(book.reasons != "", book.reasons, reasons)
     return _with_reasons(vols.reshape(shape).copy(), reasons.reshape(shape)[()])

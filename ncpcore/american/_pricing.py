@@ -25,7 +25,7 @@ def price_book(book: Book, tol: float | None, executor: Any = None, progress: bo
     size = CHUNK
     if executor is not None or progress:
         size = min(size, max(SMALLEST_CHUNK, len(book) // REMOTE_CHUNKS))
-    starts, task = range(0, len(book), size), partial(_price_chunk, tol=tol)
+    starts, task = range(0, len(book), size), partial(price_chunk, tol=tol)
     chunks = [book[start : start + size] for start in starts]
     parts = map(task, chunks) if executor is None else outcomes(task, chunks, executor)
     table = np.empty((5, len(book)))
@@ -33,6 +33,8 @@ def price_book(book: Book, tol: float | None, executor: Any = None, progress: bo
         if isinstance(part, Exception):
             raise part
         table[:, start : start + size] = part
+    if book.reasons is not None:
+        table[:, book.reasons != ""] = np.nan
     doubtful = np.flatnonzero(
         table[ERROR] > np.maximum(DOUBTFUL * np.maximum(book.spot, book.strike), tol or 0)
     )
@@ -46,7 +48,7 @@ def warn_of_error(error: float, row: int) -> None:
     warnings.warn(message, UserWarning, stacklevel=4)
 
 
-def _price_chunk(book: Book, tol: float | None) -> Array:
+def price_chunk(book: Book, tol: float | None) -> Array:
     table = np.empty((5, len(book)))
     for rows, own in book.by_market():
         table[:, rows] = _price_market(own, tol)

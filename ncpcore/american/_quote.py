@@ -1,6 +1,6 @@
 """`price`, and what it returns."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -31,6 +31,8 @@ class Quote:
         The change in value for each year that passes.
     error
         An estimate of the absolute error in `price`.
+    reason
+        With ``on_error="nan"``, why a row is NaN; otherwise "".
     vega, rho
         For a change of 1.0 in the volatility or the rate, or a parallel shift of its curve. Computed when
         first read. Heston's volatility is sqrt(v0).
@@ -65,6 +67,11 @@ class Quote:
     def _shaped(self, row: Array) -> Any:
         return row.reshape(self._shape)[()]
 
+    @property
+    def reason(self) -> Any:
+        book = self._book
+        return self._shaped(np.full(len(book), "", object) if book.reasons is None else book.reasons)
+
     def _derivatives(self, greek: Greek) -> list[Any]:
         book = self._book
         is_settled = book.expiry == 0
@@ -72,7 +79,7 @@ class Quote:
         for rows, own in book.by_market():
             if own.exercise_dates is None or 0 in own.exercise_dates:
                 is_settled[rows] |= has_only_delta[rows]
-        table = np.zeros((2, len(book)))
+        table = np.zeros((2, len(book))) + 0 * np.ravel(self.price)  # NaN where that is
         table[:, ~is_settled] = differentiate_book(book[~is_settled], self._tol, greek)
         return [self._shaped(row) for row in table]
 
@@ -109,6 +116,8 @@ class Quote:
         if np.ndim(row):
             raise ValueError(f"index must pick one option from the shape {self._shape}")
         ((_, option),) = self._book[[int(row)]].by_market()
+        if option.reasons is not None and option.reasons[0]:
+            raise ValueError(option.reasons[0])
         if option.expiry.item() == 0:
             raise ValueError("expiry is zero, so there is no boundary or surface")
         return option
@@ -138,7 +147,7 @@ def price(
     rate: ArrayLike | Curve,
     vol: ArrayLike | Curve | None = None,
     dividend_yield: ArrayLike | Curve = 0.0,
-    dividends: Sequence[tuple[Any, float]] = (),
+    dividends: Sequence[tuple[Any, float]] | Mapping[Any, Any] = (),
     model: Model | None = None,
     tol: float | None = None,
     executor: Any = None,
@@ -146,6 +155,8 @@ def price(
     today: Any = None,
     exercise: str | Sequence[Any] | ArrayLike = "american",
     method: str = "auto",
+    underlying: ArrayLike | None = None,
+    on_error: str = "raise",
 ) -> Quote:
     """Price American options. The arguments up to `dividend_yield` broadcast.
 
@@ -176,18 +187,29 @@ def price(
         An array of the two words gives each option its own style, and broadcasts.
     method : "auto" or "stepping"
         The first solves an integral equation where the market is flat, and steps through time elsewhere.
+    underlying : array_like, optional
+        Each option's name in `dividends`, which is then a mapping from names to schedules. It broadcasts.
+    on_error : "raise" or "nan"
+        With the latter, a row that has expired or lacks a value costs only itself; see `Quote.reason`.
     """
     tol = None if tol is None else validate.number("tol", tol, "(0, inf)")
     terms = kind, spot, strike, expiry, rate, dividend_yield, vol
     if (
         model is None
         and executor is None
-        and is_plain_market(dividends, today, exercise, method)
+        and is_plain_market(dividends, today, underlying, exercise, method, on_error)
         and is_one_plain_option(*terms)
     ):
         return Quote._of_one(terms, tol)
     book, shape = make_book(
-        *terms, dividends=dividends, model=model, today=today, exercise=exercise, method=method
+        *terms,
+        dividends=dividends,
+        model=model,
+        today=today,
+        exercise=exercise,
+        method=method,
+        underlying=underlying,
+        on_error=on_error,
     )
     check_executor(executor)
     return Quote(book, shape, tol, price_book(book, tol, executor, progress))
