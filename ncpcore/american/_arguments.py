@@ -269,7 +269,7 @@ def make_book(
         is_huge, wanted = np.asarray(exponent > LARGEST_EXPONENT), f"at most {LARGEST_EXPONENT:g} in size"
         screen.check(f"{name} * expiry", exponent, is_huge, wanted)
     shifts = _shifts(expiries, labels, [times for times, _ in schedules], dates, today)
-    flat = {
+    flat: dict[str, Any] = {
         name: value if isinstance(value, Curve) else np.broadcast_to(value, shape).reshape(-1)
         for name, value in columns.items()
     }

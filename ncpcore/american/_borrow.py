@@ -81,7 +81,7 @@ def _both(book: Book, point: Array, tol: float | None) -> Array:
 def _start(book: Book, prices: Array, tol: float | None) -> Array:
     """No yield, and the volatility of the option that is out of the money."""
     is_call = book.strike > book.spot
-    vols = invert_book(replace(book, is_call=is_call), np.where(is_call, *prices), tol)[0]
+    vols = invert_book(replace(book, is_call=is_call), np.where(is_call, prices[0], prices[1]), tol)[0]
     return np.array([np.log(np.where(vols > 0, vols, 0.3)), np.zeros(len(book))])
 
 
@@ -103,9 +103,8 @@ def _fit(book: Book, prices: Array, tol: float | None) -> tuple[Array, np.ndarra
         is_determined = np.sum(np.abs(inverse[1]) * errors, axis=0) <= VAGUEST
         reasons[active[is_met]] = np.where(is_determined[is_met], "", VAGUE)
         # An option that is exercised has no slopes. A higher volatility gives it some.
-        step = np.where(
-            np.isfinite(inverse).all(axis=(0, 1)), -np.sum(inverse * misses, axis=1), [[0.3], [0]]
-        )
+        step = -np.sum(inverse * misses, axis=1)
+        step[:, ~np.isfinite(inverse).all(axis=(0, 1))] = [[0.3], [0]]
         step /= np.maximum(np.abs(step / LONGEST).max(axis=0), 1)
         point[:, active] += step * (~is_met | is_determined)
         active = active[~is_met & (np.abs(point[0, active]) < 6)]

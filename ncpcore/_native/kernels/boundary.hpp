@@ -51,7 +51,8 @@ public:
         // From the top, since a dividend leaves the lowest nodes too rough to be trusted.
         const auto may_be_exercised = [&](int i) INLINED { return any_below(max(premium(i), loses), vec{}); };
         int i = top;
-        while (table.exercise == ncp::BELOW_A_BOUNDARY && i > STRIDE && !may_be_exercised(i - STRIDE)) i -= STRIDE;
+        while (table.exercise == ncp::BELOW_A_BOUNDARY && i > STRIDE && !may_be_exercised(i - STRIDE))
+            i -= STRIDE;
         while (i > 0 && !may_be_exercised(i)) --i;
         if (i == 0) return 1;
 

@@ -213,15 +213,16 @@ private:
         }
     }
 
-    // Below a lower boundary, the sweep must come from the other end (Le Floc'h). The grid is symmetric, so it
-    // has the same factors. There are no jumps, and `source` is free.
+    // Below a lower boundary, the sweep must come from the other end (Le Floc'h). The grid is symmetric, so
+    // it has the same factors. There are no jumps, and `source` is free.
     void eliminate_upwards(const ncp::Factor* __restrict f, double older) {
         vec running[G] = {};
         for (int i = 0; i < n; ++i) {
             const ncp::Factor& own = f[n - 1 - i];
 #pragma GCC unroll 4
             for (int g = 0; g < G; ++g)
-                source[i][g] = running[g] = own.scale * (u[i][g] - older * old[i][g]) + NOT_SUBNORMAL + own.above * running[g];
+                source[i][g] = running[g] =
+                    own.scale * (u[i][g] - older * old[i][g]) + NOT_SUBNORMAL + own.above * running[g];
         }
     }
 

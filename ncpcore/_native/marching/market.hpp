@@ -90,8 +90,8 @@ struct Payment {
 
 // Fills variances[step][node] from the times of the steps, the spots there and a shift of the volatility.
 // Each end has so many `outer` nodes.
-using LocalVariance = std::function<void(int steps, int nodes, int outer, const double* times, const double* spots,
-                                         double shift, double* variances)>;
+using LocalVariance = std::function<void(int steps, int nodes, int outer, const double* times,
+                                         const double* spots, double shift, double* variances)>;
 
 struct Market {
     // Times this close, as a share of the expiry, are one: 0.1 + 0.2 is not after 0.3.
@@ -100,7 +100,7 @@ struct Market {
     Curve rate, yield, vol;
     std::vector<Payment> dividends;  // in order
     bool is_american = true;
-    bool is_stepped = false;  // even where the integral equation would serve
+    bool is_stepped = false;             // even where the integral equation would serve
     std::vector<double> exercise_dates;  // otherwise; in order, and besides the expiry
     Jumps jumps;
     // With this, `vol` only sets the pace of the steps, and all options share their spot, expiry and rates.
@@ -136,7 +136,9 @@ struct Market {
         return rate.varies_before(o.expiry) || yield.varies_before(o.expiry) || vol.varies_before(o.expiry);
     }
     // Nothing depends on the date.
-    bool is_flat_for(const Option& o) const { return is_american && !has_model() && !varies(o) && !pays_in_life(o); }
+    bool is_flat_for(const Option& o) const {
+        return is_american && !has_model() && !varies(o) && !pays_in_life(o);
+    }
     // Under local volatility the option's own shifts the model, and not the pace.
     double variance(const Option& o, double t) const { return vol.square_integral(t, local ? 0 : o.vol); }
 };

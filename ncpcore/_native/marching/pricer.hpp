@@ -70,7 +70,9 @@ public:
     int finest_level() const { return Grid::FINEST_LEVEL - (market.has_model() ? 2 : 0); }
 
     // No grid would do better than this share of the strike.
-    static bool is_kept(const FlatOption& own) { return own.value.error <= std::max(own.option.tol, 1e-8 * own.option.strike); }
+    static bool is_kept(const FlatOption& own) {
+        return own.value.error <= std::max(own.option.tol, 1e-8 * own.option.strike);
+    }
 
     // With `is_rough`, from the two coarsest levels alone.
     std::vector<Value> price(const std::vector<Option>& options, bool is_rough = false) {
@@ -184,7 +186,8 @@ private:
         const double last = LAST + (LAST_NEAR_BOUNDARY - LAST) * (level > 3 || market.local ? 1 : nearness);
         // Jumps of nearly one size land between the nodes, with an error that does not extrapolate.
         // Nor does that of a boundary which comes and goes at the knots of a curve.
-        const bool are_sharp = market.jumps.intensity > 0 && market.jumps.deviation < SHARP * own.width / (1 << level);
+        const bool are_sharp =
+            market.jumps.intensity > 0 && market.jumps.deviation < SHARP * own.width / (1 << level);
         const double doubt = are_sharp || level > 3 || own.cohort.breaks_key ? 2 : 1;
         return std::max({last * change, EARLIER * earlier, doubt * CORRECTION * correction, noise});
     }

@@ -25,7 +25,9 @@ public:
 
     // `lead` stands for its cohort. Its steps are laid out as for `frozen`, of which it may be a bumped copy.
     Schedule(const Cohort& cohort, const Option& lead, const Option& frozen, const Market& market, int level)
-        : is_plain(cohort.expiry == 0), outer_nodes(cohort.outer_nodes << level), nodes(Grid::of(level, cohort.outer_nodes)) {
+        : is_plain(cohort.expiry == 0),
+          outer_nodes(cohort.outer_nodes << level),
+          nodes(Grid::of(level, cohort.outer_nodes)) {
         const Grid& grid = *nodes;
         list_stages(cohort, frozen, market, level);
         list_steps(lead, frozen, market);
@@ -39,9 +41,7 @@ public:
 
     Schedule(const Schedule&) = delete;
 
-    double work() const {
-        return (table.nodes + jump_matrix.weights.size() / 8.0) * steps.size();
-    }
+    double work() const { return (table.nodes + jump_matrix.weights.size() / 8.0) * steps.size(); }
     size_t bytes() const {
         return sizeof(Factor) * factors.size() + 8 * (variances.size() + jump_matrix.weights.size());
     }
@@ -197,7 +197,8 @@ private:
     }
 
     void make_jump_matrix(const Option& lead, const Market& market) {
-        jump_matrix = JumpMatrix(table, market.jumps.seen_by(lead), Cohort::base_width(lead, market) * stages[0].zoom);
+        jump_matrix =
+            JumpMatrix(table, market.jumps.seen_by(lead), Cohort::base_width(lead, market) * stages[0].zoom);
         table.jump_matrix = jump_matrix.weights.data();
         table.jump_bands = jump_matrix.bands.data();
     }
@@ -213,7 +214,8 @@ private:
         Buffer<double> spots;
         list_spots(lead, market, times, spots);
         variances.resize(spots.size());
-        market.local(steps.size(), table.nodes, outer_nodes, times.data(), spots.data(), lead.vol, variances.data());
+        market.local(steps.size(), table.nodes, outer_nodes, times.data(), spots.data(), lead.vol,
+                     variances.data());
         table.down = down.data();
         table.up = up.data();
         table.variances = variances.data();
