@@ -5,7 +5,7 @@ import contextlib
 import re
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +40,20 @@ def add_arguments(parser: argparse.ArgumentParser, columns: str) -> None:
         "--curve", type=Path, metavar="FILE", help="date and zero rate, in place of the book's rate"
     )
     parser.add_argument(
+        "--borrow",
+        type=Path,
+        metavar="FILE",
+        help="date, borrow and optionally underlying; adds to the yield",
+    )
+    parser.add_argument(
+        "--keep-going",
+        dest="on_error",
+        action="store_const",
+        const="nan",
+        default="raise",
+        help="an expired or incomplete row costs only itself, and gets a reason",
+    )
+    parser.add_argument(
         "--exercise", choices=["american", "european"], help="default: the book's column, or american"
     )
     parser.add_argument("--date-order", choices=DATE_ORDERS, help="for dates such as 03/04/2027")
@@ -65,24 +79,26 @@ def _overriding_style(options: argparse.Namespace, book: BookTable) -> dict[str,
 
 
 def run(
-    options: argparse.Namespace, given: str, added: Mapping[str, type], compute: Callable[..., list[Any]]
+    options: argparse.Namespace, given: Sequence[str], added: Sequence[str], compute: Callable[..., list[Any]]
 ) -> int:
-    """`compute` takes the contracts, the market and the column `given`, and returns the columns `added`."""
-    check_writable(options.output, options.book, options.dividends, options.curve)
+    """`compute` takes the contracts, the market and the columns `given`, and returns the columns `added`."""
+    check_writable(options.output, options.book, options.dividends, options.curve, options.borrow)
     conventions, is_for_workbook = _conventions(options), _is_for_workbook(options.output)
-    book = BookTable(options.book, (given,) if options.curve else ("rate", given), conventions)
+    needs = given if options.curve else ("rate", *given)
+    book = BookTable(options.book, needs, conventions, spares=options.on_error == "nan")
     if is_for_workbook:
         check_fits(book.sheet.lines.size, len(book.header) + len(added))
     if options.curve is not None and "rate" in map(str.lower, book.header):
         warnings.warn("the column rate is copied but not used, since --curve gives the rates", stacklevel=1)
-    common, count = {"tol": options.tol, **_overriding_style(options, book)}, book.sheet.lines.size
+    common = {"tol": options.tol, "on_error": options.on_error, **_overriding_style(options, book)}
     parts = [
         (rows[k : k + CHUNK], market)
         for rows, market in markets(options, book, conventions)
         for k in range(0, rows.size, CHUNK)
     ]
-    columns: list[np.ndarray] = [np.empty(count, dtype) for dtype in added.values()]
-    shows_progress = sys.stderr.isatty() and count >= SMALLEST_WITH_PROGRESS
+    _report_faults(book, options.book)
+    columns = [_unanswered(book, name) for name in added]
+    shows_progress = sys.stderr.isatty() and book.sheet.lines.size >= SMALLEST_WITH_PROGRESS
     for rows, market in with_progress(parts, len(parts), "chunk", shows_progress):
         arguments = {name: values[rows] for name, values in book.arguments.items()}
         with _rows_as_lines(book.sheet.lines[rows], options.book):
@@ -90,6 +106,25 @@ def run(
                 column[rows] = values
     _write(options.output, book, output_header(book.header, added), columns)
     return 0
+
+
+def _report_faults(book: BookTable, path: Path) -> None:
+    if not book.faults:
+        return
+    row, count = min(book.faults), book.sheet.lines.size
+    first = f"line {book.sheet.lines[row]}, {book.faults[row]}"
+    if len(book.faults) == count:
+        raise ValueError(f"{path}: no row can be used; {first}")
+    warnings.warn(f"{path}: {len(book.faults)} of {count} rows cannot be used; {first}", stacklevel=1)
+
+
+def _unanswered(book: BookTable, name: str) -> np.ndarray:
+    """An added column as it stands before the work: NaN, or the reasons for the rows that are left out."""
+    if not name.endswith("reason"):
+        return np.full(book.sheet.lines.size, np.nan)
+    reasons = np.full(book.sheet.lines.size, "", object)
+    reasons[list(book.faults)] = list(book.faults.values())
+    return reasons
 
 
 @contextlib.contextmanager

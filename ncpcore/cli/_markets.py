@@ -1,21 +1,22 @@
-"""Gives each row of a book its market, from the files of dividends and rates."""
+"""Gives each row of a book its market, from the files of dividends, rates and borrow."""
 
 import argparse
 import re
 import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ncpcore._support.day_count import Times, shifts_of_plain_dates, warn_if_paid_today
-from ncpcore._support.types import Array, Indices
+from ncpcore._support.types import Indices
 from ncpcore.american import Curve
 from ncpcore.io._book import BookTable
-from ncpcore.io._market import Dividends, read_curve, read_dividends
+from ncpcore.io._market import BORROW, CURVE, Dividends, Rates, read_curves, read_dividends
 from ncpcore.io._sheet import Conventions
 
+_Own = TypeVar("_Own", Dividends, Rates)
 _NONE = Dividends("", Times.of_years(np.empty(0)), np.empty(0))
 
 
@@ -26,66 +27,82 @@ def _spellings(name: str) -> set[str]:
 
 
 def _warn_of_unmatched(
-    names: Mapping[str, str], dividends: Mapping[str | None, Dividends], path: Path
+    names: Mapping[str, str], given: Mapping[str | None, _Own], path: Path, what: str
 ) -> None:
     """`names` are the book's, by their lower case. Many pay nothing, so only a near miss is suspect."""
     spare = {
-        word: own.name for key, own in dividends.items() if key not in names for word in _spellings(own.name)
+        word: own.name for key, own in given.items() if key not in names for word in _spellings(own.name)
     }
     near = [
         (name, spare[min(alike, key=lambda word: -len(word))])
         for key, name in names.items()
-        if key not in dividends and (alike := _spellings(name) & spare.keys())
+        if key not in given and (alike := _spellings(name) & spare.keys())
     ]
     for name, other in near:
-        warnings.warn(f"{name} gets no dividend, since {path} names only {other}", stacklevel=1)
-    if dividends and names and not (near or names.keys() & dividends.keys()):
-        warnings.warn(f"{path} names none of the book's underlyings, so no dividend is paid", stacklevel=1)
+        warnings.warn(f"{name} gets no {what}, since {path} names only {other}", stacklevel=1)
+    if given and names and not (near or names.keys() & given.keys()):
+        warnings.warn(f"{path} names none of the book's underlyings, so no {what} is paid", stacklevel=1)
 
 
-def _by_underlying(
-    book: BookTable, dividends: Mapping[str | None, Dividends], path: Path
-) -> Iterator[tuple[Indices, Dividends]]:
-    every, cells = np.arange(book.sheet.lines.size), book.underlyings()
+def _places(book: BookTable, given: Mapping[str | None, _Own], path: Path, what: str) -> Indices:
+    """Each row's place in `given`, or -1 if its underlying has none."""
+    cells = book.underlyings()
     if cells is None:
-        if len(dividends) > 1:
+        if len(given) > 1:
             raise ValueError(
-                f"{path} has the dividends of several underlyings, but the book has no column underlying"
+                f"{path} has the {what}s of several underlyings, but the book has no column underlying"
             )
-        yield every, next(iter(dividends.values()), _NONE)
-        return
+        return np.full(book.sheet.lines.size, len(given) - 1)
     names = {cell.casefold(): cell for cell in dict.fromkeys(cells.tolist())}
-    labels = {key: label for label, key in enumerate(names)}
-    of_rows = np.array([labels[cell.casefold()] for cell in cells.tolist()], dtype=np.intp)
-    if None in dividends and len(labels) > 1:
-        raise ValueError(f"the book has several underlyings, so {path} needs a column underlying too")
-    if None not in dividends and "" in labels:
-        raise ValueError(
-            f"line {book.sheet.lines[np.argmax(of_rows == labels[''])]} of the book names no underlying"
-        )
-    if None not in dividends:
-        _warn_of_unmatched(names, dividends, path)
-    order = np.argsort(of_rows, kind="stable")
-    for name, rows in zip(labels, np.split(order, np.flatnonzero(np.diff(of_rows[order])) + 1), strict=False):
-        yield rows, dividends.get(name, dividends.get(None, _NONE))
+    if None in given:
+        if len(names) > 1:
+            raise ValueError(f"the book has several underlyings, so {path} needs a column underlying too")
+        return np.zeros(cells.size, np.intp)
+    for row in np.flatnonzero(cells == "").tolist():
+        if book.sheet.faults is None:
+            raise ValueError(f"line {book.sheet.lines[row]} of the book names no underlying")
+        book.sheet.reject(row, "underlying", "the cell is empty")
+    _warn_of_unmatched(names, given, path, what)
+    places = {key: place for place, key in enumerate(given)}
+    return np.array([places.get(cell.casefold(), -1) for cell in cells.tolist()], np.intp)
 
 
-def _curve(knots: Times, rates: Array, are_forward: bool, shift: float) -> Curve:
-    times, first = np.unique(knots.shifted(shift), return_index=True)
-    return (Curve if are_forward else Curve.from_zero_rates)(times, rates[first])
+def _alike(rows: Indices, *keys: np.ndarray) -> list[Indices]:
+    """The rows, in groups that agree in all keys."""
+    rows = rows[np.lexsort([key[rows] for key in keys])]
+    is_new = np.any([np.diff(key[rows]) != 0 for key in keys], axis=0)
+    return np.split(rows, np.flatnonzero(is_new) + 1) if rows.size else []
+
+
+def _curve(rates: Rates, shift: float, added: float = 0.0) -> Curve:
+    times, first = np.unique(rates.times.shifted(shift), return_index=True)
+    return (Curve if rates.are_forward else Curve.from_zero_rates)(times, rates.values[first] + added)
 
 
 def markets(
     options: argparse.Namespace, book: BookTable, conventions: Conventions
 ) -> Iterator[tuple[Indices, dict[str, Any]]]:
-    """Rows of the book, and the arguments that the other files give them."""
-    curve = None if options.curve is None else read_curve(options.curve, conventions)
-    groups: list[tuple[Indices, Dividends]] = [(np.arange(book.sheet.lines.size), _NONE)]
+    """The book's sound rows in groups, and the arguments that the other files give each."""
+    count = book.sheet.lines.size
+    rates = None if options.curve is None else read_curves(options.curve, CURVE, conventions)[None]
+    schedules, schedule_of = [_NONE], np.full(count, -1)
     if options.dividends is not None:
-        groups = list(_by_underlying(book, read_dividends(options.dividends, conventions), options.dividends))
-    for rows, (_, times, amounts) in groups:
+        dividends = read_dividends(options.dividends, conventions)
+        schedules = [*dividends.values(), _NONE]
+        schedule_of = _places(book, dividends, options.dividends, "dividend")
+    borrows, borrow_of, yields = [], np.full(count, -1), np.zeros(count)
+    if options.borrow is not None:
+        curves = read_curves(options.borrow, BORROW, conventions)
+        borrows, borrow_of = list(curves.values()), _places(book, curves, options.borrow, "borrow")
+        yields = np.where(borrow_of < 0, 0, book.arguments.get("dividend_yield", 0.0))
+    for rows in _alike(np.delete(np.arange(count), list(book.faults)), schedule_of, borrow_of, yields):
+        (_, times, amounts), borrow = schedules[schedule_of[rows[0]]], borrow_of[rows[0]]
         warn_if_paid_today(times, conventions.clock, stacklevel=1)
         shifts = shifts_of_plain_dates(book.expiries.picked(rows), conventions.clock, times)
         for shift in np.unique(shifts).tolist():
             market: dict[str, Any] = {"dividends": np.column_stack([times.shifted(shift), amounts])}
-            yield rows[shifts == shift], market | ({} if curve is None else {"rate": _curve(*curve, shift)})
+            if rates is not None:
+                market["rate"] = _curve(rates, shift)
+            if borrow >= 0:
+                market["dividend_yield"] = _curve(borrows[borrow], shift, yields[rows[0]])
+            yield rows[shifts == shift], market

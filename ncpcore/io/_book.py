@@ -19,6 +19,7 @@ from ncpcore.io._sheet import Conventions, Layout, Sheet, read_sheet
 from ncpcore.io._writing import csv_text
 
 CONTRACT = ("kind", "spot", "strike", "expiry")
+QUOTES = ("price", "bid", "ask")
 KINDS = {"put": "put", "p": "put", "call": "call", "c": "call"}
 SYNONYMS = {"volatility": "vol", "divyield": "dividend_yield", "expirydate": "expiry"}
 NO_QUOTE = dict.fromkeys(
@@ -48,9 +49,18 @@ class BookFile:
 
 
 class BookTable:
-    """`needs` are the columns besides the contract's: some of rate, vol and price."""
+    """`needs` are the columns besides the contract's: some of rate, vol and `QUOTES`.
 
-    def __init__(self, path: str | PathLike[str], needs: Collection[str], conventions: Conventions) -> None:
+    If it `spares` the other rows, `faults` says why a row could not be read.
+    """
+
+    def __init__(
+        self,
+        path: str | PathLike[str],
+        needs: Collection[str],
+        conventions: Conventions,
+        spares: bool = False,
+    ) -> None:
         required = (*CONTRACT, *needs)
         spellings = {name.replace("_", ""): name for name in (*required, "dividend_yield")}
         spellings |= {word: name for word, name in SYNONYMS.items() if name in spellings.values()}
@@ -58,10 +68,11 @@ class BookTable:
         self.arguments: dict[str, Any] = {}
         with naming(path):
             self.sheet = sheet = read_sheet(path, layout, conventions)
+            sheet.faults = {} if spares else None
             self.header, self.columns = list(sheet.header), list(sheet.columns)
             self.expiries, written = sheet.times("expiry")
             for row in np.flatnonzero(self.expiries.years < 0).tolist():
-                raise sheet.refuse(row, "expiry", f"{written[row]} is before today")
+                sheet.reject(row, "expiry", f"{written[row]} is before today")
             for k, name in enumerate(sheet.names):
                 if name is not None:
                     values = self.expiries.years if name == "expiry" else _read_column(sheet, name)
@@ -71,6 +82,9 @@ class BookTable:
                 check_vol_is_no_volume(sheet, self.arguments["vol"])
             if (styles := exercise_styles(sheet)) is not None:
                 self.arguments["exercise"] = styles
+        self.faults = {} if sheet.faults is None else sheet.faults
+        if self.faults:
+            self.columns = list(map(_with_unread_cells, self.columns, sheet.columns))
         warn_of_unused(sheet)
         warn_if_expiring_today(self.expiries, conventions.clock, stacklevel=4)
 
@@ -78,6 +92,12 @@ class BookTable:
         """The column's cells, under any of its usual names."""
         titles = [cell.lower() for cell in self.sheet.header]
         return next((self.sheet.columns[titles.index(name)] for name in UNDERLYING if name in titles), None)
+
+
+def _with_unread_cells(values: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """NaN and "" stand in for what could not be read."""
+    is_unread = np.isnan(values) if values.dtype.kind == "f" else values == ""
+    return np.where(is_unread, cells.astype(object), values.astype(object))
 
 
 def _kind(cell: str) -> str:
@@ -88,9 +108,9 @@ def _kind(cell: str) -> str:
 
 def _read_column(sheet: Sheet, name: str) -> np.ndarray:
     if name == "kind":
-        return np.array(sheet.convert(name, _kind), dtype="U4")
-    blanks = {"price": NO_QUOTE, "dividend_yield": {"": 0.0}}.get(name)
-    is_share, signed = name in ("rate", "vol", "dividend_yield"), name in ("rate", "dividend_yield", "price")
+        return np.array(sheet.convert(name, _kind, stand_in=""), dtype="U4")
+    blanks = NO_QUOTE if name in QUOTES else {"dividend_yield": {"": 0.0}}.get(name)
+    is_share, signed = name in ("rate", "vol", "dividend_yield"), name in ("rate", "dividend_yield", *QUOTES)
     return sheet.numbers(name, is_share=is_share, signed=signed, blanks=blanks)
 
 

@@ -1,16 +1,16 @@
-"""Files of cash dividends and of interest rates."""
+"""Files of cash dividends, of interest rates and of borrow."""
 
-import re
 import warnings
+from dataclasses import replace
 from os import PathLike
 from typing import NamedTuple
 
 import numpy as np
 
 from ncpcore._support.day_count import Times
-from ncpcore._support.types import Array
+from ncpcore._support.types import Array, Indices
 from ncpcore.io._limits import FileError, naming
-from ncpcore.io._sheet import Conventions, Layout, read_sheet
+from ncpcore.io._sheet import Conventions, Layout, Sheet, read_sheet
 
 UNDERLYING = dict.fromkeys(("underlying", "ticker", "symbol"), "underlying")
 _WHEN = ("date", "time", "t", "years", "days", "day")
@@ -32,6 +32,22 @@ CURVE = Layout(
     numeric=("date", "rate"),
     header_is_optional=True,
 )
+BORROW = replace(
+    CURVE,
+    title="a curve of borrow",
+    spellings={
+        **CURVE.spellings,
+        **dict.fromkeys(("borrow", "borrowrate", "borrowfee", "fee", "yield", "forwardborrow"), "rate"),
+        **UNDERLYING,
+    },
+)
+
+
+class Rates(NamedTuple):
+    name: str  # of the underlying, as the file spells it
+    times: Times  # increasing, and after today
+    values: Array
+    are_forward: bool  # or else zero rates
 
 
 class Dividends(NamedTuple):
@@ -45,15 +61,14 @@ def read_dividends(path: str | PathLike[str], conventions: Conventions) -> dict[
     with naming(path):
         sheet = read_sheet(path, DIVIDENDS, conventions)
         times, amounts = sheet.times("date")[0], sheet.numbers("amount")
-        names = sheet.convert("underlying", _name) if "underlying" in sheet else [""] * amounts.size
+        groups = _rows_by_name(sheet)
     if not np.any(times.years >= 0):
         cause = "holds only past dividends" if amounts.size else "holds no dividends"
         warnings.warn(f"{path} {cause}, so none is paid", stacklevel=1)
-    rows: dict[str, tuple[str, list[int]]] = {}
-    for row, name in enumerate(names):
-        rows.setdefault(name.casefold(), (name, []))[1].extend([row] if times.years[row] >= 0 else [])
+    coming = {name: rows[times.years[rows] >= 0] for name, rows in groups.items()}
     return {
-        key or None: Dividends(name, times.picked(own), amounts[own]) for key, (name, own) in rows.items()
+        name.casefold() or None: Dividends(name, times.picked(rows), amounts[rows])
+        for name, rows in coming.items()
     }
 
 
@@ -63,10 +78,21 @@ def _name(cell: str) -> str:
     return cell
 
 
-def read_curve(path: str | PathLike[str], conventions: Conventions) -> tuple[Times, Array, bool]:
-    """Increasing times after today, their rates, and whether those are forward rates and not zero rates."""
+def _rows_by_name(sheet: Sheet) -> dict[str, Indices]:
+    """By each underlying's first spelling; by "" if the file names none."""
+    names = sheet.convert("underlying", _name) if "underlying" in sheet else [""] * sheet.lines.size
+    groups: dict[str, tuple[str, list[int]]] = {}
+    for row, name in enumerate(names):
+        groups.setdefault(name.casefold(), (name, []))[1].append(row)
+    return {name: np.array(rows) for name, rows in groups.values()}
+
+
+def read_curves(
+    path: str | PathLike[str], layout: Layout, conventions: Conventions
+) -> dict[str | None, Rates]:
+    """For each underlying, in lower case; for None if the file names none."""
     with naming(path):
-        sheet = read_sheet(path, CURVE, conventions)
+        sheet = read_sheet(path, layout, conventions)
         times, rates = sheet.times("date")[0], sheet.numbers("rate", is_share=True, signed=True)
         for row in np.flatnonzero(np.abs(rates) >= 1).tolist():
             if "%" not in f"{sheet.title('rate')}{sheet.cells('rate')[row]}":
@@ -74,16 +100,19 @@ def read_curve(path: str | PathLike[str], conventions: Conventions) -> tuple[Tim
                 raise sheet.refuse(
                     row, "rate", f"{rates[row]:g} would be {rates[row]:.0%}; for a percentage, {cure}"
                 )
-        order = np.argsort(times.years, kind="stable")
-        order = order[times.years[order] > 0]
-        if not order.size:
-            raise FileError("the curve has no rate for a time after today")
-        is_repeated = np.diff(times.years[order], prepend=0) == 0
-        for row in order[is_repeated & (np.diff(rates[order], prepend=0) != 0)]:
-            raise sheet.refuse(row, "date", "an earlier line has another rate for the same time")
-        order = order[~is_repeated]
-        return (
-            times.picked(order),
-            rates[order],
-            bool(re.search("forward", sheet.title("rate"), re.IGNORECASE)),
-        )
+        groups = _rows_by_name(sheet) or {"": np.empty(0, np.intp)}
+        return {
+            name.casefold() or None: _rates(sheet, name, rows, times, rates) for name, rows in groups.items()
+        }
+
+
+def _rates(sheet: Sheet, name: str, rows: Indices, times: Times, rates: Array) -> Rates:
+    order = rows[np.argsort(times.years[rows], kind="stable")]
+    order = order[times.years[order] > 0]
+    if not order.size:
+        raise FileError(f"the curve {f'of {name} ' if name else ''}has no rate for a time after today")
+    is_repeated = np.diff(times.years[order], prepend=0) == 0
+    for row in order[is_repeated & (np.diff(rates[order], prepend=0) != 0)]:
+        raise sheet.refuse(row, "date", "an earlier line has another rate for the same time")
+    order = order[~is_repeated]
+    return Rates(name, times.picked(order), rates[order], "forward" in sheet.title("rate").lower())

@@ -17,7 +17,9 @@ _IMPLIED = re.compile(r"\bivs?\b|\bivol\b|\bimpl?(ied)? ?vol")
 _OPEN_INTEREST = re.compile(r"open ?int|\boi\b")
 _ADVICE = {
     r"divid|\bdivs?\b|yield|^q$": "a yield must be named dividend_yield, and cash goes in --dividends",
-    r"borrow|\brepo\b|\bcarry\b|(loan|lending) (fee|rate)": "a borrow must be added to dividend_yield",
+    r"borrow|\brepo\b|\bcarry\b|(loan|lending) (fee|rate)": (
+        "a borrow must be added to dividend_yield, or given with --borrow"
+    ),
     r"barrier|knock": "the options are priced without barriers",
     r"^exp\w* time$": "a time of day must stand in the column expiry, after the date",
 }
@@ -40,7 +42,7 @@ def warn_of_unused(sheet: Sheet) -> None:
 
 
 def check_vol_is_no_volume(sheet: Sheet, vols: np.ndarray) -> None:
-    title, unused = sheet.title("vol"), _unused(sheet)
+    title, unused, vols = sheet.title("vol"), _unused(sheet), vols[~np.isnan(vols)]
     implied = [sheet.header[k] for k, words in unused.items() if _IMPLIED.search(words)]
     are_counts = vols.size > 0 and "volat" not in title.lower() and np.array_equal(vols, np.round(vols))
     if are_counts and implied:
@@ -68,12 +70,9 @@ def exercise_styles(sheet: Sheet) -> np.ndarray | None:
         if words in ("type", "style") and not (held <= STYLES.keys() or held & {"european", *_OTHER_STYLES}):
             continue  # codes for something else
         styles = np.array([STYLES.get(str(cell).lower() or "american", "") for cell in cells])
-        if (styles == "").any():
-            row = int(np.argmax(styles == ""))
-            raise sheet.refuse(row, title, f"{cells[row]!r} is neither american nor european")
-        if found is not None and (styles != found).any():
-            raise sheet.refuse(
-                int(np.argmax(styles != found)), title, "an earlier column gives another style"
-            )
+        for row in np.flatnonzero(styles == "").tolist():
+            sheet.reject(row, title, f"{cells[row]!r} is neither american nor european")
+        for row in () if found is None else np.flatnonzero(styles != found).tolist():
+            sheet.reject(row, title, "an earlier column gives another style")
         found = styles
     return found

@@ -70,6 +70,8 @@ class Sheet:
         self.header, self.columns, self.lines, self.conventions = header, columns, lines, conventions
         self.is_from_workbook = not delimiter
         self.names = [layout.name_of(cell) for cell in header]
+        # If set, a bad cell costs only its row, and this maps each such row to its first fault.
+        self.faults: dict[int, str] | None = None
         numeric = (column for name, column in zip(self.names, columns, strict=True) if name in layout.numeric)
         cells = (
             cell
@@ -92,16 +94,24 @@ class Sheet:
     def refuse(self, row: int, name: str, cause: Any) -> FileError:
         return FileError(f"line {self.lines[row]}, column {name}: {cause}")
 
-    def convert(self, name: str, read: Callable[[str], Any]) -> list[Any]:
+    def reject(self, row: int, name: str, cause: Any) -> None:
+        if self.faults is None:
+            raise self.refuse(row, name, cause)
+        self.faults.setdefault(row, f"column {name}: {cause}")
+
+    def convert(self, name: str, read: Callable[[str], Any], stand_in: Any = np.nan) -> list[Any]:
         """Each distinct cell is read once. `read` raises ValueError with the cause."""
         column = self.cells(name)
         cells = column.tolist() if column.dtype == object else [f"{x:.17g}" for x in column.tolist()]
-        known = dict.fromkeys(cells)
+        known, causes = dict.fromkeys(cells, stand_in), {}
         for cell in known:
             try:
                 known[cell] = read(cell)
             except (ValueError, OverflowError) as error:
-                raise self.refuse(cells.index(cell), name, error) from None
+                causes[cell] = str(error)
+        for row, cell in enumerate(cells if causes else ()):
+            if cell in causes:
+                self.reject(row, name, causes[cell])
         return list(map(known.__getitem__, cells))
 
     def _number(self, name: str, cell: str, *, is_share: bool = False, signed: bool = False) -> float:
@@ -174,7 +184,8 @@ class Sheet:
             typed = TypedCell.of(_dates.written(date), date, "yyyy-mm-dd" if is_plain else "yyyy-mm-dd hh:mm")
             return float(years), True, bool(is_plain), typed
 
-        years, is_date, is_plain, written = np.array(self.convert(name, read), dtype=object).reshape(-1, 4).T
+        found = self.convert(name, read, stand_in=(0.0, False, False, ""))
+        years, is_date, is_plain, written = np.array(found, dtype=object).reshape(-1, 4).T
         return Times(years.astype(np.float64), is_date.astype(bool), is_plain.astype(bool)), written.copy()
 
 
