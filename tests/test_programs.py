@@ -44,6 +44,10 @@ def test_two_assets_agree_with_one():
     assert float(output_of("two_asset_option").split()[-1]) < 2e-3
 
 
+def test_the_convertible_bond_agrees_with_a_tree():
+    assert float(output_of("convertible_bond").split()[-1]) < 5e-3
+
+
 def test_calibration_recovers_the_costs():
     assert float(output_of("calibration").split()[-1]) < 1e-5
 
