@@ -1,9 +1,11 @@
 """A convertible bond between two obstacles, by `obstacle_steps`, beside a binomial tree.
 
-The holder may convert, or put the bond back: that is the lower obstacle. The issuer may call it, whereupon the
-holder may still convert: that is the upper one. At a default, stock and bond become worthless. The model is
-that of Ayache, Forsyth and Vetzal, "Valuation of convertible bonds with credit risk" (2003).
+The holder may convert, or put the bond back: that is the lower obstacle. The issuer may call it, whereupon
+the holder may still convert: that is the upper one. At a default, stock and bond become worthless. The model
+is that of Ayache, Forsyth and Vetzal, "Valuation of convertible bonds with credit risk" (2003).
 """
+
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -44,14 +46,15 @@ def generator(spots: np.ndarray) -> sp.csr_array:
 def by_obstacle_steps(spacing: float = 0.1, steps: int = 200) -> float:
     spots = np.arange(0, 6 * SPOT, spacing)
     operator, left = generator(spots), np.linspace(0, PERIOD, steps + 1)
+
+    def most(period: int, time_left: float) -> np.ndarray:
+        return bounds(spots, period, PERIOD - time_left)[1]
+
     values = np.full(spots.size, FACE)
     for period in reversed(range(PERIODS)):
+        at_end = before_period(values, spots, period + 1)
         *_, (_, values) = american.obstacle_steps(
-            operator,
-            SHARES * spots,
-            left,
-            before_period(values, spots, period + 1),
-            upper=lambda time_left, period=period: bounds(spots, period, PERIOD - time_left)[1],
+            operator, SHARES * spots, left, at_end, upper=partial(most, period)
         )
     return float(np.interp(SPOT, spots, values))
 

@@ -18,13 +18,14 @@ from ncpcore._support.labels import labels_of, warn_if_labels_disagree
 from ncpcore._support.types import Array, Mask
 from ncpcore.american._book import Book, Term
 from ncpcore.american._dates import Today, has_dates, times_of
-from ncpcore.american._models import Curve, Merton, Model
+from ncpcore.american._models import Curve, Dividend, Merton, Model
 from ncpcore.american._screen import STRICT, Screen, is_missing
 
 # From here up, a value was more probably meant as a percentage.
 SUSPICIOUS = {"vol": 5.0, "rate": 1.0, "dividend_yield": 1.0}
 # exp(rate * expiry) must stay far inside the range of a float.
 LARGEST_EXPONENT = 200.0
+LEAST_KEPT = 1e-12
 
 
 def _is_call(kind: Any, screen: Screen) -> Mask:
@@ -84,21 +85,43 @@ def _listed(value: Any) -> Any:
 
 
 def _dividends(dividends: Any, today: Today | None) -> tuple[Times, Array]:
+    """The times, and a row of (cash, proportion) for each."""
     is_series = hasattr(dividends, "items") and not hasattr(dividends, "columns")
     if isinstance(dividends, Mapping) or (is_series and has_dates(list(dividends.keys()))):
         dividends = dividends.items()
     dividends = () if dividends is None else _listed(dividends)
+    dividends, proportions = _as_pairs([dividends] if isinstance(dividends, Dividend) else dividends)
     pairs = (
         np.array(dividends, object) if has_dates(dividends) else validate.real_array("dividends", dividends)
     )
     if not pairs.size:
-        return Times.of_years(np.empty(0)), np.empty(0)
+        return Times.of_years(np.empty(0)), np.empty((0, 2))
     if pairs.ndim != 2 or pairs.shape[1] != 2:
         raise ValueError(f"dividends must be a list of (time, amount) pairs, but has shape {pairs.shape}")
     amounts = STRICT.numbers("the amount in dividends", pairs[:, 1])
     times, is_coming = _coming("the time in dividends", pairs[:, 0], today)
-    is_paid = is_coming & (amounts > 0)
-    return times.picked(is_paid), amounts[is_paid]
+    parts = np.column_stack(np.broadcast_arrays(amounts, proportions))
+    is_paid = is_coming & parts.any(axis=1)
+    return times.picked(is_paid), parts[is_paid]
+
+
+def _as_pairs(dividends: Any) -> tuple[Any, Array | float]:
+    """With (time, cash) for each `Dividend`; and the proportions."""
+    if not isinstance(dividends, Sequence) or not any(isinstance(own, Dividend) for own in dividends):
+        return dividends, 0.0
+    return (
+        [(own.time, own.cash) if isinstance(own, Dividend) else own for own in dividends],
+        np.array([own.proportional if isinstance(own, Dividend) else 0 for own in dividends], float),
+    )
+
+
+def _payments(times: Array, parts: Array) -> dict[str, Any]:
+    """A book's fields. Dividends of one time add up."""
+    times, index = np.unique(times, return_inverse=True)
+    cash, proportions = (np.bincount(index, part) for part in parts.T)
+    if np.prod(np.maximum(1 - proportions, 0)) < LEAST_KEPT:
+        raise ValueError("the proportional dividends leave nothing of the spot")
+    return {"dividends": np.column_stack([times, cash]).astype(np.float64), "kept": 1.0 - proportions}
 
 
 def _schedules(
@@ -107,7 +130,7 @@ def _schedules(
     """Which schedule of dividends each option has, and the schedules."""
     if underlying is None:
         if isinstance(dividends, Mapping) and any(
-            np.ndim(np.array(_listed(own), object)) for own in dividends.values()
+            isinstance(own, Dividend) or np.ndim(np.array(_listed(own), object)) for own in dividends.values()
         ):
             raise ValueError("dividends holds a schedule for each name, so give underlying as well")
         return np.zeros((), np.intp), [_dividends(dividends, today)]
@@ -241,10 +264,9 @@ def make_book(
     more |= {"exercise": is_american, "underlying": labels}
 
     def market(shift: float, has_american_exercise: bool, label: float) -> dict[str, Any]:
-        paid_at, amounts = schedules[int(label)]
-        times, index = np.unique(paid_at.shifted(shift), return_inverse=True)
+        paid_at, parts = schedules[int(label)]
         return {
-            "dividends": np.column_stack([times, np.bincount(index, amounts)]).astype(np.float64),
+            **_payments(paid_at.shifted(shift), parts),
             "exercise_dates": None if has_american_exercise else np.unique(dates.shifted(shift)),
             **{
                 name: _term(name, term, today, shift)

@@ -1,5 +1,6 @@
 """A checked, flattened set of options."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -40,6 +41,8 @@ class Book:
     method: str = "auto"
     # If some rows could not be read: why, or "". Those count as expired.
     reasons: np.ndarray | None = None
+    # The share of the spot that each of `dividends` leaves, ahead of its amount.
+    kept: Array | float = 1.0
 
     def __len__(self) -> int:
         return self.spot.size
@@ -89,16 +92,31 @@ class Book:
         return rate, dividend_yield, vol
 
     def log_growth(self, t: float) -> float:
-        """Of one option's forward price up to t."""
-        return integral(self.rate, t) - integral(self.dividend_yield, t)
+        """Of one option's forward price up to t, without cash dividends and today's."""
+        gap = SAME_TIME * self.expiry.item()
+        return (
+            integral(self.rate, t)
+            - integral(self.dividend_yield, t)
+            + math.log(self.kept_between(math.ulp(0), t + gap))
+        )
+
+    def _is_between(self, start: float, end: float) -> Mask:
+        return (self.dividends[:, 0] >= start) & (self.dividends[:, 0] <= end)
 
     def paid_between(self, start: float, end: float) -> float:
-        times, amounts = self.dividends.T
-        return float(amounts[(times >= start) & (times <= end)].sum())
+        return float(self.dividends[self._is_between(start, end), 1].sum())
+
+    def kept_between(self, start: float, end: float) -> float:
+        return float(np.where(self._is_between(start, end), self.kept, 1).prod())
+
+    def payments(self) -> Array:
+        """Rows (time, amount, kept)."""
+        return np.column_stack([self.dividends, np.broadcast_to(self.kept, len(self.dividends))])
 
     def after_todays_dividend(self) -> "Book":
-        spot = np.maximum(self.spot - self.paid_between(0.0, 0.0), 0)
-        return replace(self, spot=spot, dividends=self.dividends[self.dividends[:, 0] > 0])
+        spot = np.maximum(self.kept_between(0.0, 0.0) * self.spot - self.paid_between(0.0, 0.0), 0)
+        later = self.payments()[self.dividends[:, 0] > 0]
+        return replace(self, spot=spot, dividends=later[:, :2], kept=later[:, 2])
 
     def off_zero(self, share: float) -> "Book":
         """With each spot and strike at least that share of the other."""

@@ -24,7 +24,7 @@ def compile_terms(book: Book, tol: float | None) -> CompiledBook:
         else:
             column[:] = term
     compiled.add_all(columns, tol or 0.0)
-    compiled.set_dividends(book.dividends.tolist())
+    compiled.set_dividends(book.payments().tolist())
     if book.exercise_dates is not None:
         compiled.set_exercise_dates(book.exercise_dates.tolist())
     if book.method == "stepping":

@@ -12,7 +12,7 @@ from ncpcore._support.types import Array
 from ncpcore.american._book import SAME_TIME, Book
 from ncpcore.american._heston_grid import first_derivative, half_second_derivative, interpolate
 from ncpcore.american._heston_march import HestonMarch, State
-from ncpcore.american._refinement import DELTA, ERROR, PRICE, Greek, extrapolate
+from ncpcore.american._refinement import DELTA, ERROR, GAMMA, PRICE, Greek, extrapolate
 
 FINEST_LEVEL = 4
 RATE_STEP = 1e-6
@@ -125,6 +125,9 @@ def price(whole: Book, tol: float | None) -> Array:
     )
     table[PRICE] += table[DELTA] * (paid.spot - book.spot)
     table[ERROR] += book.strike - paid.strike
+    kept = whole.kept_between(0.0, 0.0)
+    table[DELTA] *= kept
+    table[GAMMA] *= kept**2
     is_exercised = (table[HELD] > 0.5) & (np.abs(table[PRICE] - paid.intrinsic) <= tols)
     table[PRICE, is_exercised] = paid.intrinsic[is_exercised]
     return table[: ERROR + 1]
@@ -135,7 +138,7 @@ def differentiate(whole: Book, tol: float | None, greek: Greek) -> Array:
     is_tight = tol is not None and len(book) and tol < DEFAULT_TOL * book.strike.min() / 4
     level = 3 if is_tight else 2
     if greek == Greek.VANNA_AND_VOLGA:
-        return _solve(book, level)[[VANNA, VOLGA]]
+        return _solve(book, level)[[VANNA, VOLGA]] * [[whole.kept_between(0.0, 0.0)], [1]]
 
     def slopes(own_level: int) -> Array:
         table, moved = _solve(book, own_level), _solve(book, own_level, rate_shift=RATE_STEP)

@@ -92,13 +92,17 @@ class HestonMarch:
         self.splitting = Splitting(self.grid)
 
     def factors(self, t: float) -> tuple[float, float]:
-        """What money at t grows to by the expiry, and the spot over the forward price."""
+        """What money at t grows to by the expiry, and the spot, after any dividend, over the forward."""
         rate, carry = (
             float(integral(term, self.expiry) - integral(term, t))
             for term in (self.option.rate, self.option.dividend_yield)
         )
         rate += self.rate_shift * (self.expiry - t)
-        return math.exp(rate), math.exp(carry - rate)
+        gap = SAME_TIME * self.expiry
+        return math.exp(rate), math.exp(carry - rate) / self.option.kept_between(t + gap, self.expiry + gap)
+
+    def _kept(self, t: float) -> float:
+        return self.option.kept_between(t - SAME_TIME * self.expiry, t + SAME_TIME * self.expiry)
 
     def _paid(self, t: float) -> Array:
         """For each march, or one zero for all."""
@@ -113,7 +117,7 @@ class HestonMarch:
         s = self.grid.spots
         payoff = self.sign * (1 - np.maximum(s - paid, 0))
         if self.is_american:
-            payoff = np.maximum(payoff, self.sign * (1 - s))
+            payoff = np.maximum(payoff, self.sign * (1 - s / self._kept(self.expiry)))
         return self._at_rest(smoothed_maximum(payoff, 0 * s))
 
     def _before_event(self, state: State, t: float, paid: float) -> State:
@@ -125,6 +129,7 @@ class HestonMarch:
             values = smoothed_maximum(values, payoff)
         if paid:
             values = self.grid.sample(values, np.broadcast_to(np.maximum(s - paid / ratio, 0), values.shape))
+        payoff = growth * self.sign * (1 - ratio / self._kept(t) * s)
         return self._at_rest(smoothed_maximum(values, payoff) if self.is_american else values)
 
     def _stage_ends(self) -> list[float]:

@@ -12,7 +12,7 @@ from ncpcore._support.types import Array
 from ncpcore.american._arguments import is_one_plain_option, is_plain_market, make_book
 from ncpcore.american._book import Book
 from ncpcore.american._compiled import compile_terms
-from ncpcore.american._models import Curve
+from ncpcore.american._models import Curve, Dividend
 from ncpcore.american._pricing import CHUNK
 from ncpcore.american._screen import with_gaps
 
@@ -77,7 +77,7 @@ def implied_vol(
     *,
     rate: ArrayLike | Curve,
     dividend_yield: ArrayLike | Curve = 0.0,
-    dividends: Sequence[tuple[Any, float]] | Mapping[Any, Any] = (),
+    dividends: Sequence[tuple[Any, float] | Dividend] | Mapping[Any, Any] = (),
     tol: float | None = None,
     today: Any = None,
     exercise: str | Sequence[Any] | ArrayLike = "american",

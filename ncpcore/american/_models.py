@@ -83,6 +83,19 @@ class Curve:
 
 
 @dataclass(frozen=True)
+class Dividend:
+    """For `dividends`. At `time`, which may be a date, the spot S becomes (1 - proportional) S - cash."""
+
+    time: Any
+    cash: float = 0.0
+    proportional: float = 0.0
+
+    def __post_init__(self) -> None:
+        validate.number("cash", self.cash, "[0, inf)")
+        validate.number("proportional", self.proportional, "[0, 1)")
+
+
+@dataclass(frozen=True)
 class Heston:
     """The variance follows dv = kappa (theta - v) dt + sigma sqrt(v) dW from v0, with correlation rho."""
 

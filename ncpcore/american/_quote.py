@@ -13,7 +13,7 @@ from ncpcore._support.executors import check_executor
 from ncpcore._support.types import Array
 from ncpcore.american._arguments import is_one_plain_option, is_plain_market, make_book
 from ncpcore.american._book import Book
-from ncpcore.american._models import Curve, Model
+from ncpcore.american._models import Curve, Dividend, Model
 from ncpcore.american._pricing import DOUBTFUL, differentiate_book, price_book, warn_of_error
 from ncpcore.american._refinement import Greek
 from ncpcore.american._surface import Boundary, Surface, boundary, surface
@@ -147,7 +147,7 @@ def price(
     rate: ArrayLike | Curve,
     vol: ArrayLike | Curve | None = None,
     dividend_yield: ArrayLike | Curve = 0.0,
-    dividends: Sequence[tuple[Any, float]] | Mapping[Any, Any] = (),
+    dividends: Sequence[tuple[Any, float] | Dividend] | Mapping[Any, Any] = (),
     model: Model | None = None,
     tol: float | None = None,
     executor: Any = None,
@@ -168,8 +168,8 @@ def price(
         In years, never rounded; or dates, with `today`.
     rate, vol, dividend_yield : array_like or Curve
         Continuously compounded and yearly; 20% is 0.2.
-    dividends : sequence of (time, amount)
-        Cash dividends, the same for all options. The spot drops by the amount, but not below zero. One
+    dividends : sequence of (time, amount) or Dividend
+        The same for all options. The spot drops by the amount, but not below zero. One
         paid at the expiry counts.
     model : Heston, Merton or LocalVol, optional
         In place of `vol`.

@@ -70,16 +70,19 @@ def _marched_levels(option: Book, reach: float) -> list[Level]:
 def _time_levels(option: Book, reach: float = 0.0) -> list[Level]:
     """From today to the expiry. The grid spans at least `reach` in the logarithm.
 
-    Just before a dividend, to hold on is worth what it is just after, at a spot lower by the amount.
+    Just before a dividend, to hold on is worth what it is just after, at the lower spot.
     """
     marched, expiry, levels = _marched_levels(option, reach), option.expiry.item(), []
     spots = np.union1d(marched[-1].spots, option.strike)
     marched.append(Level(expiry, spots, np.maximum(option.sign * (option.strike - spots), 0)))
     for level in marched:
-        paid = option.paid_between(level.time - SAME_TIME * expiry, level.time + SAME_TIME * expiry)
-        if paid:
-            levels.append(Level(level.time * (1 - JUST_BEFORE), level.spots + paid, level.values, True))
-        if level.time > 0 or not paid:
+        instant = level.time - SAME_TIME * expiry, level.time + SAME_TIME * expiry
+        paid, kept = option.paid_between(*instant), option.kept_between(*instant)
+        if pays := paid > 0 or kept < 1:
+            levels.append(
+                Level(level.time * (1 - JUST_BEFORE), (level.spots + paid) / kept, level.values, True)
+            )
+        if level.time > 0 or not pays:
             levels.append(level)
     return levels
 

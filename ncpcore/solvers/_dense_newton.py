@@ -44,6 +44,16 @@ class DenseNewton(Solver):
         if self.domain is not None and not (isinstance(self.domain, tuple | list) and len(self.domain) == 2):
             raise TypeError(f"domain must be a pair of bounds, not {self.domain!r}")
 
+    def _settings(self) -> tuple[bytes, ...]:
+        """A dataclass could neither compare arrays nor hash them."""
+        return tuple(np.asarray(bound, float).tobytes() for bound in self.domain or ())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, DenseNewton) and self._settings() == other._settings()
+
+    def __hash__(self) -> int:
+        return hash(self._settings())
+
     def check(self, run: Run) -> None:
         region = run.region
         has_set = region.is_box or (region.compiled is not None and self.domain is None)

@@ -59,7 +59,7 @@ struct Timetable {
 struct Batch {
     int options;
     const double *signs, *widths;  // 1 for a put and -1 for a call
-    // The payoff is level * raised - slope * shape * steepened: a dividend at the expiry moves the strike.
+    // The payoff is level * raised - slope * shape * steepened: a dividend at the expiry moves it.
     const double *raised, *steepened;
     const double *log_levels, *log_slopes;  // a row for the start of each stage, and one for each step
     // A row for each stage: its dividend as a share of the spot at x = 0, and the logarithm by which that

@@ -64,10 +64,12 @@ private:
         boundary[g].is_rough = table.exercise == ncp::BETWEEN_BOUNDARIES;
         set_shape(g, table.stages[0].zoom);
         set_obstacle(0, g);
-        const vec level = worthless[g] = obstacle[g].level, raised = level * lanes(batch.raised, 0, g);
+        const vec level = obstacle[g].level, raised = level * lanes(batch.raised, 0, g);
+        worthless[g] = min(level, raised);
         const vec slope = obstacle[g].slope * lanes(batch.steepened, 0, g);
         for (int i = 0; i < n; ++i) u[i][g] = old[i][g] = vec{};
         take_maximum(n, column(u, g), [&](int i) { return raised - slope * shape[i][g]; });
+        boundary[g].is_rough |= any_below(slope, obstacle[g].slope);
         if (!any_below(level, raised)) return;
         boundary[g].is_rough = true;
         // The spot cannot fall below zero.

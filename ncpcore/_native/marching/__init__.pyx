@@ -27,7 +27,7 @@ cdef extern from "marching/book.hpp" namespace "ncp" nogil:
         double vol, tol
 
     cdef struct Payment:
-        double time, amount
+        double time, amount, kept
 
     cdef cppclass Jumps:
         double intensity, mean, deviation
@@ -133,9 +133,9 @@ cdef class CompiledBook:
     def set_vols(self, times, values):
         set_curve(self.book.market.vol, times, values)
 
-    def set_dividends(self, pairs):
-        for time, amount in pairs:
-            self.book.market.dividends.push_back(Payment(time, amount))
+    def set_dividends(self, payments):
+        for time, amount, kept in payments:
+            self.book.market.dividends.push_back(Payment(time, amount, kept))
 
     def set_exercise_dates(self, times):
         self.book.market.is_american = False

@@ -8,10 +8,11 @@
 
 namespace ncp {
 
-// The logarithm of the spot at the grid's middle, over today's and without dividends. The grid follows the
-// median; under local volatility, which moves that, it follows the forward.
+// The logarithm of the spot at the grid's middle, over today's and without cash dividends. The grid follows
+// the median; under local volatility, which moves that, it follows the forward.
 inline double log_growth(const Option& o, const Market& market, double t) {
-    const double carry = market.rate.integral(t, o.rate) - market.yield.integral(t, o.yield);
+    const double carry =
+        market.rate.integral(t, o.rate) - market.yield.integral(t, o.yield) - market.fallen(o, t);
     return carry - market.jumps.compensation() * t -
            (market.local ? 0 : o.sign() * market.variance(o, t) / 2);
 }
@@ -30,7 +31,7 @@ struct Cohort {
 
     Cohort(const Option& o, const Market& market) {
         for (double time : breaks(o, market)) breaks_key = 31 * breaks_key + std::hash<double>()(time);
-        const bool has_events = market.paid_if(market.is_within, o) > 0 || market.has_dates_in_life(o) ||
+        const bool has_events = market.paid_if(market.is_within, o).pays() || market.has_dates_in_life(o) ||
                                 market.vol.varies_before(o.expiry) || breaks_key;
         if (has_events || market.has_model() || market.least_width > 0) expiry = o.expiry;
         is_call = market.has_model() && o.is_call;
@@ -113,7 +114,7 @@ private:
         const double after = std::nextafter(t, HUGE_VAL),
                      reach = market.has_model() ? HUGE_VAL : DEVIATIONS * std::sqrt(market.variance(o, t));
         const double lowest = o.is_call ? o.strike / (o.spot * std::exp(log_growth(o, market, t)))
-                                        : (o.spot - market.paid_if(market.is_within, o)) *
+                                        : (o.spot - market.paid_if(market.is_within, o).amount) *
                                               std::exp(log_growth(o, market, t)) / o.strike;
         const double deepest = std::max(lowest * std::exp(-reach), 0.0);
         const auto loss = [&](double time, double moneyness) {
@@ -138,7 +139,7 @@ private:
         const double log_strike = std::log(o.strike / o.spot) - log_growth(o, market, o.expiry);
         double paid = 0, total = 0;
         int count = 0;
-        for (const auto [time, amount] : market.dividends) {
+        for (const auto [time, amount, kept] : market.dividends) {
             if (!market.is_within(time, o)) continue;
             paid += amount / o.spot * std::exp(-log_growth(o, market, time));
             const bool is_widened = ++count >= widened_from || market.has_model();
@@ -194,7 +195,7 @@ private:
                      reach = std::exp(DEVIATIONS * std::min(width, LARGEST_WIDTH));
         double paid = 0, needed = width;
         int count = 0;
-        for (const auto [time, amount] : market.dividends) {
+        for (const auto [time, amount, kept] : market.dividends) {
             if (!market.is_within(time, o)) continue;
             ++count;
             paid += amount / o.spot * std::exp(-log_growth(o, market, time));

@@ -91,12 +91,12 @@ inline Value certain_value(const Option& o, const Market& market) {
     struct Event {
         double time;
         Kind kind;
-        double amount;
+        double amount, kept = 1;
     };
     std::vector<Event> events{{o.expiry, DATE, 0}};
-    for (const auto [time, amount] : market.dividends)
+    for (const auto [time, amount, kept] : market.dividends)
         if (market.is_within(time, o) || market.is_at_expiry(time, o))
-            events.push_back({market.is_within(time, o) ? time : o.expiry, DIVIDEND, amount});
+            events.push_back({market.is_within(time, o) ? time : o.expiry, DIVIDEND, amount, kept});
     for (double time : market.exercise_dates)
         if (market.is_within(time, o)) events.push_back({time * (1 + market.SAME_TIME / 2), DATE, 0});
     for (const Curve* curve : {&market.rate, &market.yield})
@@ -126,7 +126,8 @@ inline Value certain_value(const Option& o, const Market& market) {
         share *= std::exp(-yield * length);
         slope *= std::exp(-yield * length);
         if (market.is_american) consider(cash, 1);
-        share = std::max(share - event.amount * discount, 0.0);
+        share = std::max(event.kept * share - event.amount * discount, 0.0);
+        slope *= event.kept;
         if (share == 0 && event.amount > 0) slope = 0;
         if (market.is_american || event.kind == DATE) consider(cash, 1);
     }

@@ -37,6 +37,8 @@ public:
         bump_flat(flats, results, active);
         std::sort(active.begin(), active.end());
         refine(std::move(active), results);
+        for (size_t k = 0; k < options.size() && greek == VANNA_AND_VOLGA; ++k)
+            results[k][0] *= market.paid_if(market.is_today, options[k]).kept;
         return results;
     }
 

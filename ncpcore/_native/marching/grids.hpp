@@ -82,8 +82,9 @@ public:
         GridValue unused;
         march(*schedule, &own, 1, scratch.data(), &unused, money.data());
         for (size_t j = 0; j < times.size(); ++j) {
-            const double growth = std::exp(o.is_call ? market.yield.integral(times[j], o.yield)
-                                                     : market.rate.integral(times[j], o.rate));
+            const double growth =
+                std::exp(o.is_call ? market.yield.integral(times[j], o.yield) + market.fallen(o, times[j])
+                                   : market.rate.integral(times[j], o.rate));
             for (size_t k = j * n; k < (j + 1) * n; ++k)
                 money[k] *= growth * (o.is_call ? spots[k] : o.strike);
         }
@@ -156,11 +157,12 @@ private:
         for (int k = 0; k < count; ++k) {
             const Option& o = options[k].option;
             // An American call is exercised just before a dividend at the expiry.
-            const double last_paid = market.paid_if(market.is_at_expiry, o) / o.strike;
+            const Payment last =
+                o.is_call && market.is_american ? Payment{} : market.paid_if(market.is_at_expiry, o);
             signs[k] = o.sign();
             widths[k] = Cohort::base_width(o, market);
-            raised[k] = 1 + (o.is_call ? 0 : last_paid);
-            steepened[k] = 1 + (o.is_call && !market.is_american ? last_paid : 0);
+            raised[k] = o.is_call ? last.kept : 1 + last.amount / o.strike;
+            steepened[k] = o.is_call ? 1 + last.amount / o.strike : last.kept;
             list_obstacles(schedule, o, log_levels + k, log_slopes + k, drops + k, shifts + k);
         }
         // Spare lanes repeat the last option.
@@ -183,18 +185,19 @@ private:
         const bool looks_up = schedule.is_plain && market.varies(o);
         const double rate = o.expiry * (o.rate + (schedule.is_plain && !looks_up ? market.rate.at(0) : 0));
         const double yield = o.expiry * (o.yield + (schedule.is_plain && !looks_up ? market.yield.at(0) : 0));
-        double start = std::log(o.spot / o.strike);
+        double start = std::log(o.spot / o.strike), fallen = 0;
         size_t j = schedule.rows.size();
         schedule.for_payments(o, market, [&](int s, double, double drop, double shift) {
             drops[s * BATCH] = drop;
             shifts[s * BATCH] = shift;
             start += shift;
+            fallen -= schedule.events[s].kept < 1 ? std::log(schedule.events[s].kept) : 0;
             for (int k = 0; k <= schedule.stages[s].steps; ++k) {
                 const Schedule::Row& row = schedule.rows[--j];
                 const double t = row.share * o.expiry;
                 const double of_rate = rate * row.share + (looks_up ? market.rate.integral(t, 0) : row.rate);
                 const double of_yield =
-                    yield * row.share + (looks_up ? market.yield.integral(t, 0) : row.yield);
+                    fallen + yield * row.share + (looks_up ? market.yield.integral(t, 0) : row.yield);
                 log_levels[j * BATCH] = -(o.is_call ? of_yield : of_rate);
                 log_slopes[j * BATCH] = sign * (start - compensation * row.share) -
                                         (o.is_call ? of_rate : of_yield) - spread * row.variance_share;

@@ -72,10 +72,10 @@ private:
     // The European volatility that gives the same time value, on the spot less its dividends.
     void guess(Option o, const Market& market, double price) {
         constexpr double USUAL = 0.3;
-        for (const auto [time, amount] : market.dividends)
+        for (const auto [time, amount, kept] : market.dividends)
             if (market.is_within(time, o) || market.is_at_expiry(time, o))
-                o.spot =
-                    std::max(o.spot - amount * std::exp(-market.rate.integral(time, o.rate)), 0.05 * o.spot);
+                o.spot = std::max(kept * o.spot - amount * std::exp(-market.rate.integral(time, o.rate)),
+                                  0.05 * o.spot);
         Put put = Put::of(o, market);
         put.vol = 0;
         const double own_floor = put.european(put.expiry).price;

@@ -84,8 +84,16 @@ struct Jumps {
     }
 };
 
+// The spot falls to the share `kept` of itself, and then by `amount`.
 struct Payment {
-    double time, amount;
+    double time, amount, kept = 1;
+
+    bool pays() const { return amount > 0 || kept < 1; }
+    void add(const Payment& other) {
+        amount += other.amount;
+        kept *= other.kept;
+    }
+    double spot_after(double spot) const { return std::max(kept * spot - amount, 0.0); }
 };
 
 // Fills variances[step][node] from the times of the steps, the spots there and a shift of the volatility.
@@ -117,13 +125,24 @@ struct Market {
         return !is_today(t, o) && !is_within(t, o) && t <= o.expiry * (1 + SAME_TIME);
     }
 
-    double paid_if(bool (*condition)(double, const Option&), const Option& o) const {
-        double sum = 0;
-        for (const Payment& dividend : dividends) sum += condition(dividend.time, o) ? dividend.amount : 0;
+    Payment paid_if(bool (*condition)(double, const Option&), const Option& o) const {
+        Payment sum{0, 0};
+        for (const Payment& dividend : dividends)
+            if (condition(dividend.time, o)) sum.add(dividend);
         return sum;
     }
 
-    bool pays_in_life(const Option& o) const { return paid_if(is_within, o) + paid_if(is_at_expiry, o) > 0; }
+    // Proportional dividends are point masses of the yield. This is their sum up to t, and at it.
+    double fallen(const Option& o, double t) const {
+        double sum = 0;
+        for (const auto [time, amount, kept] : dividends)
+            if (kept < 1 && is_within(time, o) && time <= t + SAME_TIME * o.expiry) sum -= std::log(kept);
+        return sum;
+    }
+
+    bool pays_in_life(const Option& o) const {
+        return paid_if(is_within, o).pays() || paid_if(is_at_expiry, o).pays();
+    }
     bool has_dates_in_life(const Option& o) const {
         return std::any_of(exercise_dates.begin(), exercise_dates.end(),
                            [&](double t) { return is_within(t, o); });

@@ -22,11 +22,12 @@ inline Value extrapolated(const GridValue& coarse, const GridValue& fine) {
 inline bool keep_within_limits(Value& v, const Option& o, const Market& market) {
     const double rounding = 1e-13 * std::max(o.spot, o.strike), sign = o.sign();
     // Only an American call can be exercised ahead of today's dividend.
+    const Payment todays = market.is_american ? Payment{} : market.paid_if(market.is_today, o);
     Option now = o;
-    if (!market.is_american) now.spot = std::max(o.spot - market.paid_if(market.is_today, o), 0.0);
+    now.spot = todays.spot_after(o.spot);
     const bool is_exercised =
         market.allows_exercise_today(o) && now.intrinsic() > 0 && v.price <= now.intrinsic() + rounding;
-    if (is_exercised) v = {now.intrinsic(), -sign, 0, 0, v.error};
+    if (is_exercised) v = {now.intrinsic(), -sign * todays.kept, 0, 0, v.error};
     v.price = std::max(v.price, 0.0);
     v.delta = -sign * std::max(-sign * v.delta, 0.0) + 0.0;
     v.gamma = std::max(v.gamma, 0.0);
@@ -53,7 +54,7 @@ public:
     Option prepared(Option o) const {
         // As shares of the strike: the range that a tolerance is kept in.
         constexpr double DEFAULT_TOL = 1e-3, TIGHTEST = 1e-10, LOOSEST_DEFAULT = 1e-5;
-        o.spot = std::max(o.spot - market.paid_if(market.is_today, o), 0.0);
+        o.spot = market.paid_if(market.is_today, o).spot_after(o.spot);
         if (!(o.tol > 0))
             o.tol = std::min(DEFAULT_TOL, LOOSEST_DEFAULT * std::max(o.strike, NEARLY_ZERO * o.spot));
         o.tol = std::max(o.tol, TIGHTEST * std::max(o.spot, o.strike));
@@ -106,6 +107,9 @@ public:
         }
         for (size_t k = 0; k < options.size(); ++k) {
             values[k].theta += diffusion_theta(values[k], prepared(options[k]));
+            const double kept = market.paid_if(market.is_today, options[k]).kept;
+            values[k].delta *= kept;
+            values[k].gamma *= kept * kept;
             keep_within_limits(values[k], options[k], market);
         }
         return values;

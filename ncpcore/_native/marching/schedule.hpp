@@ -52,7 +52,7 @@ public:
     void for_payments(const Option& o, const Market& market, Visit visit) const {
         double paid = 0, left = 1;
         for (int s = stages.size() - 1; s >= 0; --s) {
-            const auto [time, amount] = events[s];
+            const auto [time, amount, kept] = events[s];
             const double share = amount > 0 ? amount / o.spot * std::exp(-log_growth(o, market, time)) : 0;
             const double before = std::exchange(left, std::max(1 - (paid += share), LOWEST_SHARE));
             visit(s, left, std::min(share / before, 1e300), share > 0 ? std::log(left / before) : 0);
@@ -112,23 +112,21 @@ private:
         constexpr double STEPS_A_JUMP = 3;
         // Close to today the spot has spread so little that the grid narrows to it.
         constexpr double NARROW = 0.6;
-        struct Event {
-            double time, amount;
-            bool allows_exercise;
+        struct Event : Payment {
+            bool allows_exercise = false;
         };
         std::vector<Event> all;
-        for (const auto [time, amount] : market.dividends) all.push_back({time, amount, false});
-        for (double time : market.exercise_dates) all.push_back({time, 0, true});
-        for (double time : market.restarts) all.push_back({time, 0, false});
-        for (double time : Cohort::breaks(o, market)) all.push_back({time, 0, false});
+        for (const Payment& dividend : market.dividends) all.push_back({dividend});
+        for (double time : market.exercise_dates) all.push_back({{time, 0}, true});
+        for (double time : market.restarts) all.push_back({{time, 0}});
+        for (double time : Cohort::breaks(o, market)) all.push_back({{time, 0}});
         std::stable_sort(all.begin(), all.end(),
                          [](const Event& a, const Event& b) { return a.time < b.time; });
-        std::vector<Event> own{{0, 0, false}};
+        std::vector<Event> own{{{0, 0}}};
         for (const Event& event : all) {
             if (!market.is_within(event.time, o)) continue;
-            if (event.time > own.back().time + market.SAME_TIME * o.expiry)
-                own.push_back({event.time, 0, false});
-            own.back().amount += event.amount;
+            if (event.time > own.back().time + market.SAME_TIME * o.expiry) own.push_back({{event.time, 0}});
+            own.back().add(event);
             own.back().allows_exercise |= event.allows_exercise;
         }
         double end = o.expiry, narrowing = 1;
@@ -147,8 +145,8 @@ private:
             const int count = std::ceil(std::max({COARSEST_STEPS * std::sqrt(share) - 1e-9, by_jumps, 2.0}));
             // A model's operator belongs to one width.
             const double zoom = std::ldexp(narrowing, is_widened || market.has_model() ? cohort.widening : 0);
-            stages.push_back({count << level, zoom, event->amount > 0, event->allows_exercise});
-            events.push_back({event->time, event->amount});
+            stages.push_back({count << level, zoom, event->pays(), event->allows_exercise});
+            events.push_back(*event);
         }
     }
 
