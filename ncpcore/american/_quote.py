@@ -1,13 +1,14 @@
 """`price`, and what it returns."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ncpcore._native.marching import one_option
+from ncpcore._native.marching import CompiledBook, one_option
 from ncpcore._support import validate
 from ncpcore._support.executors import check_executor
 from ncpcore._support.types import Array
@@ -15,7 +16,8 @@ from ncpcore.american._arguments import is_one_plain_option, is_plain_market, ma
 from ncpcore.american._book import Book
 from ncpcore.american._models import Curve, Dividend, Model
 from ncpcore.american._pricing import DOUBTFUL, differentiate_book, price_book, warn_of_error
-from ncpcore.american._refinement import Greek
+from ncpcore.american._refinement import ERROR, PRICE, Greek
+from ncpcore.american._screen import STRICT
 from ncpcore.american._surface import Boundary, Surface, boundary, surface
 
 __all__ = ["Boundary", "Quote", "Surface", "price"]
@@ -49,16 +51,16 @@ class Quote:
 
     @classmethod
     def _of_one(cls, scalars: tuple[Any, ...], tol: float | None) -> "Quote":
-        kind, spot, strike, expiry, rate, dividend_yield, vol = scalars
-        table = one_option(
-            kind == "call", spot, strike, expiry, rate, dividend_yield, vol, tol or 0.0
-        ).price()
         quote = cls.__new__(cls)
         quote._scalars, quote._shape, quote._tol = scalars, (), tol
-        quote.price, quote.delta, quote.gamma, quote.theta, quote.error = table
-        if quote.error > max(DOUBTFUL * spot, DOUBTFUL * strike, tol or 0):
+        quote.price, quote.delta, quote.gamma, quote.theta, quote.error = quote._compiled().price()
+        if quote.error > max(DOUBTFUL * scalars[1], DOUBTFUL * scalars[2], tol or 0):
             warn_of_error(quote.error, 0)
         return quote
+
+    def _compiled(self) -> CompiledBook:
+        kind, spot, strike, expiry, rate, dividend_yield, vol = self._scalars
+        return one_option(kind == "call", spot, strike, expiry, rate, dividend_yield, vol, self._tol or 0.0)
 
     @cached_property
     def _book(self) -> Book:
@@ -106,6 +108,35 @@ class Quote:
     @property
     def volga(self) -> Any:
         return self._vanna_and_volga[1]
+
+    def ladder(self, spots: ArrayLike) -> Array:
+        """The prices at other spots, to the same `tol`.
+
+        It runs along the last axis of `spots` and of the result. Other axes broadcast with the quote's.
+        """
+        if hasattr(self, "_scalars") and (prices := self._plain_ladder(spots)) is not None:
+            return prices
+        rungs = np.atleast_1d(STRICT.numbers("spots", spots))
+        try:
+            rows, rungs = np.broadcast_arrays(np.arange(len(self._book)).reshape(*self._shape, 1), rungs)
+        except ValueError:
+            raise ValueError(
+                f"spots has shape {rungs.shape}, whose leading axes do not fit the quote's {self._shape}"
+            ) from None
+        book = replace(self._book[rows.ravel()], spot=rungs.flatten())
+        return price_book(book, self._tol)[PRICE].reshape(rungs.shape)
+
+    def _plain_ladder(self, spots: Any) -> Array | None:
+        """None where there is anything to convert, to refuse or to warn of."""
+        if type(spots) is not np.ndarray or spots.dtype != np.float64 or spots.ndim != 1:
+            return None
+        if not all(0 <= spot < 1e300 for spot in spots.tolist()):
+            return None
+        compiled = self._compiled()
+        compiled.spread_over(spots.copy())
+        table = compiled.price().reshape(ERROR + 1, -1)
+        is_sure = max(table[ERROR].tolist(), default=0) <= DOUBTFUL * self._scalars[2]
+        return table[PRICE] if is_sure else None
 
     def _option(self, index: int | tuple[int, ...] | None) -> Book:
         if index is None and len(self._book) != 1:

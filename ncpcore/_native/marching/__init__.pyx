@@ -124,6 +124,15 @@ cdef class CompiledBook:
                 Option(c[k] != 0, c[n + k], c[2*n + k], c[3*n + k], c[4*n + k], c[5*n + k], c[6*n + k], tol)
             )
 
+    def spread_over(self, spots):
+        """Replaces the one option by a copy of it for each spot."""
+        cdef Py_ssize_t k, n = size_of(spots)
+        cdef double* given = doubles(spots, n)
+        cdef Option option = self.book.options.at(0)
+        self.book.options.assign(<size_t>n, option)
+        for k in range(n):
+            self.book.options[k].spot = given[k]
+
     def set_rates(self, times, values):
         set_curve(self.book.market.rate, times, values)
 

@@ -57,11 +57,13 @@ private:
         Block(const FlatPricer& pricer, FlatOption* options, int count, double* scratch)
             : kernels(*pricer.machine.kernels), scratch(scratch), boundaries(count * MOST_BOUNDARY_NODES) {
             puts.reserve(count);
+            distinct.reserve(count);
             states.reserve(count);
             for (int k = 0; k < count; ++k) {
                 const Put put = Put::of(options[k].option, pricer.market);
+                const bool is_alike = k > 0 && put.has_terms_of(states.back().put);
                 puts.push_back({put.spot / put.strike, put.expiry, put.rate, put.yield, put.vol,
-                                &boundaries[k * MOST_BOUNDARY_NODES]});
+                                is_alike ? puts.back().b : &boundaries[k * MOST_BOUNDARY_NODES]});
                 states.push_back({&options[k], put});
             }
         }
@@ -69,7 +71,7 @@ private:
         void refine(int finest) {
             for (int level = 0; !puts.empty(); ++level) {
                 const IntegralRule& rule = Rules::of(level);
-                kernels.find_boundaries(rule, puts.data(), puts.size(), step_accuracy(level), scratch);
+                find_boundaries(rule, step_accuracy(level));
                 kernels.value_puts(rule, puts.data(), puts.size());
                 keep([&](const FlatPut& put, State& own) {
                     return goes_on(put, own, level, level == finest);
@@ -79,8 +81,7 @@ private:
 
         void price_on_levels() {
             for (int level = 0; !puts.empty(); ++level) {
-                kernels.find_boundaries(Rules::of(level), puts.data(), puts.size(),
-                                        level ? BUMP_ACCURACY : step_accuracy(0), scratch);
+                find_boundaries(Rules::of(level), level ? BUMP_ACCURACY : step_accuracy(0));
                 if (level > 0) kernels.value_puts(Rules::of(level), puts.data(), puts.size());
                 keep([&](const FlatPut& put, State& own) {
                     if (level < own.option->level) return true;
@@ -111,8 +112,16 @@ private:
         const Kernels& kernels;
         double* scratch;
         Buffer<double> boundaries;
-        std::vector<FlatPut> puts;
+        std::vector<FlatPut> puts, distinct;
         std::vector<State> states;
+
+        // Neighbours that differ only in spot and strike share theirs.
+        void find_boundaries(const IntegralRule& rule, double accuracy) {
+            distinct.clear();
+            for (const FlatPut& put : puts)
+                if (distinct.empty() || put.b != distinct.back().b) distinct.push_back(put);
+            kernels.find_boundaries(rule, distinct.data(), distinct.size(), accuracy, scratch);
+        }
 
         template <class Test>
         void keep(Test test) {

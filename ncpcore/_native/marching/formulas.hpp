@@ -25,6 +25,9 @@ struct Put {
     }
 
     double deviation() const { return vol * std::sqrt(expiry); }
+    bool has_terms_of(const Put& other) const {
+        return vol == other.vol && expiry == other.expiry && rate == other.rate && yield == other.yield;
+    }
 
     // A price is homogeneous in spot and strike, which turns the put's derivatives into the call's.
     Value as_call(Value v) const {
