@@ -6,6 +6,7 @@ The truth is QuantLib's finite differences on a sample of the chain, extrapolate
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -106,6 +107,23 @@ def heston_ratio() -> float:
     return times["with"] / times["without"]
 
 
+def ladder_ratio(rounds: int, **market: Any) -> float:
+    """The time for 21 spots over that for one."""
+    price, spots = partial(american.price, "put", 100, 100, 1.0, **market), np.linspace(80, 120, 21)
+    times = best_times({"price": price, "ladder": partial(price().ladder, spots)}, rounds)
+    return times["ladder"] / times["price"]
+
+
+def ladder_ratios() -> dict[str, float]:
+    return {
+        "flat": ladder_ratio(500, vol=0.25, **FLAT),
+        "with dividends": ladder_ratio(50, vol=0.25, **MARKET),
+        "Merton": ladder_ratio(5, model=american.Merton(0.2, 0.5, -0.1, 0.15), **FLAT),
+        "Heston": ladder_ratio(2, model=american.Heston(0.04, 2, 0.04, 0.5, -0.7), **FLAT),
+        "local volatility": ladder_ratio(5, model=american.LocalVol(lambda spot, t: 2.5 / spot**0.5), **FLAT),
+    }
+
+
 def greeks_within_a_percent(quote: american.Quote) -> float:
     """The share of the sample, beside central differences of far tighter prices."""
 
@@ -130,7 +148,7 @@ def main() -> int:
     each = (time.perf_counter() - start) / SAMPLE.size * 1e6
     print(f"QuantLib, 800 x 800: {each:.0f} µs, RMS {np.sqrt(np.mean(peer**2)):.1e}")
     with threadpool_limits(1):
-        times, heston = chain_times(quote.price), heston_ratio()
+        times, heston, ladders = chain_times(quote.price), heston_ratio(), ladder_ratios()
     print(*(f"{name}: {value:.1f} µs an option" for name, value in times.items()), sep="\n")
     figures = {
         "RMS error": (error, 1e-4),
@@ -143,6 +161,7 @@ def main() -> int:
         "one price, µs": (times["one price"], 100),
         "one implied volatility, µs": (times["one implied volatility"], 400),
         "Heston with a dividend over without": (heston, 3),
+        **{f"a ladder in prices, {name}": (ratio, 2) for name, ratio in ladders.items()},
     }
     for name, (value, aim) in figures.items():
         print(f"{'met' if value <= aim else 'MISSED'}: {name}: {value:.3g}; aim {aim:g}")
