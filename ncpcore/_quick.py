@@ -13,12 +13,12 @@ from ncpcore._native.friction import CompiledFriction
 from ncpcore._run.endings import equivalent_tol, success_message
 from ncpcore._run.memory import Memory
 from ncpcore._run.precision import DOUBLE
-from ncpcore._run.verdict.usual import usual_tolerances
+from ncpcore._run.verdict.usual import usual_test, usual_tolerances
 from ncpcore._support import validate
 from ncpcore._support.types import Array
 from ncpcore.friction import Friction
 from ncpcore.problems import LCP, Problem
-from ncpcore.result import Attempt, History, Result, Status, Test
+from ncpcore.result import Attempt, History, Result, Status
 from ncpcore.solvers import BlockPivoting, FrictionNewton, LemkeHowson
 from ncpcore.solvers import _friction as friction
 
@@ -37,8 +37,13 @@ OPERATIONS_A_SECOND = 1e9
 _Found: TypeAlias = tuple[str | None, int, Array, Array, float, float, float]
 
 
+def _is_box_lcp(problem: Problem) -> TypeGuard[LCP]:
+    """With a matrix whose entries can be read."""
+    return type(problem) is LCP and problem._compiled is not None and problem._region.is_box
+
+
 def keeps_factors(problem: Problem, time_limit: float) -> TypeGuard[LCP]:
-    if type(problem) is not LCP or problem._compiled is None or not problem._region.is_box:
+    if not _is_box_lcp(problem):
         return False
     n = problem.n
     is_dense = not problem._arrays or n <= LARGEST_SPARSE_WARM or problem.M.nnz >= DENSITY * n * n
@@ -58,7 +63,7 @@ def quick_result(
     began = time.perf_counter()
     if type(problem) is Friction and 0 < problem.n <= friction.LARGEST_DENSE and _fits(problem.n, time_limit):
         return _result(problem, _friction(problem, x0, tol), tol, max_iter, began)
-    if type(problem) is not LCP or problem._compiled is None or not problem._region.is_box:
+    if not _is_box_lcp(problem):
         return None
     if 0 < (n := problem.n) <= LARGEST_COLD and _fits(n, time_limit):
         return _result(problem, _named(small.solve_lcp(*_box_data(problem, x0, tol))), tol, max_iter, began)
@@ -77,7 +82,7 @@ def _result(
     name, steps, x, f, at_start, residual, excess = found
     history = [(at_start, math.nan, math.nan, 1)]
     history += [(residual, math.nan, math.nan, 2)] if name else []
-    test: Test = "componentwise" if tol is None else "tol"
+    test = usual_test(tol)
     return Result(
         x,
         f,

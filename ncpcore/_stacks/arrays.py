@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ncpcore._run.verdict.usual import PASSED
+from ncpcore._run.verdict.usual import PASSED, usual_test
 from ncpcore._support import validate
 from ncpcore._support.executors import outcomes
 from ncpcore._support.types import Array, Indices
@@ -57,7 +57,7 @@ def judged(x: Array, f: Array, residuals: Array, endings: Indices, tol: float | 
     x[~success] = f[~success] = np.nan
     residuals[~success] = np.inf
     status = np.array([Status.EVALUATION_ERROR, Status.SOLVED], object)
-    test = np.array([None, "componentwise" if tol is None else "tol"], object)
+    test = np.array([None, usual_test(tol)], object)
     return StackResult(x, f, success, status[success.view(np.int8)], residuals, test[success.view(np.int8)])
 
 

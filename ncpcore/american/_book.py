@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ncpcore._support.groups import groups_of
 from ncpcore._support.types import Array, Indices, Mask
 from ncpcore.american._models import Curve, Model
 
@@ -74,6 +75,10 @@ class Book:
                 replace(self[rows], **self.markets[self.market_of[rows[0]]], markets=(), market_of=None),
             )
 
+    def reasons_or(self, others: np.ndarray) -> np.ndarray:
+        """Why a row could not be read comes before any other reason."""
+        return others if self.reasons is None else np.where(self.reasons != "", self.reasons, others)
+
     @property
     def sign(self) -> Array:
         """1 for a put and -1 for a call."""
@@ -125,7 +130,4 @@ class Book:
 
     def groups(self, *columns: Term | Mask | Indices) -> list[Indices]:
         """The rows that agree in these columns."""
-        keys = np.array([column for column in columns if not isinstance(column, Curve)])
-        order = np.lexsort(keys)
-        changes = np.flatnonzero(np.diff(keys[:, order]).any(axis=0))
-        return np.split(order, changes + 1) if len(self) else []
+        return groups_of(*(column for column in columns if not isinstance(column, Curve)))

@@ -62,8 +62,7 @@ def implied_yield(
     reasons = np.where(
         np.isfinite(prices).all(axis=0), np.where(book.expiry > 0, "", EXPIRED), MISSING
     ).astype(object)
-    if book.reasons is not None:
-        reasons = np.where(book.reasons != "", book.reasons, reasons)
+    reasons = book.reasons_or(reasons)
     yields, live = np.full(len(book), np.nan), np.flatnonzero(reasons == "")
     with np.errstate(all="ignore"):
         yields[live], reasons[live] = _fit(book[live], prices[:, live], tol)

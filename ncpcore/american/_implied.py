@@ -13,7 +13,7 @@ from ncpcore.american._arguments import is_one_plain_option, is_plain_market, ma
 from ncpcore.american._book import Book
 from ncpcore.american._compiled import compile_terms
 from ncpcore.american._models import Curve, Dividend
-from ncpcore.american._pricing import CHUNK
+from ncpcore.american._pricing import chunks_by_market
 from ncpcore.american._screen import with_gaps
 
 # For each Outcome in implied.hpp.
@@ -61,10 +61,8 @@ def _with_reasons(vols: Array, reasons: Any) -> ImpliedVol:
 def invert_book(book: Book, prices: Array, tol: float | None) -> Array:
     """Rows for the volatility, the index in REASONS, and the price that set a limit."""
     table = np.empty((3, len(book)))
-    for start in range(0, len(book), CHUNK):
-        chunk = slice(start, start + CHUNK)
-        for rows, own in book[chunk].by_market():
-            table[:, chunk][:, rows] = compile_terms(own, tol).invert(prices[chunk][rows]).reshape(3, -1)
+    for rows, own in chunks_by_market(book):
+        table[:, rows] = compile_terms(own, tol).invert(prices[rows]).reshape(3, -1)
     return table
 
 
@@ -118,6 +116,5 @@ def implied_vol(
     reasons = np.full(len(book), "", dtype=object)
     for row in np.flatnonzero(outcomes):
         reasons[row] = REASONS[int(outcomes[row])].format(limits[row])
-    if book.reasons is not None:
-        reasons = np.where(book.reasons != "", book.reasons, reasons)
+    reasons = book.reasons_or(reasons)
     return _with_reasons(vols.reshape(shape).copy(), reasons.reshape(shape)[()])

@@ -1,6 +1,7 @@
 """Prices and Greeks of a book, in chunks, by the engine that suits its model."""
 
 import warnings
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from ncpcore._native.marching import CompiledBook
 from ncpcore._support.executors import outcomes, with_progress
-from ncpcore._support.types import Array
+from ncpcore._support.types import Array, Indices
 from ncpcore.american import _heston
 from ncpcore.american._book import Book
 from ncpcore.american._compiled import compile_terms, tabulate
@@ -65,13 +66,20 @@ def _price_market(book: Book, tol: float | None) -> Array:
     return table
 
 
+def chunks_by_market(book: Book) -> Iterator[tuple[Indices, Book]]:
+    """Rows, and the book of them: of one market, and few enough to bound the memory."""
+    for start in range(0, len(book), CHUNK):
+        chunk = book[start : start + CHUNK]
+        places = np.arange(start, start + len(chunk))
+        for rows, own in chunk.by_market():
+            yield places[rows], own
+
+
 def differentiate_book(book: Book, tol: float | None, greek: Greek) -> Array:
     """Two rows, for options that are neither expired nor exercised."""
     table = np.empty((2, len(book)))
-    for start in range(0, len(book), CHUNK):
-        chunk = slice(start, start + CHUNK)
-        for rows, own in book[chunk].by_market():
-            table[:, chunk][:, rows] = _differentiate_market(own, tol, greek)
+    for rows, own in chunks_by_market(book):
+        table[:, rows] = _differentiate_market(own, tol, greek)
     return table
 
 

@@ -71,8 +71,7 @@ class Quote:
 
     @property
     def reason(self) -> Any:
-        book = self._book
-        return self._shaped(np.full(len(book), "", object) if book.reasons is None else book.reasons)
+        return self._shaped(self._book.reasons_or(np.full(len(self._book), "", object)))
 
     def _derivatives(self, greek: Greek) -> list[Any]:
         book = self._book

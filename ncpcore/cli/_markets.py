@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ncpcore._support.day_count import Times, shifts_of_plain_dates, warn_if_paid_today
+from ncpcore._support.groups import groups_of
 from ncpcore._support.types import Indices
 from ncpcore.american import Curve
 from ncpcore.io._book import BookTable
@@ -67,13 +68,6 @@ def _places(book: BookTable, given: Mapping[str | None, _Own], path: Path, what:
     return np.array([places.get(cell.casefold(), -1) for cell in cells.tolist()], np.intp)
 
 
-def _alike(rows: Indices, *keys: np.ndarray) -> list[Indices]:
-    """The rows, in groups that agree in all keys."""
-    rows = rows[np.lexsort([key[rows] for key in keys])]
-    is_new = np.any([np.diff(key[rows]) != 0 for key in keys], axis=0)
-    return np.split(rows, np.flatnonzero(is_new) + 1) if rows.size else []
-
-
 def _curve(rates: Rates, shift: float, added: float = 0.0) -> Curve:
     times, first = np.unique(rates.times.shifted(shift), return_index=True)
     return (Curve if rates.are_forward else Curve.from_zero_rates)(times, rates.values[first] + added)
@@ -95,7 +89,9 @@ def markets(
         curves = read_curves(options.borrow, BORROW, conventions)
         borrows, borrow_of = list(curves.values()), _places(book, curves, options.borrow, "borrow")
         yields = np.where(borrow_of < 0, 0, book.arguments.get("dividend_yield", 0.0))
-    for rows in _alike(np.delete(np.arange(count), list(book.faults)), schedule_of, borrow_of, yields):
+    sound = np.delete(np.arange(count), list(book.faults))
+    for group in groups_of(schedule_of[sound], borrow_of[sound], yields[sound]):
+        rows = sound[group]
         (_, times, amounts), borrow = schedules[schedule_of[rows[0]]], borrow_of[rows[0]]
         warn_if_paid_today(times, conventions.clock, stacklevel=1)
         shifts = shifts_of_plain_dates(book.expiries.picked(rows), conventions.clock, times)

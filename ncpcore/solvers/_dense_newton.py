@@ -11,10 +11,9 @@ from ncpcore._run.endings import Stall
 from ncpcore._run.maps import FunctionMap, LinearMap, Map
 from ncpcore._run.state import Run
 from ncpcore._run.verdict.judge import Verdict
-from ncpcore._run.verdict.usual import NEAR, PASSED, probe_direction, usual_tolerances
+from ncpcore._run.verdict.usual import NEAR, PASSED, probe_direction, usual_test, usual_tolerances
 from ncpcore._support import matrices
 from ncpcore._support.types import Array
-from ncpcore.result import Test
 from ncpcore.solvers._base import Solver
 from ncpcore.solvers._numba import c_function_address
 
@@ -81,7 +80,7 @@ class DenseNewton(Solver):
             x, f = run.x0, run.f0
         run.latest, run.latest_residual = (x, f), float(method.residuals[0])
         if (ending := method.endings[0]) == PASSED:
-            test: Test = "componentwise" if run.judge.tol is None else "tol"
+            test = usual_test(run.judge.tol)
             return run.offer(Verdict(x, f, run.latest_residual, float(method.excesses[0]), test=test))
         if has_stepped:
             run.offer(Verdict(*(best := method.best_point()), view.residual(*best)))

@@ -7,6 +7,7 @@ from ncpcore._run.precision import SINGLE, Precision
 from ncpcore._run.verdict.rows import IN_DOUBLE, IN_SINGLE, LARGE, for_one_block
 from ncpcore._support.matrices import random_direction
 from ncpcore._support.types import Array
+from ncpcore.result import Test
 
 # These follow Ending in stack.hpp.
 PASSED, NEAR, STUCK, OUT_OF_STEPS, UNDEFINED = range(5)
@@ -18,6 +19,11 @@ def usual_tolerances(n: int, tol: float | None, precision: Precision) -> tuple[f
     by_size = for_one_block(n) if n > LARGE and own is IN_DOUBLE else own
     tol = -1.0 if tol is None else tol
     return tol, by_size.of_terms, own.of_data, by_size.aim, own.rounding, precision.roundoff
+
+
+def usual_test(tol: float | None) -> Test:
+    """The one that a point has passed, if a compiled solve passes it."""
+    return "componentwise" if tol is None else "tol"
 
 
 @functools.lru_cache(64)
