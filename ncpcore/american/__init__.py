@@ -7,12 +7,14 @@
 """
 
 from ncpcore.american._borrow import implied_yield
+from ncpcore.american._contracts import Barrier
 from ncpcore.american._implied import ImpliedVol, implied_vol
 from ncpcore.american._models import Curve, Dividend, Heston, LocalVol, Merton
 from ncpcore.american._quote import Boundary, Quote, Surface, price
 from ncpcore.american._stepper import obstacle_steps
 
 __all__ = [
+    "Barrier",
     "Boundary",
     "Curve",
     "Dividend",

@@ -17,6 +17,7 @@ from ncpcore._support.day_count import (
 from ncpcore._support.labels import labels_of, warn_if_labels_disagree
 from ncpcore._support.types import Array, Mask
 from ncpcore.american._book import Book, Term
+from ncpcore.american._contracts import NO_BARRIER, Barrier
 from ncpcore.american._dates import Today, has_dates, times_of
 from ncpcore.american._models import Curve, Dividend, Merton, Model
 from ncpcore.american._screen import STRICT, Screen, is_missing
@@ -223,6 +224,8 @@ def make_book(
     method: str = "auto",
     underlying: Any = None,
     on_error: str = "raise",
+    payoff: Any = None,
+    barrier: Any = None,
     **more: Any,
 ) -> tuple[Book, tuple[int, ...]]:
     """The book, and the shape to which its arguments and those in `more` broadcast."""
@@ -247,6 +250,12 @@ def make_book(
         raise ValueError("give vol or model, but not both")
     if model is not None:
         vol = model.vol if isinstance(model, Merton) else 0.0
+    if payoff is not None:
+        validate.function("payoff", payoff)
+        kind, strike = np.full(np.shape(kind), "put"), np.ones(np.shape(strike))
+    if not isinstance(barrier, Barrier | None):
+        raise TypeError(f"barrier must be a Barrier, not {barrier!r}")
+    limits = () if barrier is None else barrier._columns()
     columns: dict[str, Any] = {
         "kind": _is_call(kind, screen),
         "spot": screen.numbers("spot", spot),
@@ -261,11 +270,12 @@ def make_book(
     for name, term in terms.items():
         columns[name] = _term(name, term, today, 0.0, screen)
         _warn_of_percentage(name, columns[name])
-    more |= {"exercise": is_american, "underlying": labels}
+    more |= {"exercise": is_american, "underlying": labels} | ({"barrier": limits[0]} if limits else {})
 
-    def market(shift: float, has_american_exercise: bool, label: float) -> dict[str, Any]:
+    def market(shift: float, has_american_exercise: bool, label: float, *limits: float) -> dict[str, Any]:
         paid_at, parts = schedules[int(label)]
         return {
+            "barrier": Barrier(*limits) if limits else NO_BARRIER,
             **_payments(paid_at.shifted(shift), parts),
             "exercise_dates": None if has_american_exercise else np.unique(dates.shifted(shift)),
             **{
@@ -298,7 +308,8 @@ def make_book(
     if (reasons := screen.reasons(shape)) is not None:  # an expired option costs nothing
         flat |= {"expiry": np.where(reasons == "", flat["expiry"], 0.0), "reasons": reasons}
     fields: dict[str, Any] = {"is_call": flat.pop("kind"), **flat, "model": model, "method": method}
-    return Book(**fields | _market_fields(market, shape, shifts, is_american, labels)), shape
+    fields |= _market_fields(market, shape, shifts, is_american, labels, *limits)
+    return Book(**fields, payoff=payoff), shape
 
 
 def _market_fields(

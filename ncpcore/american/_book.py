@@ -1,7 +1,6 @@
 """A checked, flattened set of options."""
 
-import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +8,8 @@ import numpy as np
 
 from ncpcore._support.groups import groups_of
 from ncpcore._support.types import Array, Indices, Mask
-from ncpcore.american._models import Curve, Model
+from ncpcore.american._contracts import NO_BARRIER, Barrier, payoff_at
+from ncpcore.american._models import Curve, Heston, Model
 
 Term = Array | Curve
 
@@ -17,11 +17,13 @@ Term = Array | Curve
 SAME_TIME = 1e-12
 
 
-def integral(term: Term, t: float) -> float:
-    """From today to t, for one option."""
+def integral(term: Term, t: Any) -> Any:
+    """From today to each t, for one option."""
     if not isinstance(term, Curve):
         return term.item() * t
-    return float(term.values @ np.diff(np.minimum(term.times[:-1], t), prepend=0, append=t))
+    starts = np.append(0, term.times[:-1])
+    sums, piece = np.append(0, np.cumsum(term.values[:-1] * np.diff(starts))), np.searchsorted(starts[1:], t)
+    return sums[piece] + term.values[piece] * (t - starts[piece])
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,9 @@ class Book:
     reasons: np.ndarray | None = None
     # The share of the spot that each of `dividends` leaves, ahead of its amount.
     kept: Array | float = 1.0
+    # With a payoff, `is_call` and `strike` mean nothing. The barrier's fields are single numbers.
+    payoff: Callable[..., Any] | None = None
+    barrier: Barrier = NO_BARRIER
 
     def __len__(self) -> int:
         return self.spot.size
@@ -85,8 +90,30 @@ class Book:
         return np.where(self.is_call, -1.0, 1.0)
 
     @property
-    def intrinsic(self) -> Array:
-        return np.maximum(self.sign * (self.strike - self.spot), 0)
+    def is_exotic(self) -> bool:
+        return self.payoff is not None or self.barrier.lower > 0 or self.barrier.upper < np.inf
+
+    @property
+    def needs_splitting(self) -> bool:
+        """The compiled pricer takes puts and calls in one factor."""
+        return self.is_exotic or isinstance(self.model, Heston)
+
+    def payoff_at(self, spots: Array) -> Array:
+        """The options run along the last axis, unless there is only one."""
+        if self.payoff is not None:
+            return payoff_at(self.payoff, spots)
+        return np.maximum(self.sign * (self.strike - spots), 0)
+
+    @property
+    def scale(self) -> Array:
+        """The size of the money at stake: for a user's payoff, its largest within a factor of two in the spot."""
+        if self.payoff is None:
+            return np.maximum(self.spot, self.strike)
+        spots = np.clip(
+            self.spot * np.exp2(np.linspace(-1, 1, 17))[:, None], self.barrier.lower, self.barrier.upper
+        )
+        sizes = np.maximum(np.abs(self.payoff_at(spots)).max(axis=0), abs(self.barrier.rebate))
+        return np.where(sizes > 0, sizes, np.minimum(self.spot, 1.0))
 
     def terms_at(self, t: float | Array) -> tuple[Array, Array, Array]:
         """The rate, the yield and the volatility of each option."""
@@ -96,14 +123,21 @@ class Book:
         )
         return rate, dividend_yield, vol
 
-    def log_growth(self, t: float) -> float:
-        """Of one option's forward price up to t, without cash dividends and today's."""
-        gap = SAME_TIME * self.expiry.item()
-        return (
-            integral(self.rate, t)
-            - integral(self.dividend_yield, t)
-            + math.log(self.kept_between(math.ulp(0), t + gap))
+    def log_growth(self, t: Any) -> Any:
+        """Of one option's forward price up to each t, without cash dividends and today's."""
+        times, gap = self.dividends[:, 0], SAME_TIME * self.expiry.item()
+        falls = np.append(0, np.cumsum(np.log(np.where(times > 0, self.kept, 1))))
+        fallen = falls[np.searchsorted(times, t + gap, side="right")]
+        return integral(self.rate, t) - integral(self.dividend_yield, t) + fallen
+
+    def first_event(self) -> float:
+        """The first dividend, exercise date or knot of a curve after today."""
+        curves = (term for term in (self.rate, self.dividend_yield, self.vol) if isinstance(term, Curve))
+        dates = () if self.exercise_dates is None else self.exercise_dates
+        times = np.concatenate(
+            [self.dividends[:, 0], dates, *(curve._knots_before(np.inf) for curve in curves)]
         )
+        return float(times[times > 0].min(initial=np.inf))
 
     def _is_between(self, start: float, end: float) -> Mask:
         return (self.dividends[:, 0] >= start) & (self.dividends[:, 0] <= end)
@@ -113,6 +147,14 @@ class Book:
 
     def kept_between(self, start: float, end: float) -> float:
         return float(np.where(self._is_between(start, end), self.kept, 1).prod())
+
+    def paid_at(self, t: float) -> tuple[float, float]:
+        """The cash, and the share of the spot that is kept; for one option."""
+        instant = t - SAME_TIME * self.expiry.item(), t + SAME_TIME * self.expiry.item()
+        return self.paid_between(*instant), self.kept_between(*instant)
+
+    def paid_in_life(self) -> float:
+        return self.paid_between(0.0, self.expiry.item() * (1 + SAME_TIME))
 
     def payments(self) -> Array:
         """Rows (time, amount, kept)."""

@@ -7,8 +7,13 @@ import numpy as np
 from ncpcore._native.marching import CompiledBook
 from ncpcore._support.types import Array, Indices
 from ncpcore.american._book import Book
-from ncpcore.american._local import VarianceClock
+from ncpcore.american._clock import VarianceClock
 from ncpcore.american._models import Curve, LocalVol, Merton
+from ncpcore.american._variance_table import VarianceTable
+
+# A table of local variances serves if it costs no more than this share of `tol`, with fewer samples than
+# the marches would take themselves.
+TABLE_SHARE, SAMPLES_A_MARCH = 0.15, 4e4
 
 
 def compile_terms(book: Book, tol: float | None) -> CompiledBook:
@@ -40,14 +45,33 @@ def compile_parts(book: Book, tol: float | None) -> Iterator[tuple[Indices | sli
         yield slice(None), compile_terms(book, tol)
         return
     for same_spot in book.groups(book.spot):
-        some = book[same_spot]
-        clock = VarianceClock(
-            book.model, float(some.after_todays_dividend().spot[0]), float(some.expiry.max())
-        )
-        for rows in some.groups(some.expiry, some.rate, some.dividend_yield):
-            compiled = compile_terms(some[rows], tol)
-            clock.configure(compiled, float(some.expiry[rows[0]]), some[rows[:1]].log_growth)
+        for rows, compiled in _compile_local(book[same_spot], book.model, tol):
             yield same_spot[rows], compiled
+
+
+def _compile_local(book: Book, model: LocalVol, tol: float | None) -> Iterator[tuple[Indices, CompiledBook]]:
+    """For options on one spot."""
+    groups = book.groups(book.expiry, book.rate, book.dividend_yield)
+    leads = [book[rows[:1]] for rows in groups]
+    expiries = np.concatenate([lead.expiry for lead in leads])
+    clock = VarianceClock(model, float(book.after_todays_dividend().spot[0]), float(expiries.max()))
+    widths, reaches = clock.extents(
+        expiries,
+        lambda times: np.array([lead.log_growth(own) for lead, own in zip(leads, times, strict=True)]),
+    )
+    variances, error = clock.relative_variances, 0.0
+    if (live := expiries[expiries > 0]).size > 1:
+        table, allowed = VarianceTable(clock, live), TABLE_SHARE * (tol or min(1e-3, 1e-5 * clock.spot))
+        if (own := table.refine(allowed, SAMPLES_A_MARCH * live.size, leads[-1].log_growth)) <= allowed:
+            variances, error = table.relative_variances, own
+    for rows, expiry, width, reach in zip(groups, expiries.tolist(), widths, reaches, strict=True):
+        compiled, count = compile_terms(book[rows], tol), int(np.searchsorted(clock.edges, expiry)) or 1
+        compiled.set_vols(clock.edges[1 : count + 1], clock.vols[:count])
+        compiled.set_local_variance(
+            variances, error, clock.todays_vol, clock.restarts(expiry).tolist(), reach
+        )
+        compiled.widen(width)
+        yield rows, compiled
 
 
 def tabulate(book: Book, tol: float | None, height: int, task: Callable[[CompiledBook], Array]) -> Array:

@@ -12,6 +12,9 @@ from ncpcore._support import validate
 from ncpcore._support.types import Array
 from ncpcore.american._dates import Today, has_dates, times_of
 
+# Of a local volatility: enough to repay a second call that checks the first.
+LARGE_SAMPLE = 4000
+
 
 class Curve:
     """A term structure for `rate`, `dividend_yield` or `vol`.
@@ -70,6 +73,10 @@ class Curve:
             raise ValueError(f"the dates in the curve of {name} must increase, and reach past today")
         make = Curve if self._pending == "forward" else getattr(Curve, self._pending)
         return make(times[times > 0], self.values[times > 0])
+
+    def _knots_before(self, time: float) -> Array:
+        """The times at which the value changes."""
+        return self.times[:-1][(self.values[1:] != self.values[:-1]) & (self.times[:-1] < time)]
 
     def __call__(self, t: ArrayLike) -> Array:
         if self._pending:
@@ -141,14 +148,33 @@ class LocalVol:
             first = ""
         object.__setattr__(self, "_time_first", first.lower() in ("t", "time"))
 
+    def _arguments(self, spots: Array, times: Array) -> tuple[Array, Array]:
+        return (times.copy(), spots.copy()) if vars(self)["_time_first"] else (spots.copy(), times.copy())
+
     def _unchecked(self, spots: Array, times: Array) -> Array:
-        spots, times = (array.copy() for array in np.broadcast_arrays(spots, times))
-        arguments = (times, spots) if vars(self)["_time_first"] else (spots, times)
+        full = np.broadcast_arrays(spots, times)
+        if full[0].size > LARGE_SAMPLE and (values := self._by_broadcasting(spots, times, *full)) is not None:
+            return values
         try:
-            values = self.f(*arguments)
+            values = self.f(*self._arguments(*full))
         except (TypeError, ValueError):  # written for single numbers
-            values = np.vectorize(self.f, otypes=[np.float64])(*arguments)
-        return np.broadcast_to(validate.real_array("the local volatility f", values, copy=False), spots.shape)
+            values = np.vectorize(self.f, otypes=[np.float64])(*self._arguments(*full))
+        return np.broadcast_to(
+            validate.real_array("the local volatility f", values, copy=False), full[0].shape
+        )
+
+    def _by_broadcasting(self, spots: Array, times: Array, *full: Array) -> Array | None:
+        """f then does once what depends on the time alone. None if it needs arguments of one shape."""
+        try:
+            values = np.broadcast_to(self.f(*self._arguments(spots, times)), full[0].shape)
+        except Exception:  # the call with one shape raises it again, if it is f's own fault
+            return None
+        some = np.linspace(0, values.size - 1, 23).astype(np.intp)
+        expected = self._unchecked(*(array.flat[some] for array in full))
+        agrees = values.dtype == np.float64 and np.allclose(
+            values.flat[some], expected, 1e-9, 0, equal_nan=True
+        )
+        return values if agrees else None
 
     def _at(self, spots: Array, times: Array) -> Array:
         vols = self._unchecked(spots, times)

@@ -10,10 +10,9 @@ import numpy as np
 from ncpcore._native.marching import CompiledBook
 from ncpcore._support.executors import outcomes, with_progress
 from ncpcore._support.types import Array, Indices
-from ncpcore.american import _heston
+from ncpcore.american import _splitting
 from ncpcore.american._book import Book
 from ncpcore.american._compiled import compile_terms, tabulate
-from ncpcore.american._models import Heston
 from ncpcore.american._refinement import ERROR, Greek
 
 # An error above this share of the spot and the strike draws a warning.
@@ -36,9 +35,7 @@ def price_book(book: Book, tol: float | None, executor: Any = None, progress: bo
         table[:, start : start + size] = part
     if book.reasons is not None:
         table[:, book.reasons != ""] = np.nan
-    doubtful = np.flatnonzero(
-        table[ERROR] > np.maximum(DOUBTFUL * np.maximum(book.spot, book.strike), tol or 0)
-    )
+    doubtful = np.flatnonzero(table[ERROR] > np.maximum(DOUBTFUL * book.scale, tol or 0))
     if doubtful.size:
         warn_of_error(table[ERROR, doubtful[0]], doubtful[0])
     return table
@@ -57,12 +54,11 @@ def price_chunk(book: Book, tol: float | None) -> Array:
 
 
 def _price_market(book: Book, tol: float | None) -> Array:
-    if not isinstance(book.model, Heston):
+    if not book.needs_splitting:
         return tabulate(book, tol, 5, CompiledBook.price)
-    table, is_live = np.empty((5, len(book))), book.expiry > 0
-    table[:, ~is_live] = tabulate(book[~is_live], tol, 5, CompiledBook.price)
-    table[:, is_live] = _heston.price(book[is_live], tol)
-    compile_terms(book, tol).limit(table)
+    table = _splitting.price(book, tol)
+    if not book.is_exotic:
+        compile_terms(book, tol).limit(table)
     return table
 
 
@@ -84,6 +80,6 @@ def differentiate_book(book: Book, tol: float | None, greek: Greek) -> Array:
 
 
 def _differentiate_market(book: Book, tol: float | None, greek: Greek) -> Array:
-    if isinstance(book.model, Heston):
-        return _heston.differentiate(book, tol, greek)
+    if book.needs_splitting:
+        return _splitting.differentiate(book, tol, greek)
     return tabulate(book, tol, 2, lambda compiled: compiled.differentiate(greek))

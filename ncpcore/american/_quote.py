@@ -1,6 +1,6 @@
 """`price`, and what it returns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -14,6 +14,7 @@ from ncpcore._support.executors import check_executor
 from ncpcore._support.types import Array
 from ncpcore.american._arguments import is_one_plain_option, is_plain_market, make_book
 from ncpcore.american._book import Book
+from ncpcore.american._contracts import Barrier
 from ncpcore.american._models import Curve, Dividend, Model
 from ncpcore.american._pricing import DOUBTFUL, differentiate_book, price_book, warn_of_error
 from ncpcore.american._refinement import ERROR, PRICE, Greek
@@ -78,7 +79,7 @@ class Quote:
         is_settled = book.expiry == 0
         has_only_delta = np.ravel((np.abs(self.delta) == 1) & (self.gamma == 0) & (self.theta == 0))
         for rows, own in book.by_market():
-            if own.exercise_dates is None or 0 in own.exercise_dates:
+            if not own.is_exotic and (own.exercise_dates is None or 0 in own.exercise_dates):
                 is_settled[rows] |= has_only_delta[rows]
         table = np.zeros((2, len(book))) + 0 * np.ravel(self.price)  # NaN where that is
         table[:, ~is_settled] = differentiate_book(book[~is_settled], self._tol, greek)
@@ -150,6 +151,8 @@ class Quote:
             raise ValueError(option.reasons[0])
         if option.expiry.item() == 0:
             raise ValueError("expiry is zero, so there is no boundary or surface")
+        if option.barrier._is_hit(np.append(option.spot, option.after_todays_dividend().spot)).any():
+            raise ValueError("the option is knocked out, so there is no boundary or surface")
         return option
 
     def boundary(self, index: int | tuple[int, ...] | None = None) -> Boundary:
@@ -169,9 +172,9 @@ class Quote:
 
 
 def price(
-    kind: ArrayLike,
+    kind: ArrayLike | None,
     spot: ArrayLike,
-    strike: ArrayLike,
+    strike: ArrayLike | None,
     expiry: Any,
     *,
     rate: ArrayLike | Curve,
@@ -187,6 +190,8 @@ def price(
     method: str = "auto",
     underlying: ArrayLike | None = None,
     on_error: str = "raise",
+    payoff: Callable[[Any], ArrayLike] | None = None,
+    barrier: Barrier | None = None,
 ) -> Quote:
     """Price American options. The arguments up to `dividend_yield` broadcast.
 
@@ -221,12 +226,16 @@ def price(
         Each option's name in `dividends`, which is then a mapping from names to schedules. It broadcasts.
     on_error : "raise" or "nan"
         With the latter, a row that has expired or lacks a value costs only itself; see `Quote.reason`.
+    payoff : function of the spot, optional
+        What exercise pays, in place of a put's or a call's payoff; best if it takes arrays. It may have kinks
+        and jumps. `kind` and `strike` are then not used, and may be None.
+    barrier : Barrier, optional
+        Knocks the option out.
     """
     tol = None if tol is None else validate.number("tol", tol, "(0, inf)")
     terms = kind, spot, strike, expiry, rate, dividend_yield, vol
     if (
-        model is None
-        and executor is None
+        model is executor is payoff is barrier is None
         and is_plain_market(dividends, today, underlying, exercise, method, on_error)
         and is_one_plain_option(*terms)
     ):
@@ -240,6 +249,8 @@ def price(
         method=method,
         underlying=underlying,
         on_error=on_error,
+        payoff=payoff,
+        barrier=barrier,
     )
     check_executor(executor)
     return Quote(book, shape, tol, price_book(book, tol, executor, progress))

@@ -25,7 +25,7 @@ class Greek(enum.IntEnum):
 def extrapolate(solve: Callable[[int, Indices], Array], tol: Array, finest: int) -> Array:
     """`solve(level, columns)` gives a table with errors of second order, and a least error estimate.
 
-    Any rows after that are taken from the finest grid as they are.
+    The row after that is taken from the finest grid as it is.
     """
     active, change = np.arange(tol.size), np.zeros(tol.size)
     coarse = solve(0, active)
@@ -33,7 +33,7 @@ def extrapolate(solve: Callable[[int, Indices], Array], tol: Array, finest: int)
     for level in range(1, finest + 1):
         fine = solve(level, active)
         correction = (fine - coarse) / 3
-        correction[ERROR:] = 0
+        correction[ERROR : ERROR + 2] = 0
         price = fine[PRICE] + correction[PRICE]
         earlier, change = change * (level > 2), np.abs(price - table[PRICE, active])
         terms = LAST_CHANGE * change, EARLIER_CHANGE * earlier, CORRECTION * np.abs(correction[PRICE])

@@ -7,13 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ncpcore._support.types import Array
+from ncpcore.american import _splitting
 from ncpcore.american._book import SAME_TIME, Book
 from ncpcore.american._compiled import compile_parts
-from ncpcore.american._heston import NEARLY_ZERO
-from ncpcore.american._heston_march import HestonMarch
 from ncpcore.american._models import Heston
 
-LEVEL, MODEL_LEVEL, HESTON_LEVEL = 5, 4, 2
+LEVEL, MODEL_LEVEL, HESTON_LEVEL, EXOTIC_LEVEL = 5, 4, 2, 3
 NARROWEST = 1e-3
 SURFACE_SPOTS = 201
 FURTHEST = 8.0
@@ -53,13 +52,9 @@ class Level(NamedTuple):
 
 
 def _marched_levels(option: Book, reach: float) -> list[Level]:
-    levels: list[Level] = []
-    if isinstance(option.model, Heston):
-        option = option.after_todays_dividend().off_zero(NEARLY_ZERO)
-        strike = option.strike.item()
-        march = HestonMarch(option, 1 / option.strike, HESTON_LEVEL)
-        march.run(lambda time, spots, values: levels.append(Level(time, strike * spots, strike * values)))
-        return levels[::-1]
+    if option.needs_splitting:
+        level = HESTON_LEVEL if isinstance(option.model, Heston) else EXOTIC_LEVEL
+        return [Level(*own) for own in _splitting.record(option, level)][::-1]
     ((_, compiled),) = compile_parts(option, None)
     compiled.widen(max(reach / 4, NARROWEST))
     times, spots, values = compiled.record(LEVEL if option.model is None else MODEL_LEVEL)
@@ -73,11 +68,10 @@ def _time_levels(option: Book, reach: float = 0.0) -> list[Level]:
     Just before a dividend, to hold on is worth what it is just after, at the lower spot.
     """
     marched, expiry, levels = _marched_levels(option, reach), option.expiry.item(), []
-    spots = np.union1d(marched[-1].spots, option.strike)
-    marched.append(Level(expiry, spots, np.maximum(option.sign * (option.strike - spots), 0)))
+    spots = marched[-1].spots if option.is_exotic else np.union1d(marched[-1].spots, option.strike)
+    marched.append(Level(expiry, spots, option.payoff_at(spots)))
     for level in marched:
-        instant = level.time - SAME_TIME * expiry, level.time + SAME_TIME * expiry
-        paid, kept = option.paid_between(*instant), option.kept_between(*instant)
+        paid, kept = option.paid_at(level.time)
         if pays := paid > 0 or kept < 1:
             levels.append(
                 Level(level.time * (1 - JUST_BEFORE), (level.spots + paid) / kept, level.values, True)
@@ -88,17 +82,22 @@ def _time_levels(option: Book, reach: float = 0.0) -> list[Level]:
 
 
 def surface(option: Book) -> Surface:
-    levels, sign, strike = _time_levels(option), option.sign.item(), option.strike.item()
+    levels = _time_levels(option)
     today = levels[0].spots
-    spots = np.geomspace(today[today.size // 10], today[-1 - today.size // 10], SURFACE_SPOTS)
-    payoff = np.maximum(sign * (strike - spots), 0)
-    # The time value is interpolated, so that the surface keeps to the payoff where it should.
-    premiums = [
-        np.interp(spots, level.spots, level.values - np.maximum(sign * (strike - level.spots), 0))
-        for level in levels
-    ]
-    least = np.array([0 * payoff if _allows_exercise(option, level) else -payoff for level in levels])
-    return Surface(np.array([level.time for level in levels]), spots, payoff + np.maximum(premiums, least))
+    low = today[0 if today[0] <= option.barrier.lower else today.size // 10]
+    high = today[-1 if today[-1] >= option.barrier.upper else -1 - today.size // 10]
+    spots = np.geomspace(low, high, SURFACE_SPOTS)
+    payoff, rows = option.payoff_at(spots), []
+    for level in levels:
+        # The time value is interpolated, so that the surface keeps to the payoff where it should.
+        # A user's payoff may jump, and then the value is the smoother.
+        if option.payoff is None:
+            values = payoff + np.interp(spots, level.spots, level.values - option.payoff_at(level.spots))
+        else:
+            values = np.interp(spots, level.spots, level.values)
+        least = payoff if _allows_exercise(option, level) else -np.inf if option.is_exotic else 0
+        rows.append(np.maximum(values, least))
+    return Surface(np.array([level.time for level in levels]), spots, np.array(rows))
 
 
 def _allows_exercise(option: Book, level: Level) -> bool:
@@ -122,16 +121,24 @@ def boundary(option: Book) -> Boundary:
 
 def _exercise_region(option: Book, level: Level) -> tuple[float, float]:
     # The nodes near the ends of the grid follow its boundary condition, not the option.
-    strike, inner = option.strike.item(), slice(level.spots.size // 20, -(level.spots.size // 20))
-    spots, payoff = level.spots[inner], option.sign * (strike - level.spots[inner])
-    premium = np.maximum(level.values[inner] - payoff, 0)
-    exercised = np.flatnonzero((premium <= 1e-12 * np.maximum(spots, strike)) & (payoff > 0))
+    barrier, count = option.barrier, level.spots.size // 20
+    inner = slice(
+        1 if level.spots[0] <= barrier.lower else count, -(1 if level.spots[-1] >= barrier.upper else count)
+    )
+    spots, values = level.spots[inner], level.values[inner]
+    payoff = option.payoff_at(spots) if option.payoff else option.sign * (option.strike - spots)
+    premium = np.maximum(values - payoff, 0)
+    size = np.abs(payoff) if option.payoff else np.maximum(spots, option.strike)
+    exercised = np.flatnonzero((premium <= 1e-12 * size) & (payoff > 0))
     if exercised.size == 0 or not _allows_exercise(option, level):
         return np.nan, np.nan
+    if option.is_exotic and np.any(np.diff(exercised) > 1):
+        raise ValueError(f"at time {level.time:.4g} there are several exercise regions; see `surface`")
     # At a single date the value crosses the payoff; between dates an American option's only touches it.
     distance = np.sqrt(premium) if option.exercise_dates is None and not level.is_before_dividend else premium
-    lower = _edge(spots, distance, exercised[0], -1) if exercised[0] >= 2 else 0.0
-    return lower, _edge(spots, distance, exercised[-1], 1) if exercised[-1] < spots.size - 2 else np.inf
+    lower = _edge(spots, distance, exercised[0], -1) if exercised[0] >= 2 else barrier.lower
+    is_bounded = exercised[-1] < spots.size - 2
+    return lower, _edge(spots, distance, exercised[-1], 1) if is_bounded else barrier.upper
 
 
 def _edge(spots: Array, distance: Array, last: int, outward: int) -> float:

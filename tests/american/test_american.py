@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 import QuantLib as ql
 import scipy.sparse as sp
+import scipy.sparse as sp
 from scipy.special import ndtr
 from scipy.stats import poisson
 
 import ncpcore as nc
 from ncpcore import american
 from ncpcore.american import Curve, Heston, LocalVol, Merton
-from ncpcore.american._heston_grid import HestonGrid
 
 HESTON = Heston(0.0625, 5, 0.16, 0.9, 0.1)
 TODAY = ql.Date(1, 1, 2026)
@@ -129,18 +129,28 @@ def test_a_heston_call_without_dividends_is_european(model):
 
 
 def test_heston_splitting_agrees_with_whole_lcp_steps():
-    grid = HestonGrid(HESTON, 0.25, 0.025, 0, 2)
-
-    def payoff(t):
-        return np.tile(np.maximum(1 - grid.spots * np.exp(-0.1 * t), 0), grid.variances.size)
-
-    *_, (_, u) = american.obstacle_steps(
-        sum(grid.operators(0.1)), payoff, 0.25 * np.linspace(0, 1, 21) ** 2, tol=1e-7
+    """Plain central differences on an even grid."""
+    m, (spots, ds), (v, dv) = (
+        HESTON,
+        np.linspace(0, 20, 121, retstep=True),
+        np.linspace(0, 1, 49, retstep=True),
     )
-    value = 10 * np.interp(
-        np.exp(0.025), grid.spots, grid.at_first_variance(u.reshape(grid.variances.size, -1))
-    )
-    assert value == pytest.approx(american.price("put", 10, 10, 0.25, rate=0.1, model=HESTON).price, abs=5e-4)
+
+    def differences(n, h):
+        first = sp.diags_array([-0.5, 0.5], offsets=[-1, 1], shape=(n, n)).tolil()
+        second = sp.diags_array([1.0, -2, 1], offsets=[-1, 0, 1], shape=(n, n)).tolil()
+        first[0, :2], first[-1, -2:], second[[0, -1]] = [-1, 1], [-1, 1], 0
+        return first / h, second / h**2
+
+    (s1, s2), (v1, v2) = differences(spots.size, ds), differences(v.size, dv)
+    S, V = sp.diags_array(spots), sp.diags_array(v)
+    across = m.sigma**2 / 2 * V @ v2 + sp.diags_array(m.kappa * (m.theta - v)) @ v1
+    generator = sp.kronsum(0.1 * (S @ s1 - sp.eye_array(spots.size)), across)
+    generator += sp.kron(V, S @ S @ s2 / 2) + m.rho * m.sigma * sp.kron(V @ v1, S @ s1)
+    payoff = np.tile(np.maximum(10 - spots, 0), v.size)
+    *_, (_, u) = american.obstacle_steps(generator, payoff, 0.25 * np.linspace(0, 1, 31) ** 2, tol=1e-7)
+    quote = american.price("put", spots[54:72], 10, 0.25, rate=0.1, model=HESTON)
+    assert u.reshape(v.size, -1)[3, 54:72] == pytest.approx(quote.price, abs=2e-3)
 
 
 @pytest.mark.parametrize("model", [Merton(0.2, 1, -0.1, 0.3), Merton(0.1, 12, 0.02, 0.05)])

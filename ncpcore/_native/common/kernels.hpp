@@ -4,6 +4,7 @@
 
 #include "integral.hpp"
 #include "march.hpp"
+#include "splitting.hpp"
 
 namespace ncp {
 
@@ -54,7 +55,7 @@ struct Kernels {
     // A principal pivot on a matrix stored by rows, whose sides are multiples of ROW_MULTIPLE.
     void (*exchange)(int height, int width, double* rows, int pivot);
     void (*march)(const Timetable&, const Batch&, double* scratch);
-    void (*solve_lines)(const Lines&, ptrdiff_t first, ptrdiff_t end, double* scratch);
+    void (*split)(const SplitStage&, const double* values, double* history, double* scratch);
     // Each put comes with its boundary on the coarser rule. Newton's method ends at a step below `accuracy`.
     void (*find_boundaries)(const IntegralRule&, FlatPut*, ptrdiff_t count, double accuracy, double* scratch);
     void (*value_puts)(const IntegralRule&, FlatPut*, ptrdiff_t count);

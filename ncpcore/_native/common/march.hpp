@@ -69,14 +69,6 @@ struct Batch {
     double* history;  // out, unless null: the first option's u after each step
 };
 
-// Lines of one implicit step, each an LCP of its own with u >= level - slope * shape. By line and node.
-struct Lines {
-    int nodes;
-    double length, level, slope;
-    const double *down, *up, *shape;  // the last by node alone
-    double* values;                   // in: the right sides
-};
-
 namespace {
 
 // For `count` steps side by side, since each is a chain of divisions.

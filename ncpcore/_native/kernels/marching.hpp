@@ -270,7 +270,8 @@ private:
 void march(const ncp::Timetable& table, const ncp::Batch& batch, double* scratch) {
     constexpr int G = LANES == 8 ? 2 : 4;
     int first = 0;
-    for (; batch.options - first > LANES; first += G * LANES) Marcher<G>(table, batch, first, scratch).run();
+    for (; batch.options - first > G / 2 * LANES; first += G * LANES) Marcher<G>(table, batch, first, scratch).run();
+    if (batch.options - first > LANES) return Marcher<2>(table, batch, first, scratch).run();
     if (first < batch.options) Marcher<1>(table, batch, first, scratch).run();
 }
 

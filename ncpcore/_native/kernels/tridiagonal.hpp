@@ -1,6 +1,5 @@
 // Tridiagonal LCPs, one in each lane, wherever their exercise regions lie.
 #pragma once
-#include "common/march.hpp"
 #include "simd.hpp"
 
 namespace {
@@ -72,25 +71,5 @@ struct TridiagonalLcp {
         for (int k = 0; k < n && !is_solved(u); ++k) improve(u);
     }
 };
-
-void solve_lines(const ncp::Lines& p, ptrdiff_t first, ptrdiff_t end, double* scratch) {
-    const int n = p.nodes;
-    vec *u = (vec*)scratch, *down = u + n, *up = down + n, *rhs = up + n, *floor = rhs + n;
-    for (; first < end; first += LANES) {
-        for (int i = 0; i < n; ++i) {
-            // Lanes past the last line repeat it.
-            for (int k = 0; k < LANES; ++k) {
-                const ptrdiff_t at = (first + k < end ? first + k : end - 1) * n + i;
-                down[i][k] = p.down[at];
-                up[i][k] = p.up[at];
-                rhs[i][k] = p.values[at] + NOT_SUBNORMAL;
-            }
-            floor[i] = all(p.level - p.slope * p.shape[i]);
-        }
-        TridiagonalLcp{n, p.length, down, up, rhs, floor, floor + n, floor + 2 * n}.solve(u);
-        for (int k = 0; k < LANES && first + k < end; ++k)
-            for (int i = 0; i < n; ++i) p.values[(first + k) * n + i] = u[i][k];
-    }
-}
 
 }  // namespace

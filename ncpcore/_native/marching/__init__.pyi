@@ -1,6 +1,6 @@
 from collections.abc import Callable, Sequence
 
-from ncpcore._support.types import Array
+from ncpcore._support.types import Array, Indices
 
 class CompiledBook:
     def add_all(self, columns: Array, tol: float) -> None: ...
@@ -14,7 +14,8 @@ class CompiledBook:
     def set_jumps(self, intensity: float, mean: float, deviation: float) -> None: ...
     def set_local_variance(
         self,
-        variances: Callable[[Array, Array, float, int], Array],
+        variances: Callable[[Array, Array, Array, float, int], Array],
+        error: float,
         todays_vol: float,
         jumps: Sequence[float],
         least_reach: float,
@@ -36,6 +37,6 @@ def one_option(
     vol: float,
     tol: float,
 ) -> CompiledBook: ...
-def solve_lines(
-    length: float, down: Array, up: Array, shape: Array, level: float, slope: float, values: Array
-) -> None: ...
+def sample_table(
+    logs: Array, rows: Array, firsts: Indices, weights: Array, middles: Array, offsets: Array
+) -> Array: ...

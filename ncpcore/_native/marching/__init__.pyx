@@ -6,7 +6,7 @@ from libcpp cimport bool
 from libcpp.vector cimport vector
 
 from ncpcore._kernels cimport Machine, machine
-from ncpcore._native.common.buffers cimport doubles, new_doubles, size_of
+from ncpcore._native.common.buffers cimport copy_of, doubles, ints, new_doubles, size_of
 from ncpcore._native.factors cimport Interrupt, Watch
 
 cnp.import_array()
@@ -40,7 +40,17 @@ cdef extern from "marching/book.hpp" namespace "ncp" nogil:
         vector[double] exercise_dates
         vector[double] restarts
         Jumps jumps
-        double least_width, least_reach
+        double least_width, least_reach, local_error
+
+    ctypedef bool (*VarianceCallback)(
+        void*, int, int, int, const double*, const double*, const double*, double, double*
+    ) noexcept nogil
+
+    cdef cppclass VarianceTable:
+        int columns
+        const double* logs
+        const double* rows
+        void sample(int, const int*, const double*, const double*, int, const double*, double*) except +
 
     cdef cppclass Book:
         Market market
@@ -49,31 +59,12 @@ cdef extern from "marching/book.hpp" namespace "ncp" nogil:
         int outer_nodes
         vector[double] times
         Doubles spots, values
-        void use_local_variance(
-            bool (*)(void*, int, int, int, const double*, const double*, double, double*) noexcept nogil,
-            void*,
-        ) except +
+        void use_local_variance(VarianceCallback, void*) except +
         void price(const Machine&, Interrupt&, double*) except +
         void limit(double*)
         void differentiate(const Machine&, Interrupt&, int, double*) except +
         void invert(const Machine&, Interrupt&, const double*, double*) except +
         void record(const Machine&, Interrupt&, int) except +
-
-    cdef struct Lines:
-        int nodes
-        double length, level, slope
-        const double* down
-        const double* up
-        const double* shape
-        double* values
-
-    void solve_all_lines "ncp::solve_lines"(const Machine&, const Lines&, Py_ssize_t) except +
-
-
-cdef object copied(const double* values, Py_ssize_t size):
-    result = new_doubles(size)
-    memcpy(doubles(result, size), values, size * sizeof(double))
-    return result
 
 
 cdef set_curve(Curve& curve, times, values):
@@ -87,7 +78,8 @@ cdef bool sample(
     int nodes,
     int outer,
     const double* times,
-    const double* spots,
+    const double* middles,
+    const double* offsets,
     double shift,
     double* out,
 ) noexcept nogil:
@@ -95,8 +87,8 @@ cdef bool sample(
     with gil:
         own = <CompiledBook>context
         try:
-            table = copied(spots, size).reshape(steps, nodes)
-            answer = own.variances(table, copied(times, steps), shift, outer)
+            places = copy_of(times, steps), copy_of(middles, steps), copy_of(offsets, nodes)
+            answer = own.variances(*places, shift, outer)
             memcpy(out, doubles(answer, size), size * sizeof(double))
         except BaseException as error:
             own.watch.error = error
@@ -158,9 +150,9 @@ cdef class CompiledBook:
         self.book.market.jumps.mean = mean
         self.book.market.jumps.deviation = deviation
 
-    def set_local_variance(self, variances, double todays_vol, jumps, double least_reach):
-        """variances(spots, times, shift, outer) is the local variance over that of the volatility's curve."""
-        self.book.market.least_reach = least_reach
+    def set_local_variance(self, variances, double error, double todays_vol, jumps, double least_reach):
+        """variances(times, middles, offsets, shift, outer) is over the variance of the volatility's curve."""
+        self.book.market.least_reach, self.book.market.local_error = least_reach, error
         self.variances, self.book.local_vol = variances, todays_vol
         self.book.market.restarts = jumps
         self.book.use_local_variance(sample, <void*>self)
@@ -202,10 +194,10 @@ cdef class CompiledBook:
         with self.watch, nogil:
             self.book.record(machine(), self.watch.interrupt, level)
         steps = self.book.times.size()
-        spots = copied(self.book.spots.data(), self.book.spots.size()).reshape(steps, -1)
-        values = copied(self.book.values.data(), self.book.values.size()).reshape(steps, -1)
+        spots = copy_of(self.book.spots.data(), self.book.spots.size()).reshape(steps, -1)
+        values = copy_of(self.book.values.data(), self.book.values.size()).reshape(steps, -1)
         inner = slice(self.book.outer_nodes, spots.shape[1] - self.book.outer_nodes)
-        return copied(self.book.times.data(), steps), spots[:, inner], values[:, inner]
+        return copy_of(self.book.times.data(), steps), spots[:, inner], values[:, inner]
 
 
 def one_option(
@@ -216,15 +208,22 @@ def one_option(
     return own
 
 
-def solve_lines(double length, down, up, shape, double level, double slope, values):
-    """Overwrites each line's right side with its LCP's solution; see Lines in march.hpp."""
-    cdef Lines lines
-    cdef Py_ssize_t size = size_of(values)
-    lines.nodes = size_of(shape)
-    if lines.nodes < 2 or size % lines.nodes:
-        raise ValueError("the lines do not have the grid's length")
-    lines.length, lines.level, lines.slope = length, level, slope
-    lines.down, lines.up = doubles(down, size), doubles(up, size)
-    lines.shape, lines.values = doubles(shape, lines.nodes), doubles(values, size)
-    with nogil:
-        solve_all_lines(machine(), lines, size // lines.nodes)
+def sample_table(logs, rows, firsts, weights, middles, offsets):
+    """By step and node; see table.hpp."""
+    cdef VarianceTable table
+    cdef Py_ssize_t steps = size_of(middles), nodes = size_of(offsets)
+    table.columns = size_of(logs)
+    if table.columns < 5 or firsts.min() < 0 or firsts.max() + 4 > len(rows):
+        raise ValueError("the table lacks a row or a column")
+    table.logs, table.rows = doubles(logs, table.columns), doubles(rows, len(rows) * table.columns)
+    firsts, result = firsts.astype("int32"), new_doubles(steps * nodes)
+    table.sample(
+        steps,
+        ints(firsts, steps),
+        doubles(weights, 4 * steps),
+        doubles(middles, steps),
+        nodes,
+        doubles(offsets, nodes),
+        doubles(result, steps * nodes),
+    )
+    return result.reshape(steps, nodes)

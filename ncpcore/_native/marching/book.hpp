@@ -2,11 +2,12 @@
 #pragma once
 #include "greeks.hpp"
 #include "implied.hpp"
+#include "table.hpp"
 
 namespace ncp {
 
 // Returns false if it has raised.
-using VarianceCallback = bool (*)(void*, int steps, int nodes, int outer, const double* times, const double* spots,
+using VarianceCallback = bool (*)(void*, int steps, int nodes, int outer, const double* times, const double* middles, const double* offsets,
                                   double shift, double* variances);
 
 class Book {
@@ -74,14 +75,5 @@ private:
         for (size_t m = 0; m < std::size(fields); ++m) table[m * options.size() + k] = fields[m] + 0.0;
     }
 };
-
-inline void solve_lines(const Machine& machine, const Lines& lines, ptrdiff_t count) {
-    const ptrdiff_t groups = (count + BATCH - 1) / BATCH, each = ptrdiff_t(lines.nodes) * SCRATCH_PER_NODE;
-    const int threads = groups * lines.nodes < 1e4 ? 1 : std::min<ptrdiff_t>(machine.threads, groups);
-    Buffer<double> scratch(each * threads);
-    for_tasks_of_members(groups, threads, [&](ptrdiff_t k, int member) {
-        machine.kernels->solve_lines(lines, k * BATCH, std::min(count, (k + 1) * BATCH), &scratch[each * member]);
-    });
-}
 
 }  // namespace ncp

@@ -76,7 +76,17 @@ public:
         const Option& o = own.option;
         const auto schedule = schedule_for(own, level);
         const int n = schedule->table.nodes;
-        schedule->list_spots(o, market, times, spots);
+        std::vector<double> middles;
+        schedule->list_middles(o, market, times, middles);
+        spots.clear();
+        for (const Stage& stage : schedule->stages) {
+            std::vector<double> shape = schedule->offsets(o, market, stage);
+            for (double& x : shape) x = std::exp(x);
+            for (int k = 0; k < stage.steps; ++k) {
+                const double middle = o.spot * std::exp(middles[spots.size() / n]);
+                for (double x : shape) spots.push_back(middle * x);
+            }
+        }
         money.resize(spots.size());
         Buffer<double> scratch(scratch_size(*schedule));
         GridValue unused;

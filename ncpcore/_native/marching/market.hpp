@@ -35,8 +35,11 @@ public:
 
     double square_integral(double t, double shift) const {
         const size_t k = piece(t);
-        const double earlier = squares[k] + shift * (2 * sums[k] + shift * start(k));
-        return std::max(earlier, 0.0) + (values[k] + shift) * (values[k] + shift) * (t - start(k));
+        return square_integral_before(k, shift) + (values[k] + shift) * (values[k] + shift) * (t - start(k));
+    }
+
+    double square_integral_before(size_t piece, double shift) const {
+        return std::max(squares[piece] + shift * (2 * sums[piece] + shift * start(piece)), 0.0);
     }
 
     std::pair<double, double> range_before(double t) const {
@@ -96,10 +99,10 @@ struct Payment {
     double spot_after(double spot) const { return std::max(kept * spot - amount, 0.0); }
 };
 
-// Fills variances[step][node] from the times of the steps, the spots there and a shift of the volatility.
-// Each end has so many `outer` nodes.
-using LocalVariance = std::function<void(int steps, int nodes, int outer, const double* times,
-                                         const double* spots, double shift, double* variances)>;
+// Fills variances[step][node] from the times of the steps and a shift of the volatility. The logarithm of a
+// node's spot over today's is the step's middle plus the node's offset. Each end has so many `outer` nodes.
+using LocalVariance = std::function<void(int steps, int nodes, int outer, const double* times, const double* middles,
+                                         const double* offsets, double shift, double* variances)>;
 
 struct Market {
     // Times this close, as a share of the expiry, are one: 0.1 + 0.2 is not after 0.3.
@@ -113,6 +116,7 @@ struct Market {
     Jumps jumps;
     // With this, `vol` only sets the pace of the steps, and all options share their spot, expiry and rates.
     LocalVariance local;
+    double local_error = 0;  // what its interpolation may cost a price
     std::vector<double> restarts;  // the times at which it jumps
     double least_width = 0;        // of the grid, in the logarithm of the spot for each unit of x
     double least_reach = 0;        // of its ends, under local volatility
@@ -160,6 +164,7 @@ struct Market {
     }
     // Under local volatility the option's own shifts the model, and not the pace.
     double variance(const Option& o, double t) const { return vol.square_integral(t, local ? 0 : o.vol); }
+    double variance_to_knot(const Option& o, size_t k) const { return vol.square_integral_before(k + 1, local ? 0 : o.vol); }
 };
 
 }  // namespace ncp

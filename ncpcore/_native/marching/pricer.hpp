@@ -103,7 +103,7 @@ public:
         refine(gridded, values, is_rough ? 1 : finest_level());
         for (const Gridded& own : gridded) {
             mend(values[own.index], prepared(options[own.index]), own.option);
-            values[own.index].error += own.cohort.truncation_error(own.option, market);
+            values[own.index].error += own.cohort.truncation_error(own.option, market) + market.local_error;
         }
         for (size_t k = 0; k < options.size(); ++k) {
             values[k].theta += diffusion_theta(values[k], prepared(options[k]));

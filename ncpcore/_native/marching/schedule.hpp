@@ -59,25 +59,26 @@ public:
         }
     }
 
-    // The spots of one option's grid after each step; and the times of those.
-    void list_spots(const Option& o, const Market& market, std::vector<double>& times,
-                    Buffer<double>& spots) const {
-        std::vector<double> left(stages.size()), shape(table.nodes);
+    // After each step: its time, and the logarithm of the middle spot over today's.
+    void list_middles(const Option& o, const Market& market, std::vector<double>& times,
+                      std::vector<double>& middles) const {
+        std::vector<double> left(stages.size());
         for_payments(o, market, [&](int s, double own, double, double) { left[s] = own; });
         times.clear();
-        spots.resize(steps.size() * table.nodes);
         for (size_t s = 0, row = 1; s < stages.size(); ++s, ++row) {
-            const double width = o.sign() * Cohort::base_width(o, market) * stages[s].zoom;
-            for (int i = 0; i < table.nodes; ++i) shape[i] = std::exp(width * table.x[i]);
             for (int k = 0; k < stages[s].steps; ++k, ++row) {
-                const double t = rows[row].share * o.expiry;
-                const double middle =
-                    o.spot * left[s] * std::exp(std::clamp(log_growth(o, market, t), -300.0, 300.0));
-                for (int i = 0; i < table.nodes; ++i)
-                    spots[times.size() * table.nodes + i] = middle * shape[i];
-                times.push_back(t);
+                times.push_back(rows[row].share * o.expiry);
+                middles.push_back(std::log(left[s]) + std::clamp(log_growth(o, market, times.back()), -300.0, 300.0));
             }
         }
+    }
+
+    // Of the nodes from the middle, in the logarithm of the spot.
+    std::vector<double> offsets(const Option& o, const Market& market, const Stage& stage) const {
+        std::vector<double> own(table.x, table.x + table.nodes);
+        const double width = o.sign() * Cohort::base_width(o, market) * stage.zoom;
+        for (double& x : own) x *= width;
+        return own;
     }
 
 private:
@@ -88,21 +89,28 @@ private:
     std::vector<double> down, up;
 
     // Steps are spread mostly by variance, and a little by time, since exercise goes on where there is none.
-    static double pace(const Option& o, const Market& market, double t) {
+    static double pace_of(double share, double variance, double total) {
         constexpr double BY_TIME = 0.2;
-        const double total = market.variance(o, o.expiry);
-        if (!market.vol.varies_before(o.expiry) || !(total > 0)) return t / o.expiry;
-        return BY_TIME * t / o.expiry + (1 - BY_TIME) * market.variance(o, t) / total;
+        return total > 0 ? BY_TIME * share + (1 - BY_TIME) * variance / total : share;
     }
 
+    static double pace(const Option& o, const Market& market, double t) {
+        if (!market.vol.varies_before(o.expiry)) return t / o.expiry;
+        return pace_of(t / o.expiry, market.variance(o, t), market.variance(o, o.expiry));
+    }
+
+    // The inverse of `pace`.
     static double time_at(const Option& o, const Market& market, double wanted) {
         if (!market.vol.varies_before(o.expiry)) return wanted * o.expiry;
         const std::vector<double>& knots = market.vol.knots;
+        const double total = market.variance(o, o.expiry);
         const auto end = std::lower_bound(knots.begin(), knots.end(), o.expiry);
-        const auto next =
-            std::partition_point(knots.begin(), end, [&](double t) { return pace(o, market, t) < wanted; });
+        const auto next = std::partition_point(knots.begin(), end, [&](const double& t) {
+            return pace_of(t / o.expiry, market.variance_to_knot(o, &t - knots.data()), total) < wanted;
+        });
         const double from = next == knots.begin() ? 0 : next[-1], to = next == end ? o.expiry : *next;
-        const double low = pace(o, market, from), high = pace(o, market, to);
+        const double low = pace_of(from / o.expiry, market.variance(o, from), total),
+                     high = pace_of(to / o.expiry, market.variance(o, to), total);
         return high > low ? from + (to - from) * (wanted - low) / (high - low) : to;
     }
 
@@ -142,7 +150,9 @@ private:
             const double share =
                 (pace(o, market, end) - pace(o, market, event->time)) / (narrowing * narrowing);
             const double by_jumps = STEPS_A_JUMP * market.jumps.seen_by(o).intensity * (end - event->time);
-            const int count = std::ceil(std::max({COARSEST_STEPS * std::sqrt(share) - 1e-9, by_jumps, 2.0}));
+            // A smile may grow ever steeper towards today, however short the last stage is.
+            const double part = market.local && event->time == 0 ? 1 : std::sqrt(share);
+            const int count = std::ceil(std::max({COARSEST_STEPS * part - 1e-9, by_jumps, 2.0}));
             // A model's operator belongs to one width.
             const double zoom = std::ldexp(narrowing, is_widened || market.has_model() ? cohort.widening : 0);
             stages.push_back({count << level, zoom, event->pays(), event->allows_exercise});
@@ -204,16 +214,15 @@ private:
     // Differences are taken in the spot itself, as the grid follows the forward.
     void sample_variances(const Option& lead, const Market& market) {
         const double width = Cohort::base_width(lead, market) * stages[0].zoom;
-        std::vector<double> times, shape(table.nodes);
+        std::vector<double> times, middles, shape(table.nodes);
         for (int i = 0; i < table.nodes; ++i) shape[i] = std::exp(width * table.x[i]);
         second_differences(shape, down, up);
         for (int i = 0; i < table.nodes; ++i)
             for (double* weight : {&down[i], &up[i]}) *weight *= width * shape[i] * width * shape[i];
-        Buffer<double> spots;
-        list_spots(lead, market, times, spots);
-        variances.resize(spots.size());
-        market.local(steps.size(), table.nodes, outer_nodes, times.data(), spots.data(), lead.vol,
-                     variances.data());
+        list_middles(lead, market, times, middles);
+        variances.resize(steps.size() * table.nodes);
+        market.local(steps.size(), table.nodes, outer_nodes, times.data(), middles.data(),
+                     offsets(lead, market, stages[0]).data(), lead.vol, variances.data());
         table.down = down.data();
         table.up = up.data();
         table.variances = variances.data();

@@ -8,10 +8,10 @@ import math
 import warnings
 from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 import numpy as np
 
-from ncpcore._native.marching import CompiledBook
 from ncpcore._support.types import Array
 from ncpcore.american._models import LocalVol
 
@@ -78,59 +78,71 @@ class VarianceClock:
         is_jump = sizes > changes[cells] / 10
         return late[is_jump], sizes[is_jump]
 
-    def _far_vols(self, spots: Array, times: Array, nearer: Array) -> Array:
-        """Far out in the tails a surface need not be defined, and then counts as flat."""
+    def total(self, times: Any) -> Any:
+        return np.interp(times, self.edges, self.totals)
+
+    def pace(self, times: Array) -> Array:
+        """The clock's variance."""
+        return (WEIGHTS @ self._watch(times.ravel()) ** 2).reshape(times.shape) + LEAST_VARIANCE
+
+    def far_vols(self, spots: Array, times: Array, stand_in: Array | float) -> Array:
+        """Far out in the tails a surface need not be defined."""
         try:
             with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
                 vols = self.model._unchecked(spots, times)
         except (ArithmeticError, LookupError, RuntimeError, ValueError):
-            vols = np.full(spots.shape, np.nan)
-        return np.where((vols >= 0) & (vols < np.inf), np.minimum(vols, 1e50), nearer)
+            vols = np.full(np.broadcast_shapes(spots.shape, times.shape), np.nan)
+        return np.where((vols >= 0) & (vols < np.inf), np.minimum(vols, 1e50), stand_in)
 
-    def relative_variances(self, spots: Array, times: Array, shift: float, outer: int = 0) -> Array:
-        """A step ends at its time, coming from later ones, so it takes the later side of a jump."""
+    def vols_at(self, spots: Array, times: Array, inner: slice) -> Array:
+        """By time and spot. Outside the `inner` spots, what is not defined counts as flat."""
+        vols, times = np.empty(spots.shape), times[:, None]
+        vols[:, inner] = self.model._at(spots[:, inner], times)
+        for outer, nearest in ((slice(inner.start), inner.start), (slice(inner.stop, None), inner.stop - 1)):
+            if vols[:, outer].size:
+                vols[:, outer] = self.far_vols(spots[:, outer], times, vols[:, [nearest]])
+        return vols
+
+    def relative_variances(
+        self, times: Array, middles: Array, offsets: Array, shift: float, outer: int
+    ) -> Array:
+        """Over the clock's, by time and node. A node's log spot over today's is a middle plus an offset.
+
+        A step ends at its time, coming from later ones, so it takes the later side of a jump.
+        """
         times = np.minimum(times + 4 * INSTANT, (times + self.edges[-1]) / 2)
-        vols = self.model._at(spots[:, outer : spots.shape[1] - outer], times[:, None])
-        if outer:
-            first = self._far_vols(spots[:, :outer], times[:, None], vols[:, :1])
-            vols = np.hstack([first, vols, self._far_vols(spots[:, -outer:], times[:, None], vols[:, -1:])])
-        if shift:
-            vols = np.maximum(vols + shift, 0)
-        clock = WEIGHTS @ self._watch(times) ** 2 + LEAST_VARIANCE
-        return np.ascontiguousarray(vols * vols / clock[:, None])
+        spots = self.spot * np.outer(np.exp(middles), np.exp(offsets))
+        vols = self.vols_at(spots, times, slice(outer, offsets.size - outer))
+        return np.maximum(vols + shift, 0) ** 2 / self.pace(times)[:, None]
 
-    def _width(self, expiry: float) -> float:
-        """Holds the most volatile of the likely spots, and the median's drift from the forward."""
-        total = float(np.interp(expiry, self.edges, self.totals))
-        reached = total * np.linspace(0, 1, 8, endpoint=False) + total / 16
-        spots = self.spot * np.exp(np.minimum(np.sqrt(reached), 20)[:, None] * np.linspace(-2.5, 2.5, 7))
-        relative = self.relative_variances(spots, np.interp(reached, self.totals, self.edges), 0.0)
-        variance = total * float(relative.max(axis=1).mean())
-        return max(math.sqrt(variance) + variance / 11, NARROWEST)
-
-    def _reach(self, expiry: float, width: float, growth: Callable[[float], float]) -> float:
-        """From the forward, in the logarithm. Lamperti's transform gives distances in local deviations."""
-        total = float(np.interp(expiry, self.edges, self.totals))
-        times = np.interp(total * (np.arange(8) + 0.5) / 8, self.totals, self.edges)
-        forwards = self.spot * np.exp([growth(time) for time in times])[:, None]
-        clock = np.sqrt(WEIGHTS @ self._watch(times) ** 2 + LEAST_VARIANCE)[:, None]
-        ladder, reach = np.append(0, np.geomspace(min(width, 1) / 2, FURTHEST, 64)), 0.0
-        for side in (-1, 1):
-            vols = self._far_vols(forwards * np.exp(side * ladder), times[:, None], clock)
-            deviations = np.sqrt(total * np.mean((vols / clock) ** 2, axis=0)) + 1e-100
-            distances = np.cumsum(np.diff(ladder) / np.maximum(deviations[:-1], deviations[1:]))
-            # The drift of the logarithm carries the spot half its deviation further.
-            is_far = distances >= FAR_DEVIATIONS + np.maximum.accumulate(deviations[1:]) / 2
-            reach = max(reach, ladder[1:][is_far].min(initial=FURTHEST))
-        return reach
-
-    def configure(self, compiled: CompiledBook, expiry: float, growth: Callable[[float], float]) -> None:
-        """`growth` gives the logarithm of the forward price for a time, over the spot."""
-        count = int(np.searchsorted(self.edges, expiry)) or 1
-        compiled.set_vols(self.edges[1 : count + 1], self.vols[:count])
+    def restarts(self, expiry: float) -> Array:
         within = np.flatnonzero(self.jumps < expiry - 10 * INSTANT)
-        largest = within[np.argsort(-self.jump_sizes[within], kind="stable")[:MOST_RESTARTS]]
-        width, restarts = self._width(expiry), self.jumps[largest].tolist()
-        reach = self._reach(expiry, width, growth)
-        compiled.set_local_variance(self.relative_variances, self.todays_vol, restarts, reach)
-        compiled.widen(width)
+        return self.jumps[within[np.argsort(-self.jump_sizes[within], kind="stable")[:MOST_RESTARTS]]]
+
+    def extents(self, expiries: Array, growth: Callable[[Array], Array]) -> tuple[Array, Array]:
+        """The grid's width and reach for each expiry. `growth` is the logarithm of the forward over the spot."""
+        totals = self.total(expiries)[:, None, None]
+        reached = totals * (np.arange(8)[:, None] + 0.5) / 8
+        times = np.interp(reached, self.totals, self.edges)
+        paces = self.pace(times)
+        # The width holds the most volatile of the likely spots, and the median's drift from the forward.
+        likely = self.spot * np.exp(np.minimum(np.sqrt(reached), 20) * np.linspace(-2.5, 2.5, 7))
+        variances = np.mean(
+            totals * self.model._at(likely, times).max(axis=2, keepdims=True) ** 2 / paces, axis=1
+        )
+        widths = np.maximum(np.sqrt(variances) + variances / 11, NARROWEST)[:, 0]
+        # Lamperti's transform gives distances in local deviations.
+        ladders = np.pad(np.geomspace(np.minimum(widths, 1) / 2, FURTHEST, 48, axis=1), ((0, 0), (1, 0)))
+        reaches = np.zeros(expiries.size)
+        for side in (-1, 1):
+            vols = self.far_vols(
+                self.spot * np.exp(growth(times) + side * ladders[:, None]), times, np.sqrt(paces)
+            )
+            deviations = np.sqrt(np.mean(totals * vols**2 / paces, axis=1)) + 1e-100
+            distances = np.cumsum(
+                np.diff(ladders) / np.maximum(deviations[:, :-1], deviations[:, 1:]), axis=1
+            )
+            # The drift of the logarithm carries the spot half its deviation further.
+            is_far = distances >= FAR_DEVIATIONS + np.maximum.accumulate(deviations[:, 1:], axis=1) / 2
+            reaches = np.maximum(reaches, np.where(is_far, ladders[:, 1:], FURTHEST).min(axis=1))
+        return widths, reaches
