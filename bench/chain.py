@@ -107,6 +107,38 @@ def heston_ratio() -> float:
     return times["with"] / times["without"]
 
 
+def dupire(spot: np.ndarray, time: np.ndarray) -> np.ndarray:
+    """The local volatility of an SSVI surface (Gatheral and Jacquier), by differences."""
+
+    def total_variance(moneyness: np.ndarray, t: np.ndarray) -> np.ndarray:
+        at_the_money = 0.06 * t + 0.005 * np.expm1(-3 * t)
+        scaled = moneyness * at_the_money**-0.4 * (1 + at_the_money) ** -0.6
+        return at_the_money * (1 - 0.7 * scaled + np.sqrt((scaled - 0.7) ** 2 + 0.51)) / 2
+
+    t = time.clip(1e-4)
+    k = np.log(spot / 100) - 0.012 * t
+    left, w, right = (total_variance(k + step, t) for step in (-1e-3, 0, 1e-3))
+    slope, bend = (right - left) / 2e-3, (right - 2 * w + left) / 1e-6
+    in_time = (total_variance(k, 1.001 * t) - total_variance(k, 0.999 * t)) / (0.002 * t)
+    return np.sqrt(in_time / ((1 - k * slope / w / 2) ** 2 - slope**2 * (1 / w + 0.25) / 4 + bend / 2))
+
+
+def model_times() -> dict[str, float]:
+    """In µs an option, for five strikes of each kind and expiry."""
+    rows = np.isin(Z, np.linspace(-2.5, 2.5, 100)[[0, 25, 50, 74, 99]])
+    price = partial(american.price, KIND[rows], 100, STRIKE[rows], DAYS[rows] / 365)
+    heston, jumps = american.Heston(0.0545, 1.73, 0.095, 0.8, -0.76), american.Merton(0.17, 10, 0.118, 0.009)
+    tasks = {
+        "Dupire": partial(price, model=american.LocalVol(dupire), **MARKET),
+        "Heston": partial(price, model=heston, **MARKET),
+        "Heston without dividends": partial(price, model=heston, **FLAT),
+        "a barrier": partial(price, vol=VOL[rows], barrier=american.Barrier(70), **MARKET),
+    }
+    times = {name: total / rows.sum() for name, total in best_times(tasks, 3).items()}
+    many = partial(american.price, "put", 100, np.linspace(80, 120, 5), 2.4, rate=0.04, model=jumps)
+    return times | {"ten jumps a year": best_times({"": many}, 2)[""] / 5}
+
+
 def ladder_ratio(rounds: int, **market: Any) -> float:
     """The time for 21 spots over that for one."""
     price, spots = partial(american.price, "put", 100, 100, 1.0, **market), np.linspace(80, 120, 21)
@@ -148,7 +180,7 @@ def main() -> int:
     each = (time.perf_counter() - start) / SAMPLE.size * 1e6
     print(f"QuantLib, 800 x 800: {each:.0f} µs, RMS {np.sqrt(np.mean(peer**2)):.1e}")
     with threadpool_limits(1):
-        times, heston, ladders = chain_times(quote.price), heston_ratio(), ladder_ratios()
+        times, heston, ladders = chain_times(quote.price) | model_times(), heston_ratio(), ladder_ratios()
     print(*(f"{name}: {value:.1f} µs an option" for name, value in times.items()), sep="\n")
     figures = {
         "RMS error": (error, 1e-4),
@@ -160,6 +192,9 @@ def main() -> int:
         "their share outside 1% or 0.01": (1 - greeks_within_a_percent(quote), 0),
         "one price, µs": (times["one price"], 100),
         "one implied volatility, µs": (times["one implied volatility"], 400),
+        "Dupire over the chain": (times["Dupire"] / times["chain"], 20),
+        "Heston over the chain": (times["Heston"] / times["chain"], 100),
+        "ten jumps a year, ms": (times["ten jumps a year"] / 1e3, 50),
         "Heston with a dividend over without": (heston, 3),
         **{f"a ladder in prices, {name}": (ratio, 2) for name, ratio in ladders.items()},
     }

@@ -18,7 +18,7 @@ from ncpcore import american
 SPOT, STRIKES = 100.0, 5
 TODAY = ql.Date(1, 1, 2026)
 # The share of the spot and strike to which the values here are right.
-ACCURACY = {"integral equation": 1e-7, "Heston": 1e-9}
+ACCURACY = {"integral equation": 1e-7, "Heston": 1e-9, "barrier": 1e-10}
 
 
 def black(sign, forward, strike, variance):
@@ -120,18 +120,14 @@ def _event(rng, model, own, /, **dynamics):
 def integral_equation(rng):
     """American, by QuantLib's version of the method of Andersen, Lake and Offengenden."""
     vol = _spread(rng, 0.05, 1.2)
-    own, count = Contracts.draw(rng, vol, 5), ql.Actual365Fixed()
-    days = max(round(365 * own.expiry), 1)
-    own = own._replace(expiry=days / 365, rate=abs(own.rate))
-    ql.Settings.instance().evaluationDate = TODAY
-    curves = (ql.YieldTermStructureHandle(ql.FlatForward(TODAY, r, count)) for r in (own.carry, own.rate))
-    vols = ql.BlackVolTermStructureHandle(ql.BlackConstantVol(TODAY, ql.NullCalendar(), vol, count))
-    process = ql.BlackScholesMertonProcess(ql.QuoteHandle(ql.SimpleQuote(SPOT)), *curves, vols)
-    engine, values = ql.QdFpAmericanEngine(process, ql.QdFpAmericanEngine.highPrecisionScheme()), []
+    own, end = _in_whole_days(rng, vol, 5)
+    own = own._replace(rate=abs(own.rate))
+    engine, values = (
+        ql.QdFpAmericanEngine(_process(own, vol), ql.QdFpAmericanEngine.highPrecisionScheme()),
+        [],
+    )
     for sign, strike in zip(own.sign, own.strike, strict=True):
-        option = ql.VanillaOption(
-            ql.PlainVanillaPayoff(int(sign), strike), ql.AmericanExercise(TODAY, TODAY + days)
-        )
+        option = ql.VanillaOption(ql.PlainVanillaPayoff(int(sign), strike), ql.AmericanExercise(TODAY, end))
         option.setPricingEngine(engine)
         values.append(option.NPV())
     flat = [{"vol": vol}, {"vol": vol}, {"model": american.LocalVol(lambda spot, time: vol + 0 * spot)}]
@@ -216,6 +212,89 @@ def smile(rng):
     return own.arguments(model=american.LocalVol(local)), own.discount * values
 
 
+def _process(own, vol):
+    count, ql.Settings.instance().evaluationDate = ql.Actual365Fixed(), TODAY
+    curves = (ql.YieldTermStructureHandle(ql.FlatForward(TODAY, r, count)) for r in (own.carry, own.rate))
+    vols = ql.BlackVolTermStructureHandle(ql.BlackConstantVol(TODAY, ql.NullCalendar(), vol, count))
+    return ql.BlackScholesMertonProcess(ql.QuoteHandle(ql.SimpleQuote(SPOT)), *curves, vols)
+
+
+def _in_whole_days(rng, vol, longest):
+    own = Contracts.draw(rng, vol, longest)
+    days = max(round(365 * own.expiry), 1)
+    return own._replace(expiry=days / 365), TODAY + days
+
+
+def _disguised(rng, vol):
+    """One volatility, in any of the models."""
+    models = [american.LocalVol(lambda spot, time: vol), american.Merton(vol, 0.5, 0, 0)]
+    models.append(american.Heston(vol**2, 1, vol**2, 0, 0))
+    return {"vol": vol} if rng.random() < 0.7 else {"model": models[rng.integers(3)]}
+
+
+def barrier(rng):
+    """European with a rebate, by QuantLib's version of Reiner and Rubinstein's formulas."""
+    vol = _spread(rng, 0.08, 1)
+    (own, end), is_down = _in_whole_days(rng, vol, 5), rng.random() < 0.5
+    own = own._replace(rate=abs(own.rate))
+    level = SPOT * np.exp((-1 if is_down else 1) * vol * own.expiry**0.5 * _spread(rng, 0.01, 4))
+    rebate, values = rng.choice([0, rng.uniform(0, 5)]), []
+    for sign, strike in zip(own.sign, own.strike, strict=True):
+        side, payoff = (
+            ql.Barrier.DownOut if is_down else ql.Barrier.UpOut,
+            ql.PlainVanillaPayoff(int(sign), strike),
+        )
+        option = ql.BarrierOption(side, level, rebate, payoff, ql.EuropeanExercise(end))
+        option.setPricingEngine(ql.AnalyticBarrierEngine(_process(own, vol)))
+        values.append(option.NPV())
+    limits = american.Barrier(*((level, None) if is_down else (None, level)), rebate)
+    return own.arguments(exercise="european", barrier=limits, **_disguised(rng, vol)), np.array(values)
+
+
+def one_touch(rng):
+    """An American digital pays when the spot first gets to the strike. That time's density is known."""
+    vol, side = _spread(rng, 0.08, 1), rng.choice([-1, 1])
+    own = Contracts.draw(rng, vol, 5)
+    own, distances = (
+        own._replace(rate=abs(own.rate)),
+        vol * own.expiry**0.5 * rng.uniform(0.01, 3, 2 * STRIKES),
+    )
+    drift = side * (own.rate - own.carry - vol**2 / 2)
+    root, deviation = np.sqrt(drift**2 + 2 * own.rate * vol**2), vol * own.expiry**0.5
+    values = sum(
+        np.exp(
+            distances * (drift + own_root) / vol**2
+            + norm.logcdf(-(distances + own_root * own.expiry) / deviation)
+        )
+        for own_root in (root, -root)
+    )
+    terms = {
+        "spot": SPOT * np.exp(-side * distances),
+        "payoff": lambda spot: 100.0 * (side * (spot - SPOT) > 0),
+    }
+    return own.arguments(exercise="american", **_disguised(rng, vol)) | terms | {"strike": SPOT}, 100 * values
+
+
+def corners(rng):
+    """European sums of calls and digitals, with jumps in the spot or a smile."""
+    vol = _spread(rng, 0.1, 0.6)
+    model = american.Merton(
+        vol, rng.choice([0, rng.uniform(0.1, 3)]), rng.uniform(-0.3, 0.1), rng.uniform(0.03, 0.3)
+    )
+    own = Contracts.draw(rng, vol, 3)._replace(sign=np.ones(2 * STRIKES))
+    slopes, steps = rng.normal(size=(2, 2 * STRIKES)) * (rng.random((2, 2 * STRIKES)) < 0.3)
+    spots = SPOT * np.exp(vol * own.expiry**0.5 * rng.normal(size=2 * STRIKES))
+
+    def payoff(spot):
+        return np.maximum(spot[:, None] - own.strike, 0) @ slopes + 5 * (spot[:, None] > own.strike) @ steps
+
+    values = merton_series(model, own, spots, own.expiry) @ slopes
+    for weight, growth, variance in zip(*_mixture(model, own.expiry), strict=True):
+        logs = np.log(spots[:, None] / SPOT * own.forward * growth / own.strike)
+        values += 5 * own.discount * weight * ndtr((logs - variance / 2) / variance**0.5) @ steps
+    return own.arguments(exercise="european", model=model, payoff=payoff) | {"spot": spots}, values
+
+
 FAMILIES = {
     "integral equation": integral_equation,
     "dividend": dividend,
@@ -224,6 +303,9 @@ FAMILIES = {
     "Heston": heston,
     "constant elasticity": constant_elasticity,
     "smile": smile,
+    "barrier": barrier,
+    "one-touch": one_touch,
+    "corners": corners,
 }
 
 

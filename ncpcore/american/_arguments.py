@@ -307,6 +307,7 @@ def make_book(
     }
     if (reasons := screen.reasons(shape)) is not None:  # an expired option costs nothing
         flat |= {"expiry": np.where(reasons == "", flat["expiry"], 0.0), "reasons": reasons}
+        flat["spot"] = np.where(reasons == "", flat["spot"], 1.0)  # a payoff need not be defined at zero
     fields: dict[str, Any] = {"is_call": flat.pop("kind"), **flat, "model": model, "method": method}
     fields |= _market_fields(market, shape, shifts, is_american, labels, *limits)
     return Book(**fields, payoff=payoff), shape

@@ -106,14 +106,16 @@ class Book:
 
     @property
     def scale(self) -> Array:
-        """The size of the money at stake: for a user's payoff, its largest within a factor of two in the spot."""
+        """The money at stake. A user's payoff counts in full within a factor of two of the spot."""
         if self.payoff is None:
             return np.maximum(self.spot, self.strike)
+        octaves = np.linspace(-4, 4, 33)[:, None]
         spots = np.clip(
-            self.spot * np.exp2(np.linspace(-1, 1, 17))[:, None], self.barrier.lower, self.barrier.upper
+            np.where(self.spot > 0, self.spot, 1) * np.exp2(octaves), self.barrier.lower, self.barrier.upper
         )
-        sizes = np.maximum(np.abs(self.payoff_at(spots)).max(axis=0), abs(self.barrier.rebate))
-        return np.where(sizes > 0, sizes, np.minimum(self.spot, 1.0))
+        sizes = np.abs(self.payoff_at(spots)) * np.minimum(4 ** (1 - np.abs(octaves)), 1)
+        sizes = np.maximum(sizes.max(axis=0), abs(self.barrier.rebate))
+        return np.where(sizes > 0, sizes, 1.0)
 
     def terms_at(self, t: float | Array) -> tuple[Array, Array, Array]:
         """The rate, the yield and the volatility of each option."""

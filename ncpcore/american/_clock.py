@@ -120,7 +120,7 @@ class VarianceClock:
         return self.jumps[within[np.argsort(-self.jump_sizes[within], kind="stable")[:MOST_RESTARTS]]]
 
     def extents(self, expiries: Array, growth: Callable[[Array], Array]) -> tuple[Array, Array]:
-        """The grid's width and reach for each expiry. `growth` is the logarithm of the forward over the spot."""
+        """The grid's width and reach for each expiry. `growth` gives log(forward / spot)."""
         totals = self.total(expiries)[:, None, None]
         reached = totals * (np.arange(8)[:, None] + 0.5) / 8
         times = np.interp(reached, self.totals, self.edges)

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,8 +13,8 @@ from ncpcore._support.executors import outcomes, with_progress
 from ncpcore._support.types import Array, Indices
 from ncpcore.american import _splitting
 from ncpcore.american._book import Book
-from ncpcore.american._compiled import compile_terms, tabulate
-from ncpcore.american._refinement import ERROR, Greek
+from ncpcore.american._compiled import compile_parts, compile_terms, tabulate
+from ncpcore.american._refinement import ERROR, PRICE, Greek
 
 # An error above this share of the spot and the strike draws a warning.
 DOUBTFUL = 1e-3
@@ -69,6 +70,17 @@ def chunks_by_market(book: Book) -> Iterator[tuple[Indices, Book]]:
         places = np.arange(start, start + len(chunk))
         for rows, own in chunk.by_market():
             yield places[rows], own
+
+
+def price_ladders(book: Book, spots: Array, tol: float | None) -> Array:
+    """For a row of spots for each option. Those that its grid does not hold are priced alone."""
+    prices = np.full(spots.shape, np.nan)
+    for rows, own in chunks_by_market(book) if spots.size else ():
+        for part, compiled in () if own.needs_splitting else compile_parts(own, tol):
+            prices[rows[part]] = compiled.price_ladders(spots[rows[part]])
+    if (is_open := np.isnan(prices)).any():
+        prices[is_open] = price_book(replace(book[np.nonzero(is_open)[0]], spot=spots[is_open]), tol)[PRICE]
+    return prices
 
 
 def differentiate_book(book: Book, tol: float | None, greek: Greek) -> Array:

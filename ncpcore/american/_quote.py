@@ -1,7 +1,6 @@
 """`price`, and what it returns."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +15,7 @@ from ncpcore.american._arguments import is_one_plain_option, is_plain_market, ma
 from ncpcore.american._book import Book
 from ncpcore.american._contracts import Barrier
 from ncpcore.american._models import Curve, Dividend, Model
-from ncpcore.american._pricing import DOUBTFUL, differentiate_book, price_book, warn_of_error
+from ncpcore.american._pricing import DOUBTFUL, differentiate_book, price_book, price_ladders, warn_of_error
 from ncpcore.american._refinement import ERROR, PRICE, Greek
 from ncpcore.american._screen import STRICT
 from ncpcore.american._surface import Boundary, Surface, boundary, surface
@@ -123,8 +122,9 @@ class Quote:
             raise ValueError(
                 f"spots has shape {rungs.shape}, whose leading axes do not fit the quote's {self._shape}"
             ) from None
-        book = replace(self._book[rows.ravel()], spot=rungs.flatten())
-        return price_book(book, self._tol)[PRICE].reshape(rungs.shape)
+        book = self._book[rows[..., :1].ravel()]
+        table = np.ascontiguousarray(rungs).reshape(len(book), rungs.shape[-1])
+        return price_ladders(book, table, self._tol).reshape(rungs.shape)
 
     def _plain_ladder(self, spots: Any) -> Array | None:
         """None where there is anything to convert, to refuse or to warn of."""

@@ -13,6 +13,8 @@ PRICE, DELTA, GAMMA, THETA, ERROR = range(5)
 # in the extrapolated price, the change before it, the extrapolation's own correction, and the noise that
 # comes from the exercise boundary falling between nodes, as a share of the price.
 LAST_CHANGE, EARLIER_CHANGE, CORRECTION, BOUNDARY_NOISE = 1.5, 0.15, 0.8, 2.8e-4
+# Of the last two, where the errors are smooth and two changes confirm each other.
+SMOOTH_SHARE = 0.1
 
 
 class Greek(enum.IntEnum):
@@ -22,10 +24,13 @@ class Greek(enum.IntEnum):
     VANNA_AND_VOLGA = 1
 
 
-def extrapolate(solve: Callable[[int, Indices], Array], tol: Array, finest: int) -> Array:
+def extrapolate(
+    solve: Callable[[int, Indices], Array], tol: Array, finest: int, is_smooth: bool = False
+) -> Array:
     """`solve(level, columns)` gives a table with errors of second order, and a least error estimate.
 
-    The row after that is taken from the finest grid as it is.
+    The row after that is taken from the finest grid as it is. `is_smooth` promises that the
+    error is a series in the spacing, as it is without a free boundary.
     """
     active, change = np.arange(tol.size), np.zeros(tol.size)
     coarse = solve(0, active)
@@ -36,8 +41,9 @@ def extrapolate(solve: Callable[[int, Indices], Array], tol: Array, finest: int)
         correction[ERROR : ERROR + 2] = 0
         price = fine[PRICE] + correction[PRICE]
         earlier, change = change * (level > 2), np.abs(price - table[PRICE, active])
-        terms = LAST_CHANGE * change, EARLIER_CHANGE * earlier, CORRECTION * np.abs(correction[PRICE])
-        error = np.maximum.reduce([*terms, fine[ERROR], BOUNDARY_NOISE * price / 4**level])
+        doubt = np.maximum(CORRECTION * np.abs(correction[PRICE]), BOUNDARY_NOISE * np.abs(price) / 4**level)
+        doubt *= SMOOTH_SHARE if is_smooth and level > 2 else 1
+        error = np.maximum.reduce([LAST_CHANGE * change, EARLIER_CHANGE * earlier, doubt, fine[ERROR]])
         table[:, active] = fine + correction
         table[ERROR, active] = error
         unsettled = (error > tol[active]) | (level < 2)

@@ -43,7 +43,7 @@ class VarianceTable:
         self._place_nodes()
         self.vols = self._vols(self.times, self.logs)
         self._by_shift: dict[float, Array] = {}
-        self._last: tuple[object, Array] = None, np.empty(0)
+        self._last_key, self._last_samples = np.empty(0), np.empty((0, 0))
 
     def _place_nodes(self) -> None:
         self.logs = self.unit * np.sinh(np.linspace(-1, 1, self.cells + 1) * np.arcsinh(FURTHEST / self.unit))
@@ -117,9 +117,9 @@ class VarianceTable:
     ) -> Array:
         """As `VarianceClock`'s."""
         # The calls of an expiry follow its puts, on the mirrored grid.
-        key = times.tobytes(), middles.tobytes(), shift
-        if self._last[0] == (*key, offsets[::-1].tobytes()):
-            return self._last[1][:, ::-1].copy()
+        key = np.concatenate([times, middles, [shift]])
+        if np.array_equal(self._last_key, np.append(key, offsets[::-1])):
+            return self._last_samples[:, ::-1].copy()
         if shift not in self._by_shift:
             self._by_shift[shift] = self.variances(shift)
         piece = np.minimum(np.searchsorted(self.ends, times + 4 * INSTANT), self.counts.size) - 1
@@ -128,5 +128,5 @@ class VarianceTable:
         places = first + np.clip(shares, 0, 1) * self.counts[piece]
         rows, weights = _cubic_weights(places, first, first + self.counts[piece])
         samples = sample_table(self.logs, self._by_shift[shift], rows, weights, middles, offsets)
-        self._last = (*key, offsets.tobytes()), samples
+        self._last_key, self._last_samples = np.append(key, offsets), samples
         return samples

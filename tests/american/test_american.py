@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 import QuantLib as ql
 import scipy.sparse as sp
-import scipy.sparse as sp
 from scipy.special import ndtr
 from scipy.stats import poisson
 

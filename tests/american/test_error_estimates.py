@@ -8,7 +8,8 @@ from scipy.interpolate import interp1d
 from ncpcore import american
 from ncpcore.american import LocalVol, Merton
 
-MARKETS = {"Heston": 8, "Merton, dividend": 20, "smile": 20, "integral equation": 40}
+MARKETS = {"Merton, dividend": 20, "smile": 20, "integral equation": 40}
+MARKETS |= {"Heston": 30, "barrier": 25, "one-touch": 25, "corners": 15}
 
 
 @pytest.mark.parametrize("name", exact_prices.FAMILIES)

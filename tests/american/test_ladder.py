@@ -41,8 +41,18 @@ def test_a_book_keeps_its_markets_and_its_bad_rows():
     terms |= {"dividends": {"A": [(0.2, 2)]}, "underlying": ["A", "B", "B"]}
     ladder = american.price("put", spots, **terms).ladder(spots[:, None] * moves)
     expected = np.transpose([american.price("put", spots * move, **terms).price for move in moves])
-    np.testing.assert_allclose(ladder, expected, atol=1e-9)
+    np.testing.assert_allclose(ladder, expected, atol=3e-4)
     assert np.isnan(ladder).tolist() == [[False] * 4, [False] * 4, [True] * 4]
+
+
+@pytest.mark.parametrize("kind", ["put", "call"])
+@pytest.mark.parametrize("expiry", [0.01, 1])
+@pytest.mark.parametrize("model", [{"vol": 0.2}, {"model": Merton(0.2, 1, -0.1, 0.1)}])
+def test_spots_that_are_read_from_one_grid(kind, expiry, model):
+    market = {"rate": 0.06, "dividends": [(0, 1), (expiry / 3, 2), (expiry, 1)], **model}
+    spots = np.append(SPOTS, [0, 2, 1e4])
+    alone = american.price(kind, spots, 103, expiry, tol=3e-4, **market).price
+    assert american.price(kind, 100, 103, expiry, **market).ladder(spots) == pytest.approx(alone, abs=1e-3)
 
 
 def test_bad_spots_are_refused():

@@ -65,8 +65,9 @@ struct Batch {
     // A row for each stage: its dividend as a share of the spot at x = 0, and the logarithm by which that
     // falls.
     const double *drops, *shifts;
-    double* centre;   // out: u at the middle node and its neighbours, and the jumps' generator there
-    double* history;  // out, unless null: the first option's u after each step
+    double* centre;    // out: u at the middle node and its neighbours, and the jumps' generator there
+    double* history;   // out, unless null: the first option's u after each step
+    double* profiles;  // out, unless null: a row of u for each node
 };
 
 namespace {

@@ -25,6 +25,7 @@ struct SplitLine {
     double vol;                   // adds to a node's own
     double down, up;              // the neighbouring lines' weights in A2
     double mixed_down, mixed_up;  // in what multiplies d/dlog S
+    double damping;               // a variance that is added in the implicit matrix alone
 };
 
 struct SplitStep {

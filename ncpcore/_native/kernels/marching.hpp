@@ -263,6 +263,8 @@ private:
             put(1, u[middle][g]);
             put(2, u[middle + 1][g]);
             put(3, table.jump_matrix ? source[middle][g] : vec{});
+            for (int i = 0; i < n && batch.profiles; ++i)
+                store(batch.profiles + i * ncp::BATCH + first + g * LANES, LANES, u[i][g]);
         }
     }
 };
@@ -270,7 +272,8 @@ private:
 void march(const ncp::Timetable& table, const ncp::Batch& batch, double* scratch) {
     constexpr int G = LANES == 8 ? 2 : 4;
     int first = 0;
-    for (; batch.options - first > G / 2 * LANES; first += G * LANES) Marcher<G>(table, batch, first, scratch).run();
+    for (; batch.options - first > G / 2 * LANES; first += G * LANES)
+        Marcher<G>(table, batch, first, scratch).run();
     if (batch.options - first > LANES) return Marcher<2>(table, batch, first, scratch).run();
     if (first < batch.options) Marcher<1>(table, batch, first, scratch).run();
 }

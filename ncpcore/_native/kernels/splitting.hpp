@@ -113,6 +113,7 @@ public:
             lines[j].vol[k] = HAS_VOLS ? own.vol : own.vol * own.vol;
             lines[j].down[k] = own.down, lines[j].up[k] = own.up;
             lines[j].mixed_down[k] = own.mixed_down, lines[j].mixed_up[k] = own.mixed_up;
+            lines[j].damping[k] = own.damping;
         });
     }
 
@@ -137,7 +138,7 @@ private:
     static constexpr int TOGETHER = 4;
     struct Line {
         vec vol;  // its square without HAS_VOLS
-        vec down, up, mixed_down, mixed_up;
+        vec down, up, mixed_down, mixed_up, damping;
     };
 
     // The neighbours' weights in A1 at one node, times a length of time.
@@ -148,11 +149,12 @@ private:
             if (!HAS_VOLS) return line.vol;
             return max((line.vol + vol) * (line.vol + vol), all(least_variance));
         }
-        INLINE vec down(const Line& line) const {
-            return HAS_VOLS ? variance(line) * half_down + drift_down : variance(line) * half_down;
-        }
-        INLINE vec up(const Line& line) const {
-            return HAS_VOLS ? variance(line) * half_up + drift_up : variance(line) * half_up;
+        // In the implicit matrix.
+        INLINE vec down(const Line& line) const { return weight(line, half_down, drift_down); }
+        INLINE vec up(const Line& line) const { return weight(line, half_up, drift_up); }
+        INLINE vec weight(const Line& line, double half, double drift) const {
+            const vec by_variance = (variance(line) + line.damping) * half;
+            return HAS_VOLS ? by_variance + drift : by_variance;
         }
     };
 
@@ -196,7 +198,8 @@ private:
         const ncp::SplitStep last = step;
         step = stage.steps[s];
         const double length = step.length, share = step.implicit_share;
-        predictor = {length, length, 1 / share, s ? length / last.length : 0, last.implicit_share * last.length / (share * length)};
+        predictor = {length, length, 1 / share, s ? length / last.length : 0,
+                     last.implicit_share * last.length / (share * length)};
         corrector = {length / 2, (0.5 - share) * length, (0.5 - share) / share, 0, 0};
         if (HAS_VOLS) vols = stage.vols + ptrdiff_t(s) * n;
         across.factor(stage.lines, stage.line_count, share * length);
@@ -229,10 +232,14 @@ private:
             const Along own = along(i), upper = along(i + 1 < n ? i + 1 : i);
             vec *const out = partial + i * w, *const sides = right + i * w, *const scales = scale + i * w;
             // The last node has no weights, so any row will do for its neighbour.
-            const vec *const out_above = i + 1 < n ? out + w : sides, *const scales_above = i + 1 < n ? scales + w : sides;
+            const vec *const out_above = i + 1 < n ? out + w : sides, *const scales_above =
+                                                                          i + 1 < n ? scales + w : sides;
             for (int j = 0; j < w; ++j) {
                 const vec side = sides[j] + solved(j), up = own.up(line[j]);
-                const vec own_scale = !PREDICTS ? scales[j] : 1.0 / (1.0 + own.down(line[j]) + up - up * upper.down(line[j]) * scales_above[j]);
+                const vec own_scale =
+                    !PREDICTS
+                        ? scales[j]
+                        : 1.0 / (1.0 + own.down(line[j]) + up - up * upper.down(line[j]) * scales_above[j]);
                 out[j] = own_scale * (side + up * out_above[j]);
                 sides[j] = side;
                 if (PREDICTS) scales[j] = own_scale;
@@ -257,16 +264,22 @@ private:
         vec value = here[0], rise = above[0] - below[0], running = {};
         const vec past_end = from_lane_above(value), rise_past_end = from_lane_above(rise);
         const auto visit = [&](int j, vec after, vec rise_after) INLINED {
-            const vec by_spot = own.down(line[j]) * (below[j] - value) + own.up(line[j]) * (above[j] - value);
+            const vec bend = own.half_down * (below[j] - value) + own.half_up * (above[j] - value);
+            vec by_spot = own.variance(line[j]) * bend;
+            if (HAS_VOLS) by_spot += own.drift_down * (below[j] - value) + own.drift_up * (above[j] - value);
             const vec by_variance = line[j].down * (before - value) + line[j].up * (after - value);
-            const vec mixed = line[j].mixed_down * (rise_before - rise) + line[j].mixed_up * (rise_after - rise);
+            const vec mixed =
+                line[j].mixed_down * (rise_before - rise) + line[j].mixed_up * (rise_after - rise);
             vec sum = weights.along * by_spot + weights.across * by_variance + central * mixed;
             if (PREDICTS) {
-                const vec multiplier = weights.multiplier * (value - weights.last_along * by_spot - sides[j]);
-                sides[j] = value - by_spot - multiplier + NOT_SUBNORMAL;
+                const vec implicit = by_spot + line[j].damping * bend;
+                const vec multiplier =
+                    weights.multiplier * (value - weights.last_along * implicit - sides[j]);
+                sides[j] = value - implicit - multiplier + NOT_SUBNORMAL;
                 sum += multiplier;
             }
-            if (HAS_VOLS && stage.jumps) sum += weights.mixed * jumps(i, from + j, PREDICTS ? step.source : 0);
+            if (HAS_VOLS && stage.jumps)
+                sum += weights.mixed * jumps(i, from + j, PREDICTS ? step.source : 0);
             swept[j] = running = sum + forward[j].factor * running;
             before = value, value = after, rise_before = rise, rise = rise_after;
         };

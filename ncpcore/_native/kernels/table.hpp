@@ -5,6 +5,6 @@
 #include "splitting.hpp"
 
 const ncp::Kernels ncp::TABLE = {
-    TABLE_NAME,   evaluate, merit, box_equation_loop, box_residual,    add_multiple, dot,
-    absolute_dot, exchange, march, split,       find_boundaries, value_puts,
+    TABLE_NAME, evaluate, merit, box_equation_loop, box_residual, add_multiple, dot, absolute_dot,
+    exchange,   march,    split, find_boundaries,   value_puts,
 };

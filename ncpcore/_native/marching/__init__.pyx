@@ -61,6 +61,7 @@ cdef extern from "marching/book.hpp" namespace "ncp" nogil:
         Doubles spots, values
         void use_local_variance(VarianceCallback, void*) except +
         void price(const Machine&, Interrupt&, double*) except +
+        void price_ladders(const Machine&, Interrupt&, Py_ssize_t, const double*, double*) except +
         void limit(double*)
         void differentiate(const Machine&, Interrupt&, int, double*) except +
         void invert(const Machine&, Interrupt&, const double*, double*) except +
@@ -166,6 +167,16 @@ cdef class CompiledBook:
         cdef double* table = doubles(result, size_of(result))
         with self.watch, nogil:
             self.book.price(machine(), self.watch.interrupt, table)
+        return result
+
+    def price_ladders(self, spots):
+        """For a row of spots for each option. NaN where its grid does not serve."""
+        cdef Py_ssize_t rungs = spots.shape[1], size = rungs * self.book.options.size()
+        result = spots * float("nan")
+        cdef double* given = doubles(spots, size)
+        cdef double* prices = doubles(result, size)
+        with self.watch, nogil:
+            self.book.price_ladders(machine(), self.watch.interrupt, rungs, given, prices)
         return result
 
     def limit(self, table):

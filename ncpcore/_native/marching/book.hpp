@@ -2,13 +2,15 @@
 #pragma once
 #include "greeks.hpp"
 #include "implied.hpp"
+#include "ladders.hpp"
 #include "table.hpp"
 
 namespace ncp {
 
 // Returns false if it has raised.
-using VarianceCallback = bool (*)(void*, int steps, int nodes, int outer, const double* times, const double* middles, const double* offsets,
-                                  double shift, double* variances);
+using VarianceCallback = bool (*)(void*, int steps, int nodes, int outer, const double* times,
+                                  const double* middles, const double* offsets, double shift,
+                                  double* variances);
 
 class Book {
 public:
@@ -31,6 +33,12 @@ public:
         pricer.local_vol = local_vol;
         const std::vector<Value> results = pricer.price(options);
         for (size_t k = 0; k < options.size(); ++k) store(results[k], k, table);
+    }
+
+    void price_ladders(const Machine& machine, Interrupt& interrupt, ptrdiff_t rungs, const double* spots,
+                       double* prices) const {
+        Pricer pricer(machine, market, interrupt);
+        Ladders(pricer, rungs, spots, prices).price(options);
     }
 
     // For a table that another engine has filled.

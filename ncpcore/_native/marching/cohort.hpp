@@ -26,6 +26,7 @@ struct Cohort {
     bool is_call = false;  // only under a model
     Exercise exercise = BELOW_A_BOUNDARY;
     size_t breaks_key = 0;
+    bool has_ladder = false;  // the grid then does not narrow towards today
 
     Cohort() = default;
 
@@ -41,10 +42,20 @@ struct Cohort {
     }
 
     auto fields() const {
-        return std::tie(expiry, widening, widened_from, outer_nodes, is_call, exercise, breaks_key);
+        return std::tie(expiry, widening, widened_from, outer_nodes, is_call, exercise, breaks_key,
+                        has_ladder);
     }
     bool operator<(const Cohort& other) const { return fields() < other.fields(); }
     bool operator==(const Cohort& other) const { return fields() == other.fields(); }
+
+    // For spots up to so many widths from the option's. Rounding lets more options share a cohort.
+    void hold_ladder(double widths) {
+        constexpr int ROUNDED_TO = 3;
+        const double reach = Grid::end_with(outer_nodes) + widths;
+        while (Grid::end_with(outer_nodes) < reach) outer_nodes += ROUNDED_TO;
+        if (exercise == BETWEEN_BOUNDARIES) exercise = ANYWHERE;
+        has_ladder = true;
+    }
 
     // Knots at which a curve steps so far that the best time to exercise may be just there.
     static std::vector<double> breaks(const Option& o, const Market& market) {

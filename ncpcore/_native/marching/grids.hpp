@@ -37,20 +37,32 @@ struct GridValue : Value {
     bool is_exercised = false;
 };
 
+// Today's values of one option at all the nodes: a put's in strikes, and a call's in shares.
+struct Profile {
+    int nodes;
+    const double *x, *values;
+    double width;
+
+    double at(int node) const { return values[node * BATCH]; }
+};
+// It may be called from several threads at once.
+using ProfileReader = std::function<void(const Gridded&, const Profile&)>;
+
 class Grids {
 public:
     Grids(const Machine& machine, const Market& market, Interrupt& interrupt)
         : machine(machine), market(market), interrupt(interrupt) {}
 
     // The options are sorted.
-    std::vector<GridValue> values(const std::vector<Gridded>& options, int level) {
+    std::vector<GridValue> values(const std::vector<Gridded>& options, int level,
+                                  const ProfileReader& reader = {}) {
         // A twentieth of a second, or a bound on the schedules' memory.
         constexpr double MOST_WORK = 2e7, MOST_BYTES = 3e7;
         std::vector<GridValue> results(options.size());
         std::vector<Job> jobs;
         double work = 0, bytes = 0;
         const auto flush = [&] {
-            run(jobs, work, options, results);
+            run(jobs, work, options, results, reader);
             interrupt.after_work(20 * work);
             jobs.clear();
             work = bytes = 0;
@@ -90,7 +102,7 @@ public:
         money.resize(spots.size());
         Buffer<double> scratch(scratch_size(*schedule));
         GridValue unused;
-        march(*schedule, &own, 1, scratch.data(), &unused, money.data());
+        march(*schedule, &own, 1, scratch.data(), &unused, money.data(), {});
         for (size_t j = 0; j < times.size(); ++j) {
             const double growth =
                 std::exp(o.is_call ? market.yield.integral(times[j], o.yield) + market.fallen(o, times[j])
@@ -137,12 +149,12 @@ private:
     }
 
     static size_t scratch_size(const Schedule& schedule) {
-        return size_t(schedule.table.nodes) * SCRATCH_PER_NODE +
+        return size_t(schedule.table.nodes) * (SCRATCH_PER_NODE + BATCH) +
                BATCH * (8 + 2 * schedule.rows.size() + 2 * schedule.stages.size());
     }
 
     void run(const std::vector<Job>& jobs, double work, const std::vector<Gridded>& options,
-             std::vector<GridValue>& results) {
+             std::vector<GridValue>& results, const ProfileReader& reader) {
         const int threads = work < 2e4 ? 1 : std::min<int>(machine.threads, jobs.size());
         size_t each = 0;
         for (const Job& job : jobs) each = std::max(each, scratch_size(*job.schedule));
@@ -150,12 +162,12 @@ private:
         for_tasks_of_members(jobs.size(), threads, [&](ptrdiff_t k, int member) {
             const Job& job = jobs[k];
             double* own = &scratch[each * member];
-            march(*job.schedule, &options[job.first], job.count, own, &results[job.first], nullptr);
+            march(*job.schedule, &options[job.first], job.count, own, &results[job.first], nullptr, reader);
         });
     }
 
     void march(const Schedule& schedule, const Gridded* options, int count, double* scratch,
-               GridValue* results, double* history) const {
+               GridValue* results, double* history, const ProfileReader& reader) const {
         const size_t rows = schedule.rows.size(), stages = schedule.stages.size();
         const auto take = [&](size_t row_count) {
             return std::exchange(scratch, scratch + BATCH * row_count);
@@ -163,7 +175,7 @@ private:
         double *signs = take(1), *widths = take(1), *raised = take(1), *steepened = take(1);
         double *log_levels = take(rows), *log_slopes = take(rows), *drops = take(stages),
                *shifts = take(stages);
-        double* const centre = take(4);
+        double *const centre = take(4), *const profiles = reader ? take(schedule.table.nodes) : nullptr;
         for (int k = 0; k < count; ++k) {
             const Option& o = options[k].option;
             // An American call is exercised just before a dividend at the expiry.
@@ -180,11 +192,13 @@ private:
         for (double* row = signs; row < centre && count < used; row += BATCH)
             std::fill(row + count, row + used, row[count - 1]);
         const Batch batch{count,      signs, widths, raised, steepened, log_levels,
-                          log_slopes, drops, shifts, centre, history};
+                          log_slopes, drops, shifts, centre, history,   profiles};
         machine.kernels->march(schedule.table, batch, scratch);
-        for (int k = 0; k < count; ++k)
-            results[k] =
-                read_centre(schedule, options[k].option, widths[k] * schedule.stages.back().zoom, centre + k);
+        for (int k = 0; k < count; ++k) {
+            const double width = widths[k] * schedule.stages.back().zoom;
+            results[k] = read_centre(schedule, options[k].option, width, centre + k);
+            if (reader) reader(options[k], {schedule.table.nodes, schedule.table.x, profiles + k, width});
+        }
     }
 
     // A put is valued in cash and a call in shares, so that both are bounded and exercised at low x.

@@ -101,8 +101,9 @@ struct Payment {
 
 // Fills variances[step][node] from the times of the steps and a shift of the volatility. The logarithm of a
 // node's spot over today's is the step's middle plus the node's offset. Each end has so many `outer` nodes.
-using LocalVariance = std::function<void(int steps, int nodes, int outer, const double* times, const double* middles,
-                                         const double* offsets, double shift, double* variances)>;
+using LocalVariance =
+    std::function<void(int steps, int nodes, int outer, const double* times, const double* middles,
+                       const double* offsets, double shift, double* variances)>;
 
 struct Market {
     // Times this close, as a share of the expiry, are one: 0.1 + 0.2 is not after 0.3.
@@ -116,7 +117,7 @@ struct Market {
     Jumps jumps;
     // With this, `vol` only sets the pace of the steps, and all options share their spot, expiry and rates.
     LocalVariance local;
-    double local_error = 0;  // what its interpolation may cost a price
+    double local_error = 0;        // what its interpolation may cost a price
     std::vector<double> restarts;  // the times at which it jumps
     double least_width = 0;        // of the grid, in the logarithm of the spot for each unit of x
     double least_reach = 0;        // of its ends, under local volatility
@@ -164,7 +165,9 @@ struct Market {
     }
     // Under local volatility the option's own shifts the model, and not the pace.
     double variance(const Option& o, double t) const { return vol.square_integral(t, local ? 0 : o.vol); }
-    double variance_to_knot(const Option& o, size_t k) const { return vol.square_integral_before(k + 1, local ? 0 : o.vol); }
+    double variance_to_knot(const Option& o, size_t k) const {
+        return vol.square_integral_before(k + 1, local ? 0 : o.vol);
+    }
 };
 
 }  // namespace ncp

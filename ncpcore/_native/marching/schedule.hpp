@@ -68,7 +68,8 @@ public:
         for (size_t s = 0, row = 1; s < stages.size(); ++s, ++row) {
             for (int k = 0; k < stages[s].steps; ++k, ++row) {
                 times.push_back(rows[row].share * o.expiry);
-                middles.push_back(std::log(left[s]) + std::clamp(log_growth(o, market, times.back()), -300.0, 300.0));
+                middles.push_back(std::log(left[s]) +
+                                  std::clamp(log_growth(o, market, times.back()), -300.0, 300.0));
             }
         }
     }
@@ -145,7 +146,8 @@ private:
                 });
             const double spread = std::sqrt(pace(o, market, end));
             const bool is_widened = paid >= cohort.widened_from;
-            if (spread < NARROW * narrowing && paid == 0 && !market.has_model() && market.least_width == 0)
+            if (spread < NARROW * narrowing && paid == 0 && !market.has_model() && market.least_width == 0 &&
+                !cohort.has_ladder)
                 narrowing = std::max(spread, 1e-3);
             const double share =
                 (pace(o, market, end) - pace(o, market, event->time)) / (narrowing * narrowing);

@@ -1,4 +1,4 @@
-"""Prices and Greeks by operator splitting: under Heston's model, and of any payoff or barrier in every model."""
+"""Prices and Greeks by operator splitting: Heston's model, and any payoff or barrier in every model."""
 
 from collections.abc import Iterator
 
@@ -45,6 +45,7 @@ def _refined(book: Book, tol: float | None, needs_rho: bool) -> Array:
         ),
         tols,
         family.dynamics.finest_level,
+        family.is_smooth,
     )
     table[ERROR] = np.maximum(table[ERROR], LEAST_ERROR * np.minimum(tols, default))
     if book.exercise_dates is None:

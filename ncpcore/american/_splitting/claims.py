@@ -31,9 +31,9 @@ def _after_dividends(spot: float, paid: float) -> float:
 
 
 class Vanilla:
-    """Puts or calls, in units of their strikes, on a grid in the forward price. Exercise is at the first nodes.
+    """Puts or calls, in units of their strikes, on a grid in the forward price.
 
-    Rates then only move the payoff, so a knot in their curves costs nothing.
+    Rates then only move the payoff. A call's nodes fall, so that exercise is always at the first ones.
     """
 
     follows_forward = True

@@ -8,9 +8,9 @@ from ncpcore._support.types import Array
 
 FIRST_SAMPLES, LATER_SAMPLES = 8193, 33
 # As shares of the spot: the last spacing of the samples, and how far from a corner its limits are taken.
-FINEST, BESIDE = 1e-11, 1e-10
-# The least change in slope that counts, and the noise of a value, as shares of the values nearby.
-LEAST_KINK, ROUNDING = 1e-4, 4e-15
+FINEST, BESIDE = 1e-9, 3e-9
+# The noise of a value, as a share of it and of the spot times the steepest slope.
+ROUNDING = 1e-14
 MOST_CORNERS = 100
 
 
@@ -19,20 +19,25 @@ def find_corners(payoff: Callable[[Array], Array], low: float, high: float) -> A
 
     At a corner they fall no faster than the spacing; elsewhere they fall as its square, and drop out.
     """
+    if high <= low * (1 + FIRST_SAMPLES * FINEST):
+        return np.empty(0)
     samples = np.geomspace(low, high, FIRST_SAMPLES)[None]
+    values = payoff(samples)
+    steepest = np.abs(np.diff(values) / np.diff(samples)).max()
     while True:
-        values, spacing = payoff(samples), np.log(samples[0, 1] / samples[0, 0])
-        bends = np.abs(np.diff(values, 2))
-        sizes = np.abs(values[:, 1:-1]) + np.abs(np.diff(values[:, 1:])) / max(spacing, 1e-7) / 1e4
+        bends, spacing = np.abs(np.diff(values, 2)), (samples[:, 1] / samples[:, 0]).max() - 1
         around = np.pad(bends, ((0, 0), (1, 1)))
         is_peak = (bends > around[:, :-2]) & (bends >= around[:, 2:])
-        rows, places = np.nonzero(is_peak & (bends > max(LEAST_KINK * spacing, ROUNDING) * sizes))
+        rows, places = np.nonzero(
+            is_peak & (bends > ROUNDING * (np.abs(values) + steepest * samples)[:, 1:-1])
+        )
         largest = np.argsort(-bends[rows, places], kind="stable")[: 4 * MOST_CORNERS]
         rows, places = rows[largest], places[largest] + 1
         if spacing <= FINEST or not rows.size:
             return _distinct(samples[rows, places], low, high)
         ends = np.clip(places + np.array([[-2], [2]]), 0, samples.shape[1] - 1)
-        samples = np.linspace(*samples[rows, ends], LATER_SAMPLES, axis=1)
+        samples = np.linspace(samples[rows, ends[0]], samples[rows, ends[1]], LATER_SAMPLES, axis=1)
+        values = payoff(samples)
 
 
 def _distinct(corners: Array, low: float, high: float) -> Array:

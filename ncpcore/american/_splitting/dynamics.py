@@ -22,17 +22,24 @@ class Dynamics:
     reach: float
     # The cells of the coarsest grid along the spot, its steps, and the finest level.
     cells, steps, finest_level = 64, 20, 6
+    # Whether the errors of a grid vary smoothly with its spacing.
+    is_smooth = True
     # Of the jumps, and the drift that makes up for them.
     intensity, compensation = 0.0, 0.0
 
     def __init__(self, expiry: float) -> None:
-        # Steps are spread evenly in `pace`, which runs from 0 to 1 over `times`. They start afresh at `knots`.
+        # Steps are spread evenly in `pace`, which runs from 0 to 1 over `times`. Stages end at `knots`.
         self.times, self.pace, self.knots = np.array([0, expiry]), np.array([0.0, 1.0]), np.empty(0)
+
+    def roots_since(self, kink: float, end: float, start: float) -> tuple[float, float]:
+        """Of the pace from each of two earlier times to a kink."""
+        latest, high, low = np.interp([kink, end, start], self.times, self.pace).tolist()
+        return math.sqrt(latest - high), math.sqrt(latest - low)
 
     def default_tol(self, strikes: Array) -> Array:
         return np.minimum(1e-5 * strikes, 1e-3)
 
-    def lines(self, level: int) -> tuple[Array, Array]:
+    def lines(self, level: int, longest_step: float) -> tuple[Array, Array]:
         """The table of SplitLine; and the lines' weights in a price, its vega, its volga, and the nearest."""
         raise NotImplementedError
 
@@ -50,6 +57,10 @@ class StochasticVariance(Dynamics):
 
     cells, steps, finest_level = 44, 8, 4
     LINES, CONCENTRATION = 12, 2.0
+    # The solve across the lines carries short waves to variances too small to damp them, and they would grow.
+    # So the implicit variance is at least this share of how far it moves in a step. Von Neumann's analysis
+    # needs 0.03, and the order of the scheme is kept.
+    DAMPING = 0.06
 
     def __init__(self, model: Heston, expiry: float) -> None:
         super().__init__(expiry)
@@ -64,14 +75,16 @@ class StochasticVariance(Dynamics):
     def default_tol(self, strikes: Array) -> Array:
         return 5e-5 * strikes
 
-    def lines(self, level: int) -> tuple[Array, Array]:
+    def lines(self, level: int, longest_step: float) -> tuple[Array, Array]:
         model, count = self.model, self.LINES << level
         shape = np.sinh(np.arange(count) / count * self.CONCENTRATION * self.LINES / (self.LINES - 1))
         v = self.top * (shape / math.sinh(self.CONCENTRATION)) ** 2
         weights = neighbour_weights(v)
         weights[3, 0], weights[2, -1] = 1 / v[1], -1 / (v[-1] - v[-2])
         own = model.sigma**2 * v * weights[:2] + model.kappa * (model.theta - v) * weights[2:]
-        table = np.column_stack([np.sqrt(v), *own, *(model.rho * model.sigma * v * weights[2:])])
+        least = self.DAMPING * longest_step * (model.sigma**2 + model.kappa * model.theta)
+        damping = np.maximum(min(least, self.top) - v, 0)
+        table = np.column_stack([np.sqrt(v), *own, *(model.rho * model.sigma * v * weights[2:]), damping])
         first = min(max(int(np.searchsorted(v, model.v0)) - 2, 0), count - 4)
         value, slope, bend = polynomial_weights(v[first : first + 4] - model.v0)
         readers = np.zeros((4, count))
@@ -101,9 +114,9 @@ class OneFactor(Dynamics):
         self.deviation = max(math.sqrt(totals[-1]), 1e-4)
         self.reach = DEVIATIONS * self.deviation + 2 * totals[-1]
 
-    def lines(self, level: int) -> tuple[Array, Array]:
+    def lines(self, level: int, longest_step: float) -> tuple[Array, Array]:
         bump = self.BUMP * max(math.sqrt(self.totals[-1] / self.times[-1]), 1e-3)
-        table, offsets = np.zeros((3, 5)), np.array([-bump, 0, bump])
+        table, offsets = np.zeros((3, 6)), np.array([-bump, 0, bump])
         table[:, 0] = offsets
         return table, np.array(
             [[0, 1, 0], offsets / (2 * bump**2), np.array([1, -2, 1]) / bump**2, [0, 1, 0]]
@@ -122,15 +135,16 @@ class Diffusion(OneFactor):
 
 
 class JumpDiffusion(OneFactor):
-    # The jumps' matrix is dense.
-    finest_level = 4
-
     def __init__(self, model: Merton, expiry: float) -> None:
         super().__init__(np.array([0, expiry]), np.array([0, model.vol**2 * expiry]))
         self.model, self.intensity, count = model, model.intensity, model.intensity * expiry
         self.compensation = model.intensity * math.expm1(model.jump_mean + model.jump_std**2 / 2)
         variance = self.totals[-1] + count * (model.jump_mean**2 + model.jump_std**2)
         self.deviation = max(math.sqrt(variance), self.deviation)
+        # The jumps' matrix is dense, and each jump needs steps.
+        self.finest_level = 4 if count < 20 else 3
+        # Jumps of nearly one size land between the nodes.
+        self.is_smooth = model.jump_std > self.deviation / 20
         # Chernoff's bound on the chance to get there, for payoffs that grow with the spot.
         tilts = np.geomspace(0.1, 100, 40) / self.deviation * np.array([[-1], [1]])
         by_jump = np.expm1(np.minimum(tilts * model.jump_mean + (tilts * model.jump_std) ** 2 / 2, 600))
@@ -158,6 +172,7 @@ class JumpDiffusion(OneFactor):
 class LocalDiffusion(OneFactor):
     # Within so many standard deviations, the volatility must be defined.
     DEFINED = 5.5
+    is_smooth = False
 
     def __init__(self, model: LocalVol, option: Book) -> None:
         expiry = option.expiry.item()

@@ -1,8 +1,8 @@
 """Options that share a grid, and as many of their marches as they can.
 
 Spots always share a march, and so do the strikes of puts or calls without cash dividends. With those, each
-strike sees them at another size; three sizes are marched, and the others interpolated where that is within the
-tolerance. Where nothing depends on the date, one march passes through several expiries.
+strike sees them at another size; three sizes are marched, and the others interpolated where that is within
+the tolerance. Where nothing depends on the date, one march passes through several expiries.
 """
 
 import math
@@ -66,6 +66,10 @@ class Family:
         self.moneys = np.ones(len(book)) if book.is_exotic else book.strike
         self.stages = list_stages(self.claim, self.dynamics, np.unique(self.starts[self.starts > 0]))
         self.pays = option.paid_in_life() > 0
+        is_european = option.exercise_dates is not None and not any(
+            own.allows_exercise for own in self.stages[1:]
+        )
+        self.is_smooth = is_european and not self.pays and self.dynamics.is_smooth
         self.rate, self.dividend_yield, _ = (term.item() for term in option.terms_at(0.0))
 
     def solve(self, level: int, rows: Indices, allowed: Array) -> Array:
@@ -75,7 +79,7 @@ class Family:
         for own in groups_of(_bands(moneys, WIDEST_PARABOLA)) if self.pays else ():
             if np.unique(moneys[own]).size > 4:
                 table[:, own] = self._interpolate(march, rows[own])
-                # Near the exercise boundary. A smaller error than allowed would still spoil the extrapolation.
+                # Near the boundary. A smaller error than allowed would still spoil the extrapolation.
                 is_open[own] = table[ERROR, own] * moneys[own] > allowed[own] / 3
         table[:, is_open] = self._march_each(march, rows[is_open])
         return table * moneys**POWERS

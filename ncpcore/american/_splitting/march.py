@@ -22,22 +22,24 @@ IMPLICIT_SHARE = 1 / 3
 # Theta is read from the last three steps, as far as there are so many.
 LEAST_STEPS, READ_STEPS = 2, 3
 # Ahead of a dividend, a put's exercise region can open within the last few steps to today. So that stage has
-# more steps, and they shorten towards today by these weights, after a kink and without one.
-MORE_TO_TODAY, CLUSTERING_AFTER_KINK, CLUSTERING = 2, 1.8, 0.8
+# more steps, and they shorten towards today.
+MORE_TO_TODAY, CLUSTERING = 2, 0.8
+# Where a rate or a yield steps so far, the best time to exercise may be just there.
+LARGE_STEP = 0.005
 # The jumps are explicit, which is stable for up to about one in two steps.
 STEPS_A_JUMP = 4
 
 
 class Stage(NamedTuple):
-    """Steps without an event, back from `end` to `start`."""
+    """Steps without an event, back from `end` to `start`. They grow with the root of the time from `kink`."""
 
     end: float
     start: float
+    kink: float  # the last time at which the values had one
     steps: int  # on the coarsest level
-    follows_kink: bool
-    paid: float = 0.0  # at its end, as is the chance to exercise
-    kept: float = 1.0
-    allows_exercise: bool = False
+    paid: float  # at its end, as is the chance to exercise
+    kept: float
+    allows_exercise: bool
 
 
 class Steps(NamedTuple):
@@ -49,35 +51,41 @@ class Steps(NamedTuple):
     values: Array  # by claim, step, node and line
 
 
-def list_stages(claim: Claim, dynamics: Dynamics, stops: Array) -> list[Stage]:
-    """A stage also ends at each of the `stops`. Those must have no event before them."""
+def _stage_ends(claim: Claim, dynamics: Dynamics, stops: Array) -> list[float]:
+    """Backwards from the expiry to today."""
     option, expiry = claim.option, claim.option.expiry.item()
-    dates = np.empty(0) if option.exercise_dates is None else option.exercise_dates
-    events = [option.dividends[:, 0], dates, dynamics.knots]
+    events = [option.dividends[:, 0], dynamics.knots, stops]
+    curves = [term for term in (option.rate, option.dividend_yield) if isinstance(term, Curve)]
+    if option.exercise_dates is not None:
+        events.append(option.exercise_dates)
     if not claim.follows_forward:
-        curves = (term for term in (option.rate, option.dividend_yield) if isinstance(term, Curve))
         events += [curve._knots_before(expiry) for curve in curves]
+    elif option.exercise_dates is None:
+        events += [curve.times[:-1][np.abs(np.diff(curve.values)) > LARGE_STEP] for curve in curves]
     ends, gap = [expiry], SAME_TIME * expiry
-    for time in np.sort(np.concatenate([*events, stops]))[::-1].tolist():
+    for time in np.sort(np.concatenate(events))[::-1].tolist():
         if gap < time < ends[-1] - gap:
             ends.append(time)
-    stages: list[Stage] = []
-    paces = np.interp([*ends, 0], dynamics.times, dynamics.pace).tolist()
-    for (end, start), (high, low) in zip(
-        itertools.pairwise([*ends, 0.0]), itertools.pairwise(paces), strict=True
-    ):
-        is_date, (paid, kept) = bool((abs(dates - end) <= gap).any()), option.paid_at(end)
-        follows_kink = not stages or is_date or (claim.dividends_leave_kinks and (paid > 0 or kept < 1))
-        # Steps grow with the root of the time since the last kink.
-        if follows_kink:
-            share = 1 if start in stops else math.sqrt(high - low)
-        elif start == 0 and end not in stops:
-            share = MORE_TO_TODAY * math.sqrt(high - low)
+    return [*ends, 0.0]
+
+
+def list_stages(claim: Claim, dynamics: Dynamics, stops: Array) -> list[Stage]:
+    """A stage also ends at each of the `stops`, where a shorter option starts. There is then no event."""
+    option, ends, stages = claim.option, _stage_ends(claim, dynamics, stops), []
+    dates, kink = np.empty(0) if option.exercise_dates is None else option.exercise_dates, ends[0]
+    for end, start in itertools.pairwise(ends):
+        is_date, (paid, kept) = bool((abs(dates - end) <= SAME_TIME * ends[0]).any()), option.paid_at(end)
+        if is_date or (claim.dividends_leave_kinks and (paid > 0 or kept < 1)):
+            kink = end
+        first, last = dynamics.roots_since(kink, end, start)
+        if stops.size:
+            share = 1 - first / last
+        elif start == 0 and kink > end:
+            share = MORE_TO_TODAY * math.sqrt(last**2 - first**2)
         else:
-            share = 1 - math.sqrt((1 - high) / (1 - low))
-        by_jumps = STEPS_A_JUMP * dynamics.intensity * (end - start)
-        steps = math.ceil(max(dynamics.steps * share, by_jumps, LEAST_STEPS))
-        stages.append(Stage(end, start, steps, follows_kink, paid, kept, is_date))
+            share = last - first
+        steps = max(dynamics.steps * share, STEPS_A_JUMP * dynamics.intensity * (end - start), LEAST_STEPS)
+        stages.append(Stage(end, start, kink, math.ceil(steps - 1e-9), paid, kept, is_date))
     return stages
 
 
@@ -88,13 +96,14 @@ class March:
         self, claim: Claim, dynamics: Dynamics, stages: list[Stage], level: int, rate_shift: float = 0.0
     ) -> None:
         self.claim, self.dynamics, self.stages, self.option = claim, dynamics, stages, claim.option
-        self.grid, (self.lines, self.readers) = claim.grid(level), dynamics.lines(level)
+        self.grid = claim.grid(level)
         self.is_american = self.option.exercise_dates is None
         self.jumps, knocks = dynamics.jumps(self.grid.nodes, claim.has_barriers)
         self.nodes = self._describe_nodes(knocks)
         self.firsts = np.cumsum([0, *(stage.steps << level for stage in stages)])
         self.times = np.concatenate([[stages[0].end], *(self._times(stage, level) for stage in stages)])
         self._describe_steps(rate_shift)
+        self.lines, self.readers = dynamics.lines(level, self.steps[:, 0].max())
 
     def _describe_nodes(self, knocks: Array) -> Array:
         """The table of SplitNode."""
@@ -108,21 +117,17 @@ class March:
         )
 
     def _times(self, stage: Stage, level: int) -> Array:
-        """Steps grow from the last event, as the root of the time since then is spread evenly."""
-        share = np.arange(1, (stage.steps << level) + 1) / (stage.steps << level)
-        high, low = np.interp([stage.end, stage.start], self.dynamics.times, self.dynamics.pace)
-        clustering = stage.start == 0 and high < 1
-        if stage.follows_kink:
-            paces = high - (high - low) * share**2 * (1 + CLUSTERING_AFTER_KINK * clustering * (1 - share))
-        else:
-            share *= 1 + CLUSTERING * clustering * (1 - share)
-            paces = 1 - ((1 - share) * math.sqrt(1 - high) + share * math.sqrt(1 - low)) ** 2
-        times = np.interp(paces, self.dynamics.pace, self.dynamics.times)
+        share, dynamics = np.arange(1, (stage.steps << level) + 1) / (stage.steps << level), self.dynamics
+        if stage.start == 0 and stage is not self.stages[0]:
+            share *= 1 + CLUSTERING * (1 - share)
+        first, last = dynamics.roots_since(stage.kink, stage.end, stage.start)
+        paces = np.interp(stage.kink, dynamics.times, dynamics.pace) - (first + share * (last - first)) ** 2
+        times = np.interp(paces, dynamics.pace, dynamics.times)
         times[-1] = stage.start
         return times
 
     def _describe_steps(self, rate_shift: float) -> None:
-        """The table of SplitStep; and the growths and ratios at `times`, before any dividend there is undone."""
+        """The table of SplitStep; and the growths and ratios at `times`, after any dividend there."""
         option, times, table = self.option, self.times, np.zeros((8, self.times.size - 1))
         rates, yields = (
             integral(option.rate, times) + rate_shift * times,
@@ -132,7 +137,7 @@ class March:
         self.growths, self.ratios = np.exp(rates[0] - rates), np.ones(times.size)
         table[0], table[1] = lengths, IMPLICIT_SHARE
         for stage, first in zip(self.stages, self.firsts.tolist(), strict=False):
-            if stage.follows_kink:
+            if stage.kink == stage.end:
                 table[1, first] = 1
             if self.claim.follows_forward and stage.kept < 1:
                 self.ratios[first + 1 :] /= stage.kept
