@@ -23,6 +23,10 @@ Operation = enum.IntEnum(
 )
 
 
+class CrossedBounds(ValueError):
+    """A variable has no value within its bounds."""
+
+
 class Side(NamedTuple):
     """lower <= body <= upper, for a node of the graph."""
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ncpcore._algebra.model import Condition, Entries, Model, Side
+from ncpcore._algebra.model import Condition, CrossedBounds, Entries, Model, Side
 from ncpcore._native.algebra import parse_nl
 from ncpcore._support.lazy import lazy
 from ncpcore._support.types import Array, Indices, Mask
@@ -20,6 +20,7 @@ RESULT_CODES = {
     Status.EVALUATION_ERROR: 503,
     Status.STALLED: 510,
 }
+CROSSED_BOUNDS, CUMULATIVE_LIMIT, REFUSED = 200, 401, 500
 LOWER_SIDE, UPPER_SIDE = 1, 2
 
 
@@ -59,6 +60,8 @@ class NlFile:
 
     def _refuse_other_kinds(self) -> None:
         fields = self.fields
+        if fields["refusal"]:
+            raise ValueError(f"{self.path}: {fields['refusal']}")
         if fields["an_objective"] >= 0:
             name = self.condition_name(self.row_count + fields["an_objective"])
             raise ValueError(
@@ -75,7 +78,7 @@ class NlFile:
                 "pair it with a multiplier"
             )
         for k in np.flatnonzero(fields["lower"] > fields["upper"]).tolist():
-            raise ValueError(
+            raise CrossedBounds(
                 f"the variable {self.variable_name(k)} has its lower bound above its upper bound"
             )
 
@@ -155,12 +158,9 @@ class NlFile:
         )
 
     def _conditions(self, rows: Indices, bodies: Indices) -> list[Condition]:
-        """A bound that the row does not claim is the variable's own."""
-        partners, sides = self.fields["partners"][rows], self.fields["sides"][rows]
+        """As in PATH, all the bounds of a row's variable are the condition's, whichever the row claims."""
+        partners = self.fields["partners"][rows]
         lower, upper = (np.append(self.fields[name], 0)[partners] for name in ("lower", "upper"))
-        is_fixed = lower == upper
-        lower = np.where((sides & LOWER_SIDE != 0) | is_fixed, lower, -np.inf)
-        upper = np.where((sides & UPPER_SIDE != 0) | is_fixed, upper, np.inf)
         conditions = []
         for row, body, partner, low, high in zip(
             *(column.tolist() for column in (rows, bodies, partners, lower, upper)), strict=True
@@ -180,12 +180,12 @@ class NlFile:
             values[list(self._replaced)] = self._model.at(list(self._replaced.values()), values)
         return values
 
-    def answer(self, message: str, status: Status, values: Array) -> bytes:
+    def answer(self, message: str, code: int, values: Array) -> bytes:
         """The .sol file, as text, which AMPL reads after either kind of .nl file."""
         options = self.fields["options"] or [1, 1, 0]
         has_tolerance = len(options) > 1 and options[1] == 3
-        lines = [message, "", "Options", len(options) + 2 * has_tolerance, *options]
+        lines = [" ".join(message.splitlines()), "", "Options", len(options) + 2 * has_tolerance, *options]
         lines += [self.row_count, 0, values.size, values.size]
         lines += [self.fields["bound_tolerance"]] if has_tolerance else []
-        lines += [*np.nan_to_num(values).tolist(), f"objno 0 {RESULT_CODES[status]}", ""]
+        lines += [*np.nan_to_num(values).tolist(), f"objno 0 {code}", ""]
         return "\n".join(map(str, lines)).encode()

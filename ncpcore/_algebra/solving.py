@@ -1,4 +1,4 @@
-"""Solves a system. A variable's own bounds keep F defined, but unlike a condition's they excuse nothing."""
+"""Solves a system. The bounds of an equation's variable keep F defined, but they excuse nothing."""
 
 import dataclasses
 import itertools
@@ -74,6 +74,8 @@ def solve_system(system: System, options: dict[str, Any]) -> Result:
         elif result.status is Status.INFEASIBLE and not is_stated:
             continue
         failures.append((is_stated, _explained(system, result)))
+    if system.not_square:
+        raise ValueError(f"{system.not_square}, and no point was found at which all of them hold")
     return max(reversed(failures), key=lambda failure: failure[0])[1]
 
 

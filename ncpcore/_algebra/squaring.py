@@ -19,6 +19,7 @@ class Squaring:
             c for c in model.conditions if self.moves[c.outer] or (c.inner and self.moves[c.inner.body])
         ]
         self.solved, self.unknowns = self._square(moving)
+        self.solved += self._stand_ins(self.unknowns.size - len(self.solved))
         self.solved_labels = {c.label for c in self.solved}
         self.owed = self._owed()
         self._check_constant_equations()
@@ -48,6 +49,13 @@ class Squaring:
             if len(choice) == (remaining := self._unknowns(choice)).size:
                 return choice, remaining
         return conditions, unknowns
+
+    def _stand_ins(self, lacking: int) -> list[Condition]:
+        """As in PATH, an equation among fixed variables still counts. It leaves one unknown open."""
+        constants = [c for c in self.model.conditions if c.inner is None and not self.moves[c.outer]]
+        constants = [c for c in constants if self._fixed_owner(c) is None]
+        constants.sort(key=lambda c: c.partner is None)
+        return constants[:lacking] if 0 < lacking <= len(constants) else []
 
     def _owed(self) -> list[Condition]:
         """Everything but one condition of its own for each fixed variable."""

@@ -2,6 +2,7 @@
 
 A condition whose inner side is a variable of its own takes that variable. Any other gets an added unknown,
 tied to the inner side by an equation. An equation keeps the modeller's partner, or is matched to the rest.
+Each equation too many gets an unknown that appears nowhere, so that the solver still sees them all.
 """
 
 import math
@@ -9,7 +10,7 @@ import math
 import numpy as np
 
 from ncpcore._algebra import matching
-from ncpcore._algebra.model import Condition, Entries, Model, Side, jacobian, pair, slopes_at
+from ncpcore._algebra.model import Condition, CrossedBounds, Entries, Model, Side, jacobian, pair, slopes_at
 from ncpcore._algebra.squaring import Squaring
 from ncpcore._native.algebra import Program
 from ncpcore._support.deadline import check_time
@@ -37,6 +38,9 @@ class System:
     `stated` are the bounds that the conditions give, and `declared` those with the variables' own as well.
     """
 
+    # The fault of a model with equations too many, unless they turn out to hold.
+    not_square: str | None = None
+
     @np.errstate(all="ignore")
     def __init__(self, model: Model) -> None:
         self.model, self.squaring = model, Squaring(model)
@@ -51,6 +55,7 @@ class System:
         self._tied: list[int] = []  # the inner side of each added unknown
         check_time()
         self._pair_all(self.squaring.solved)
+        self._pad()
         check_time()
         self._set_bounds_and_start()
         self._arrange()
@@ -84,12 +89,22 @@ class System:
         if column is not None:
             self._row_of[column], self._limits[column] = row, (inner.lower, inner.upper)
             return
-        added = graph.variable(len(self._columns))
+        added = self._add_unknown(inner, row)
+        self._add_row(graph.linear(0, (inner.body, added), (1, -1)), c.label)
+
+    def _add_unknown(self, side: Side, row: int) -> int:
+        added = self.model.graph.variable(len(self._columns))
         self._columns.append(len(self._row_of))
         self._row_of.append(row)
-        self._limits.append((inner.lower, inner.upper))
-        self._tied.append(inner.body)
-        self._add_row(graph.linear(0, (inner.body, added), (1, -1)), c.label)
+        self._limits.append((side.lower, side.upper))
+        self._tied.append(side.body)
+        return added
+
+    def _pad(self) -> None:
+        surplus = len(self._rows) - len(self._row_of)
+        self._padding = surplus if 0 < surplus <= sum(c.inner is None for c in self.squaring.solved) else 0
+        for _ in range(self._padding):
+            self._add_unknown(Side(-math.inf, self.model.graph.constant(0), math.inf), -1)
 
     def _set_bounds_and_start(self) -> None:
         model, count = self.model, self.variables.size
@@ -98,7 +113,7 @@ class System:
         low[:count] = np.maximum(lower[:count], model.lower[self.variables])
         high[:count] = np.minimum(upper[:count], model.upper[self.variables])
         for k in self.variables[(low > high)[:count]].tolist():
-            raise ValueError(
+            raise CrossedBounds(
                 f"the bounds of {model.variable_name(k)} leave it no value that its condition allows"
             )
         self.stated: Bounds = lower, upper
@@ -147,16 +162,18 @@ class System:
             self._require_finite_data()
 
     def _require_square(self, spare_rows: Indices, spare_columns: Indices) -> None:
-        if spare_rows.size == spare_columns.size:
+        if spare_rows.size == spare_columns.size and not self._padding:
             return
-        if spare_rows.size > spare_columns.size:
+        if spare_rows.size >= spare_columns.size:
             names = [self.model.condition_name(self._labels[row]) for row in spare_rows[:6].tolist()]
         else:
             names = [self.model.variable_name(k) for k in self.variables[spare_columns[:6]].tolist()]
-        raise ValueError(
+        self.not_square = (
             f"the model is not square: it has {self.variables.size} variables and "
             f"{len(self.squaring.solved)} conditions; nothing is left to pair with {_listing(names)}"
         )
+        if not self._padding:
+            raise ValueError(self.not_square)
 
     def _require_finite_data(self) -> None:
         # An infinite slope shows too, as infinity times zero.

@@ -12,7 +12,8 @@ import numpy as np
 from ncpcore._support import validate
 from ncpcore._support.extras import require
 from ncpcore._support.types import Array
-from ncpcore.io._writing import csv_text, write_whole
+from ncpcore._support.writing import write_whole
+from ncpcore.io._writing import csv_text
 
 METRICS = ("seconds", "nit", "nfev", "njev")
 _IN_LATEX = {ord(sign): f"\\{sign}" for sign in "#$%&_{}"} | {

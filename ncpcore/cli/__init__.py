@@ -1,16 +1,18 @@
 """The `ncpcore` command. Exit status: 0 solved, 1 not solved, 2 bad input or lost output."""
 
 import argparse
+import importlib
 import sys
 import warnings
 from collections.abc import Sequence
 
 from ncpcore import __version__
-from ncpcore.cli import _ampl, _bench, _demo, _implied, _price, _solve
 from ncpcore.cli._output import checked_stdout
 
 __all__ = ["main"]
 
+# Their modules are imported late, so that a call from AMPL does not wait for them.
+COMMANDS = "demo", "solve", "price", "implied", "bench"
 BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
 
 
@@ -22,13 +24,8 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("-v", "--version", action="version", version=f"ncpcore {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
-    for name, module in {
-        "demo": _demo,
-        "solve": _solve,
-        "price": _price,
-        "implied": _implied,
-        "bench": _bench,
-    }.items():
+    for name in COMMANDS:
+        module = importlib.import_module(f"ncpcore.cli._{name}")
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)
         command.set_defaults(run=module.run)
@@ -44,7 +41,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             with checked_stdout():
                 words = list(sys.argv[1:] if arguments is None else arguments)
                 if "-AMPL" in words:
-                    return _ampl.run(words)
+                    return importlib.import_module("ncpcore.cli._ampl").run(words)
                 options = _parser().parse_args(words)
                 return options.run(options)
         except KeyboardInterrupt:

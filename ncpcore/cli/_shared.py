@@ -8,7 +8,7 @@ from typing import Any
 
 from ncpcore import solvers
 from ncpcore._support.extras import require
-from ncpcore.io._writing import write_whole
+from ncpcore._support.writing import write_whole
 
 SOLVERS = [
     name

@@ -13,6 +13,7 @@ import scipy.io
 from ncpcore._native.text import joined_numbers
 from ncpcore._support import matrices, validate
 from ncpcore._support.deadline import OutOfTime
+from ncpcore._support.writing import write_whole
 from ncpcore.io import _text
 from ncpcore.io._clean import read_clean_csv, read_clean_market
 from ncpcore.io._cones import CONE_NAMES, read_cones
@@ -24,7 +25,6 @@ from ncpcore.io._matrix_market import read_matrix_market
 from ncpcore.io._numpy_files import read_npy, read_npz
 from ncpcore.io._octave import is_octave, read_octave
 from ncpcore.io._sources import Source
-from ncpcore.io._writing import write_whole
 from ncpcore.problems import LCP
 from ncpcore.result import Result
 

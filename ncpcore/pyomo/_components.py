@@ -4,6 +4,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
+from pyomo.core.expr import is_fixed
 from pyomo.mpec import Complementarity
 
 # What is solved, and what states no condition by itself. By name, so that no optional package is imported.
@@ -44,6 +45,8 @@ def _check(component: Any) -> None:
         return
     members = component.values() if hasattr(component, "values") else [component]
     for member in (member for member in members if getattr(member, "active", True)):
+        if kind == "Objective" and is_fixed(member.expr):
+            continue
         if kind == "Objective":
             raise ValueError(
                 f"the model has the objective {member.name}; ncpcore solves square systems, "

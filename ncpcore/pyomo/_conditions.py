@@ -20,6 +20,7 @@ def _is_constant(node: Any) -> bool:
 class ModelReader(Translator):
     def read(self, model: Any) -> Model:
         require_understood(model)
+        self._claimed: set[int] = set()
         pairs = model.component_data_objects(Complementarity, active=True, descend_into=Block)
         components = [component for component in pairs if hasattr(component, "_args")]
         pair_count = len(components)
@@ -92,13 +93,30 @@ class ModelReader(Translator):
         if isinstance(component._args[1], expr.EqualityExpression):
             return Condition(label, second.body, partner=first)
         if first.bound_count == second.bound_count == 1:
-            return pair(self.graph, label, first, second)
+            inner, other = (second, first) if self._is_unclaimed(second) else (first, second)
+            if (bounded := self._claim(inner)) == inner:
+                return pair(self.graph, label, first, second)
+            return Condition(label, pair(self.graph, label, inner, other).outer, bounded)
         inner, free = (first, second) if second.bound_count == 0 else (second, first)
         # A range's limit may be infinite; one inequality against a bare expression is an error in Pyomo.
         has_range = any(isinstance(side, expr.RangedExpression | tuple) for side in component._args)
         if free.bound_count or not (inner.bound_count == 2 or has_range):
             raise ValueError("is a complementarity condition, so it must have exactly two finite bounds")
-        return Condition(label, free.body, inner)
+        return Condition(label, free.body, self._claim(inner))
+
+    def _is_unclaimed(self, side: Side) -> bool:
+        return (k := self.graph.variable_at(side.body)) >= 0 and k not in self._claimed
+
+    def _claim(self, side: Side) -> Side:
+        """As PATH sees it through Pyomo, a variable's own bounds join the first condition on it.
+
+        Of two sides that are variables, Pyomo takes the second.
+        """
+        if not self._is_unclaimed(side):
+            return side
+        self._claimed.add(k := self.graph.variable_at(side.body))
+        _, lower, upper = _limits(self.variables[k])
+        return side if lower == upper else Side(max(side.lower, lower), side.body, min(side.upper, upper))
 
 
 def _is_fixed_variable(node: Any) -> bool:

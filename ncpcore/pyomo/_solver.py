@@ -60,6 +60,14 @@ class PyomoSolver:
     def version(self) -> tuple[int, ...]:
         return tuple(int(part) for part in re.findall(r"\d+", __version__))
 
+    def warm_start_capable(self) -> bool:
+        """Every solve starts from the variables' values."""
+        return True
+
+    def set_options(self, options: str | dict[str, Any]) -> None:
+        """From a text such as "tol=1e-8 max_iter=50", or a dictionary."""
+        self.options.update(dict(path_options.split(options) if isinstance(options, str) else options))
+
     def __enter__(self) -> "PyomoSolver":
         return self
 
@@ -79,22 +87,24 @@ class PyomoSolver:
         report_timing: bool = False,
         options_string: str = "",
         suffixes: Any = (),
+        warmstart: bool = True,
         **more: Any,
     ) -> Any:
-        """Solve, and load the values if that succeeded. The two flags about files have none to act on."""
+        """Solve, and load the values if that succeeded. The flags about files and `warmstart` do nothing."""
         given = [
             *self.options.items(),
             *path_options.split(options_string or ""),
             *(options or {}).items(),
             *more.items(),
         ]
-        settings = {"verbose": tee or logfile is not None} | path_options.understood(given)
+        understood = path_options.understood(given)
+        settings = {"verbose": tee or logfile is not None} | understood.of_solve
         if suffixes:
             warnings.warn(
                 "ncpcore returns no suffixes: a square model's multipliers are its variables", stacklevel=2
             )
         started, self.result = time.perf_counter(), None
-        with _logging(logfile, tee), limited(settings.pop("time_limit", None)):
+        with _logging(logfile, tee), limited(understood.time_limit):
             status, message, values = self._run(model, settings, report_timing)
         results = SolverResults()
         results.problem.name, results.problem.number_of_variables = model.name, len(values)
@@ -104,8 +114,7 @@ class PyomoSolver:
         if not load_solutions:
             _attach(results, values, status is Status.SOLVED)
         elif status is Status.SOLVED:
-            for variable, value in values:
-                variable.set_value(value, skip_validation=True)
+            _load(model, results, values)
         return results
 
     def _run(self, model: Any, settings: dict[str, Any], report_timing: bool) -> tuple[Status, str, Values]:
@@ -137,6 +146,16 @@ def _logging(logfile: str | None, tee: bool) -> Iterator[None]:
         yield
     if tee:
         sys.stdout.write(Path(logfile).read_text())
+
+
+def _load(model: Any, results: Any, values: Values) -> None:
+    if hasattr(model, "solutions"):  # a block has none
+        # `store_to` needs a record of the solution, but takes the values from the model.
+        _attach(results, [], True)
+        model.solutions.load_from(results)
+        results.solution.clear()
+    for variable, value in values:
+        variable.set_value(value, skip_validation=True)
 
 
 def _attach(results: Any, values: Values, is_solved: bool) -> None:

@@ -39,7 +39,7 @@ def _perturb(model: Model, x: Array) -> None:
         try:
             with contextlib.suppress(Stall):
                 if model.region.is_box:
-                    _NEWTON._iterate(subproblem, x, subproblem.evaluate(x), most=10)
+                    _NEWTON._iterate(subproblem, x, subproblem.start(), most=10)
                 else:
                     smoothing_newton(subproblem, x, 1e-3, 20)
             weight *= 5

@@ -1,6 +1,8 @@
 import json
 import shutil
+import struct
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -88,6 +90,105 @@ def test_zero_iterations_check_the_start(ampl):
         0,
         [2, 1],
     )
+    assert ampl(SMALL, "cum_ite_lim=0", "maj_ite_lim=5")[1] == 401
+    assert ampl(SMALL, "cum_ite_lim=5", "maj_ite_lim=0")[1] == 400
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "# a remark\nmajor_iteration_limit 0\ncrash_method none",
+        "crash_method none crash\nmajor_iteration_limit = 0 steps",
+        "crash_method none don't crash\r\nmaj_ite_lim 0;\r\n* max_iter 50",
+        "\ufeffmajor_iteration_limit 0d0 * no more",
+    ],
+)
+def test_each_line_of_an_option_file_is_one_option(ampl, lines):
+    Path("path.opt").write_text(lines, "utf-8")
+    assert ampl(SMALL, "optfile=path.opt")[1] == 400
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "logfile=run#1.log max_iter 0",
+        "logfile don't max_iter=0",
+        "crash max_iter 0",
+        'log="a b" max_iter = 0',
+    ],
+)
+def test_no_odd_word_hides_a_later_option(ampl, monkeypatch, text):
+    monkeypatch.setenv("path_options", text)
+    assert ampl(SMALL)[1] == 400
+
+
+def test_paths_spellings(ampl):
+    quiet = ampl(SMALL)[3]
+    assert ampl(SMALL, "output=n", "convergence_tolerance=1d-8")[3].count("\n") == 1
+    assert ampl(SMALL, "output=y", "out=no")[3] == quiet != ampl(SMALL, "out=y")[3]
+    assert "by semismooth Newton" in ampl(SMALL, "subsolver=SemismoothNewton")[3]
+    Path("path.opt").write_text("output no max_iter 0")
+    assert "max_iter is ignored" in ampl(SMALL, "optfile=path.opt")[3]
+
+
+def test_a_row_takes_all_the_bounds_of_its_variable(ampl):
+    assert ampl(nl_text(1, 1, "C0; n-3; r; 5 1 1; b; 0 0 1; J0 1; 0 1"))[1:3] == (0, [1])
+
+
+def test_rows_and_variables_that_only_make_a_model_square(ampl):
+    absent = "C0; n-1; C1; n-2; r; 5 0 1; 5 1 2; b; 3; 2 0; J0 1; 1 2; J1 1; 1 4"
+    assert ampl(nl_text(2, 2, absent))[1:3] == (0, [0, pytest.approx(0.5)])
+    assert ampl(nl_text(2, 2, absent.replace("n-2", "n-3")))[1] == 500
+    constant = "C0; n-1; C1; n-2; r; 5 0 1; 5 1 3; b; 3; 4 1; 2 0; J0 1; 1 1; J1 2; 0 -1; 2 1"
+    _, code, (free, fixed, x), _ = ampl(nl_text(3, 2, constant))
+    assert (code, fixed, min(x, x - free - 2)) == (0, 1, pytest.approx(0))
+
+
+@pytest.mark.parametrize("start", [-30, -1, 0, 50])
+def test_the_logistic_function_and_the_signed_power(ampl, start):
+    for row, root in (("o79; v0; r; 4 0.75", np.log(3)), ("o80; v0; n2.5; r; 4 -32", -4)):
+        segments = f"C0; {row}; b; 3; x1; 0 {start}; K0; J0 1; 0 0"
+        assert ampl(nl_text(1, 1, segments))[1:3] == (0, [pytest.approx(root)])
+
+
+def in_binary(text, header):
+    """For the segments of SMALL. With z, operators take two bytes; with h, other integers take eight too."""
+    lines, index = text.splitlines(), "q" if header in "hH" else "i"
+    lines[0], lines[5] = header + lines[0][1:], "0 0 1 1"
+    parts, segment = [], ""
+    for line in lines[10:]:
+        segment = line[0] if line[0].isalpha() else segment
+        has_letter = line[0].isalpha() or segment in "rb"
+        for k, word in enumerate(words := line[has_letter:].split()):
+            is_real = segment == "n" or (line[0] != "5" if segment in "rb" else k == 1 and not has_letter)
+            kind = "d" if is_real else "h" if segment == "o" and header not in "bB" else index
+            words[k] = struct.pack("<" + kind, float(word) if is_real else int(word))
+        parts += [line[:has_letter].encode(), *words]
+    return "\n".join(lines[:10]).encode() + b"\n" + b"".join(parts)
+
+
+@pytest.mark.parametrize("header", "GbBhHzZ")
+def test_every_kind_of_header(ampl, header):
+    content = "G" + SMALL[1:] if header == "G" else in_binary(SMALL, header)
+    assert ampl(content)[1:3] == (0, pytest.approx([2, 1]))
+
+
+@pytest.mark.parametrize("header", "bhz")
+def test_the_ampl_solver_library_reads_those_binary_forms_alike(asl_probe, tmp_path, header):
+    (tmp_path / "text.nl").write_text(SMALL)
+    (tmp_path / "binary.nl").write_bytes(in_binary(SMALL, header))
+    assert asl_probe(tmp_path / "binary") == asl_probe(tmp_path / "text")
+
+
+def test_a_call_from_ampl_imports_only_the_solver(tmp_path):
+    (tmp_path / "m.nl").write_text(SMALL)
+    script = "import sys, ncpcore.cli; ncpcore.cli.main(['m', '-AMPL']); print(*sys.modules)"
+    run = subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True, check=True
+    )
+    assert {"ncpcore._algebra.nl", "ncpcore.io", "ncpcore.american", "scipy.special"} & set(
+        run.stdout.split()
+    ) == {"ncpcore._algebra.nl"}
 
 
 def test_options_from_everywhere(ampl, monkeypatch):
@@ -112,15 +213,28 @@ def test_options_from_everywhere(ampl, monkeypatch):
         (SMALL.replace("4 -1", "2 -1"), "the inequality link complements nothing"),
         (SMALL.replace("4 -1", "3"), "nothing is left to pair with trucks"),
         (SMALL.replace("o5", "o57"), "line 13: the model uses round"),
+        (SMALL.replace("2 2 1 0 0", "2 2 1 0 0 1"), "logical constraints"),
+        (SMALL.replace("2 0\n3\n", "0 1 0\n3\n"), "price has its lower bound above"),
+    ],
+)
+def test_what_cannot_be_solved_is_refused_by_name(ampl, content, cause):
+    Path("m.row").write_text("market\nlink\ncost\n")
+    Path("m.col").write_text("price\ntrucks\n")
+    assert ampl(content)[:2] == (0, 200 if "lower bound" in cause else 500)
+    assert cause in Path("m.sol").read_text().splitlines()[0]
+    assert main(["solve", "m.nl"]) == 2
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
         (SMALL.replace("v0", "v2"), "line 14: a variable's number is 2"),
         (SMALL.replace("n-5", "n-5x"), "line 16: '-5x' is not a number"),
         (SMALL.replace("2 2 1 0 0", "2000000000 2 1 0 0"), "line 2: a count in the header is 2000000000"),
         (nl_text(1, 1, "V1 0 0; v1; C0; v1; r; 4 0; b; 3", defined=1), "used before its definition"),
     ],
 )
-def test_what_cannot_be_solved_is_refused_by_name(ampl, content, cause):
-    Path("m.row").write_text("market\nlink\ncost\n")
-    Path("m.col").write_text("price\ntrucks\n")
+def test_a_malformed_file_is_an_error(ampl, content, cause):
     status, _, _, printed = ampl(content)
     assert status == 2
     assert cause in printed

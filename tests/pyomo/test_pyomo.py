@@ -293,3 +293,53 @@ def test_a_huge_variable_does_not_excuse_anothers_bounds():
     model = model_of(2, bounds=(0, None))
     model.c = pyo.Constraint([0, 1], rule=lambda m, i: m.x[i] == (1e15, -1)[i])
     assert "outside its bounds" in pyo.SolverFactory("ncpcore").solve(model).solver.message
+
+
+@pytest.mark.parametrize(
+    ("bounds", "condition", "expected"),
+    [
+        ((1e-3, None), lambda x, y: (x >= 0, x + 1 >= 0), [1e-3, 1]),
+        ((0, 1), lambda x, y: (x >= 0, x - 3 >= 0), [1, 1]),
+        ((0, 1), lambda x, y: (x - 3 >= 0, x >= 0), [1, 1]),
+        ((-2, None), lambda x, y: (x <= 5, x + 3 <= 0), [-2, 1]),
+        ((0.5, 4), lambda x, y: (y >= 0, x >= 0), [0.5, 1]),
+    ],
+)
+def test_a_variables_bounds_join_its_condition_as_in_path(bounds, condition, expected, door):
+    model = model_of(2)
+    x, y = model.x.values()
+    x.bounds = bounds
+    model.c = Complementarity(expr=complements(*condition(x, y)))
+    model.e = pyo.Constraint(expr=y**3 + x == 1 + expected[0])
+    assert solved(model, door) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("power", [1, 3])
+@pytest.mark.parametrize("order", [(0, 1, 2), (2, 0, 1)])
+def test_a_constant_objective_and_a_redundant_equation(order, power, door):
+    model = model_of(3, 0.5)
+    a, b, c = model.x.values()
+    model.nothing = pyo.Objective(expr=0)
+    equations = [a**power + b == 2**power + 1, 2 * a**power + 2 * b == 2 ** (power + 1) + 2, a - b == 1]
+    model.e = pyo.Constraint(range(3), rule=lambda m, k: equations[order[k]])
+    model.c = Complementarity(expr=complements(c >= 0, c >= a + b))
+    assert solved(model, door) == pytest.approx([2, 1, 3])
+
+
+def test_the_method_is_chosen_alike_through_both_doors(door, capfd):
+    model = model_of(1)
+    model.c = pyo.Constraint(expr=model.x[0] ** 3 == 8)
+    solved(model, door, options={"subsolver": "SemismoothNewton"}, tee=True)
+    printed = "".join(capfd.readouterr())
+    assert "emismooth" in printed and "means nothing" not in printed
+
+
+def test_what_pyomos_other_solvers_offer():
+    model, solver = two_conditions(), pyo.SolverFactory("ncpcore")
+    solver.set_options("max_iter=0 tol=1e-9")
+    assert not pyo.check_optimal_termination(solver.solve(model))
+    solver.set_options({"max_iter": 50})
+    results = solver.solve(model, warmstart=solver.warm_start_capable())
+    assert not len(results.solution)
+    model.solutions.store_to(results)
+    assert results.solution(0).variable["x[1]"]["Value"] == pytest.approx(2)

@@ -3,6 +3,7 @@
 cimport numpy as cnp
 from libc.string cimport memcpy
 from libcpp cimport bool
+from libcpp.string cimport string
 from libcpp.vector cimport vector
 
 import numpy as np
@@ -52,6 +53,7 @@ cdef extern from "algebra/nl_file.hpp" namespace "ncp::algebra" nogil:
         vector[int] options, nonlinear_parts, partners, sides, rows, columns
         vector[double] start, lower, upper, least, most, coefficients
         double bound_tolerance
+        string refusal
         int an_integer, an_objective
 
     void read_nl(const char*, size_t, NativeGraph&, NlFile&, Interrupt&) except +
@@ -193,6 +195,7 @@ def parse_nl(bytes content not None):
     return graph, {
         "options": file.options,
         "bound_tolerance": file.bound_tolerance,
+        "refusal": file.refusal.decode(),
         "an_integer": file.an_integer,
         "an_objective": file.an_objective,
         "start": double_array(file.start),

@@ -41,7 +41,7 @@ private:
     // clang-format off
     enum Code {
         PLUS = 0, MINUS = 1, EXCESS = 6, LEAST = 11, MOST = 12, NEGATIVE = 16, AT_LEAST = 28, MORE = 29, UNEQUAL = 30,
-        SUM = 54, QUOTIENT = 55, ALL = 70, ANY = 71, SQUARE = 77
+        SUM = 54, QUOTIENT = 55, ALL = 70, ANY = 71, SQUARE = 77, LOGISTIC = 79, SIGNED_POWER = 80
     };
     // clang-format on
     struct Open {
@@ -75,8 +75,8 @@ private:
             if (count == 0) input.fail("an operator has no operands");
             return count;
         }
-        if (code == NEGATIVE || code == SQUARE) return 1;
-        for (int binary : {PLUS, MINUS, EXCESS, AT_LEAST, MORE, UNEQUAL, QUOTIENT})
+        if (code == NEGATIVE || code == SQUARE || code == LOGISTIC) return 1;
+        for (int binary : {PLUS, MINUS, EXCESS, AT_LEAST, MORE, UNEQUAL, QUOTIENT, SIGNED_POWER})
             if (code == binary) return 2;
         if (plain(code) != CONSTANT) return arity(plain(code));
         constexpr std::pair<int, const char*> NAMES[] = {{56, "precision"}, {57, "round"},
@@ -84,14 +84,17 @@ private:
                                                          {60, "numberof"},  {64, "a piecewise-linear term"}};
         for (const auto& [own, name] : NAMES)
             if (own == code)
-                input.fail(std::string("the model uses ") + name + ", which ncpcore does not evaluate");
-        input.fail("the operator o" + std::to_string(code) + " is not one that ncpcore evaluates");
+                input.refuse(std::string("the model uses ") + name + ", which ncpcore does not evaluate");
+        input.refuse("the operator o" + std::to_string(code) + " is not one that ncpcore evaluates");
     }
 
     void read_item() {
         const char kind = input.letter();
         if (kind == 'o') {
-            const int code = input.index("an operator's number", 1000);
+            const int64_t number = input.operator_code();
+            if (number < 0 || number >= 100)
+                input.fail("no operator has the number " + std::to_string(number));
+            const int code = number;
             if (open.size() >= DEEPEST) input.fail("an expression is nested more than 1,000,000 deep");
             open.push_back({code, operands.size(), operand_count(code)});
         } else if (kind == 'v') {
@@ -111,6 +114,19 @@ private:
         int node = terms[0].node;
         for (size_t k = 1; k < count; ++k) node = graph.apply(op, node, terms[k].node);
         return node;
+    }
+
+    int negative(int node) {
+        const Term term{node, -1};
+        return graph.linear(0, &term, 1);
+    }
+
+    // In a form that keeps its digits, and never overflows.
+    int logistic(int node) {
+        const int is_negative = graph.apply(LESS, node, graph.constant(0));
+        const Term small{graph.apply(EXP, negative(graph.apply(ABS, node))), 1};
+        return graph.apply(DIVIDE, graph.apply(IF, is_negative, small.node, graph.constant(1)),
+                           graph.linear(1, &small, 1));
     }
 
     int build(int code, Term* terms, size_t count) {
@@ -140,6 +156,12 @@ private:
                 return graph.apply(NOT, graph.apply(EQUAL, a, b));
             case SQUARE:
                 return graph.apply(POWER, a, graph.constant(2));
+            case LOGISTIC:
+                return logistic(a);
+            case SIGNED_POWER: {
+                const int size = graph.apply(POWER, graph.apply(ABS, a), b);
+                return graph.apply(IF, graph.apply(LESS, a, graph.constant(0)), negative(size), size);
+            }
             case QUOTIENT: {
                 const int ratio = graph.apply(DIVIDE, a, b);
                 return graph.apply(IF, graph.apply(LESS, ratio, graph.constant(0)), graph.apply(CEIL, ratio),

@@ -11,6 +11,7 @@ namespace ncp::algebra {
 struct NlFile {
     std::vector<int> options;  // to be repeated in the answer, as is `bound_tolerance`
     double bound_tolerance = 0;
+    std::string refusal;                     // if not empty, only the header has been read for certain
     int an_integer = -1, an_objective = -1;  // a discrete variable, and an objective that is not constant
     std::vector<double> start, lower, upper;
     // By constraint. `partners` are complementary variables, or -1; `sides` has 1 for the lower bound, 2 for
@@ -64,18 +65,16 @@ private:
     }
 
     void read_header() {
-        const char format = input.letter();
-        if (format != 'g' && format != 'b')
-            input.fail("an .nl file starts with g or b, but this starts with " +
-                       input.printable({&format, 1}));
+        const char first = input.letter(), format = first | 32;  // in either case
+        if (std::string_view("gbhz").find(format) == std::string_view::npos)
+            input.fail("an .nl file starts with g, b, h or z, but this starts with " +
+                       input.printable({&first, 1}));
         read_options();
         std::array<int, 6> lines[9];
         constexpr int REQUIRED[] = {3, 2, 2, 2, 2, 2, 2, 2, 5};
         for (int k = 0; k < 9; ++k) {
             input.skip_line();
             lines[k] = header_line(REQUIRED[k], k == 0 || k == 6 || k == 8);
-            if (k == 0 && lines[0][5])
-                input.fail("the model has logical constraints, which ncpcore does not solve");
         }
         input.skip_line();
         variables = lines[0][0];
@@ -90,10 +89,13 @@ private:
             input.fail("the header claims more than the file holds; is it cut short?");
         const uint16_t probe = 1;
         const int own_order = *reinterpret_cast<const char*>(&probe) ? 1 : 2, order = lines[4][2];
-        if (format == 'b' && order > 2) input.fail("the binary numbers are not IEEE's");
-        input.is_binary = format == 'b';
+        if (format != 'g' && order > 2) input.fail("the binary numbers are not IEEE's");
+        input.is_binary = format != 'g';
+        input.has_short_operators = format == 'h' || format == 'z';
+        input.has_long_indices = format == 'h';
         input.is_swapped = order && order != own_order;
         allocate(defined);
+        if (lines[0][5]) throw Refusal{"the model has logical constraints, which ncpcore does not solve"};
     }
 
     // Each group of variables has its discrete ones last.
@@ -147,6 +149,7 @@ private:
             case 'b':
                 return read_bounds();
             case 'k':
+            case 'K':
                 return skip_column_counts();
             case 'S':
                 return skip_suffix();
@@ -156,8 +159,9 @@ private:
             case 'd':
                 return read_pairs("a constraint's number", constraints, [](int, double) {});
             case 'F':
-                for (int k = 0; k < 3; ++k) input.number<int32_t>();
-                input.fail("the model imports the function " + input.name() + ", which ncpcore cannot call");
+                for (int k = 0; k < 3; ++k) input.integer("a function's description");
+                input.refuse("the model imports the function " + input.name() +
+                             ", which ncpcore cannot call");
             default:
                 input.fail("no segment starts with " + input.printable({&kind, 1}));
         }
@@ -257,10 +261,10 @@ private:
         int count = input.count("the number of values");
         const std::string name = input.name();
         if (count && (name == "'sosno'" || name == "'sos'"))
-            input.fail("the model has special ordered sets (SOS), which ncpcore does not solve");
+            input.refuse("the model has special ordered sets (SOS), which ncpcore does not solve");
         for (input.end_line(); count > 0; --count) {
             input.index("a suffix's place", INT32_MAX);
-            is_real ? input.number() : input.number<int32_t>();
+            is_real || !input.is_binary ? input.number() : input.integer("a suffix");
             input.end_line();
         }
     }
@@ -281,7 +285,11 @@ private:
 };
 
 inline void read_nl(const char* content, size_t size, Graph& graph, NlFile& file, Interrupt& interrupt) {
-    NlReader(content, size, graph, file).read(interrupt);
+    try {
+        NlReader(content, size, graph, file).read(interrupt);
+    } catch (const Refusal& refusal) {
+        file.refusal = refusal.cause;
+    }
 }
 
 }  // namespace ncp::algebra

@@ -11,19 +11,22 @@
 
 namespace ncp::algebra {
 
+// A sound file, with a model that ncpcore does not solve.
+struct Refusal {
+    std::string cause;
+};
+
 class NlInput {
 public:
     bool is_binary = false, is_swapped = false;
+    bool has_short_operators = false, has_long_indices = false;  // in binary
 
     NlInput(const char* content, size_t size) : begin(content), at(content), end(content + size) {}
 
     size_t left() const { return end - at; }
 
-    [[noreturn]] void fail(const std::string& cause) const {
-        const std::string place =
-            is_binary ? "byte " + std::to_string(at - begin) : "line " + std::to_string(line);
-        throw std::invalid_argument(place + ": " + cause);
-    }
+    [[noreturn]] void fail(const std::string& cause) const { throw std::invalid_argument(place() + cause); }
+    [[noreturn]] void refuse(const std::string& cause) const { throw Refusal{place() + cause}; }
 
     bool is_finished() {
         while (!is_binary && at < end && is_space(*at)) line += *at++ == '\n';
@@ -55,9 +58,15 @@ public:
         end_line();
     }
 
+    int64_t integer(const char* what) {
+        return !is_binary ? whole(what) : has_long_indices ? raw<int64_t>() : raw<int32_t>();
+    }
+
+    int64_t operator_code() { return has_short_operators ? raw<int16_t>() : integer("an operator's number"); }
+
     // From 0 up to, but without, the limit.
     int index(const char* what, int64_t limit) {
-        const int64_t value = is_binary ? raw<int32_t>() : whole(what);
+        const int64_t value = integer(what);
         if (value < 0 || value >= limit)
             fail(std::string(what) + " is " + std::to_string(value) + ", but must be at least 0 and below " +
                  std::to_string(limit));
@@ -88,7 +97,8 @@ public:
 
     std::string name() {
         if (!is_binary) return printable(word());
-        const int length = count("the length of a name");
+        const int length = raw<int32_t>();
+        need(uint32_t(length));
         at += length;
         return printable({at - length, size_t(length)});
     }
@@ -102,6 +112,10 @@ public:
 private:
     const char *begin, *at, *end;
     size_t line = 1;
+
+    std::string place() const {
+        return (is_binary ? "byte " + std::to_string(at - begin) : "line " + std::to_string(line)) + ": ";
+    }
 
     static bool is_space(char c) { return c == ' ' || c == '\t' || c == '\r' || c == '\n'; }
 

@@ -131,12 +131,20 @@ class SubproblemSolved(Exception):
 class Proximal(_View):
     """F(x) + weight (x - centre), which is monotone for a large enough weight.
 
-    Raises `SubproblemSolved` once its own residual is a small share of the distance moved.
+    Raises `SubproblemSolved` once its own residual is a small share of the distance moved. In units
+    that were chosen on a plateau of F, rounding can prevent that, so a fall by ten digits will do as well.
     """
 
     def __init__(self, outer: Model, centre: Array, weight: float) -> None:
         super().__init__(outer)
         self.region, self.centre, self.weight = outer.region, centre, weight
+        self.enough = 0.0
+
+    def start(self) -> Array:
+        """F at the centre."""
+        f = self.evaluate(self.centre)
+        self.enough = 1e-10 * self.region.residual(self.centre, f)
+        return f
 
     def _inward(self, x: Array, outer_f: Array) -> Array:
         return outer_f + self.weight * (x - self.centre)
@@ -146,6 +154,7 @@ class Proximal(_View):
 
     def accept(self, x: Array, f: Array, *arguments: Any, **options: Any) -> float:
         shortfall = super().accept(x, f, *arguments, **options)
-        if self.region.residual(x, f) <= 0.1 * min(self.weight, 1.0) * np.abs(x - self.centre).max():
+        by_distance = 0.1 * min(self.weight, 1.0) * np.abs(x - self.centre).max()
+        if self.region.residual(x, f) <= max(by_distance, self.enough):
             raise SubproblemSolved(x)
         return shortfall
