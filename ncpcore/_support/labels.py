@@ -1,7 +1,9 @@
 """Arguments are taken by position. This warns where the labels of pandas or xarray say otherwise."""
 
 import itertools
+import re
 import warnings
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -54,3 +56,19 @@ def warn_if_labels_disagree(labels: Labels, equations: tuple[str, ...] = ()) -> 
             message = f"the labels of {one} and of {other} {how}, but values are taken by position"
             warnings.warn(message, UserWarning, stacklevel=3)
             return
+
+
+def _spellings(name: Any) -> set[str]:
+    """What stays of BRK.B as another vendor writes it, or of AAPL US Equity."""
+    words = re.findall(r"[^\W_]+", str(name).casefold())
+    return {"".join(words), *words[:1]}
+
+
+def near_misses(unmatched: Iterable[Any], spare: Iterable[Any]) -> list[tuple[Any, Any]]:
+    """Pairs of an underlying's name from each that may be two spellings of one."""
+    by_spelling = {word: name for name in spare for word in _spellings(name)}
+    return [
+        (name, by_spelling[max(alike, key=len)])
+        for name in unmatched
+        if (alike := _spellings(name) & by_spelling.keys())
+    ]

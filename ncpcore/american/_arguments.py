@@ -14,7 +14,7 @@ from ncpcore._support.day_count import (
     warn_if_expiring_today,
     warn_if_paid_today,
 )
-from ncpcore._support.labels import labels_of, warn_if_labels_disagree
+from ncpcore._support.labels import labels_of, near_misses, warn_if_labels_disagree
 from ncpcore._support.types import Array, Mask
 from ncpcore.american._book import Book, Term
 from ncpcore.american._contracts import NO_BARRIER, Barrier
@@ -140,10 +140,11 @@ def _schedules(
     names, places = np.asarray(underlying, object), {name: k for k, name in enumerate(dividends, 1)}
     labels = np.array([places.get(name, 0) for name in names.flat], np.intp).reshape(names.shape)
     # Many pay nothing, so only a near miss is suspect.
-    spellings = {str(name).strip().casefold(): name for name in dividends}
-    for name in dict.fromkeys(names[labels == 0].tolist()):
-        if (other := spellings.get(str(name).strip().casefold())) is not None:
-            warnings.warn(f"{name!r} gets no dividend, since dividends names only {other!r}", stacklevel=4)
+    held = dict.fromkeys(names.flat)
+    for name, other in near_misses(
+        [name for name in held if name not in places], [name for name in places if name not in held]
+    ):
+        warnings.warn(f"{name!r} gets no dividend, since dividends names only {other!r}", stacklevel=4)
     return labels, [_dividends(own, today) for own in ((), *dividends.values())]
 
 

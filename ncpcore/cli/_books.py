@@ -13,17 +13,32 @@ import numpy as np
 
 from ncpcore._support.executors import with_progress
 from ncpcore._support.types import Indices
-from ncpcore.cli._markets import markets
+from ncpcore._support.writing import write_whole
+from ncpcore.cli._markets import columns_by_file, markets
 from ncpcore.cli._shared import add_text_arguments, check_writable
-from ncpcore.io._book import BookTable, output_header
+from ncpcore.io._book import BookTable, constants_of, output_header
 from ncpcore.io._book_output import as_workbook, csv_blocks
 from ncpcore.io._dates import DATE_ORDERS, DateReader
+from ncpcore.io._numbers import NumberReader
 from ncpcore.io._sheet import Conventions
 from ncpcore.io._sources import COMPRESSED_SUFFIXES
 from ncpcore.io._workbook import check_fits
-from ncpcore.io._writing import write_whole
 
 CHUNK, SMALLEST_WITH_PROGRESS = 20_000, 50_000
+
+
+def _share(text: str) -> float:
+    try:
+        return NumberReader((), ",", ".").read(text, percent_allowed=True)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def _name_and_title(text: str) -> tuple[str, str]:
+    name, _, title = (part.strip() for part in text.partition("="))
+    if not (name and title):
+        raise argparse.ArgumentTypeError(f"write NAME=TITLE, as in spot=Underlying_Price, and not {text!r}")
+    return name.lower(), title
 
 
 def add_arguments(parser: argparse.ArgumentParser, columns: str) -> None:
@@ -36,8 +51,20 @@ def add_arguments(parser: argparse.ArgumentParser, columns: str) -> None:
     parser.add_argument(
         "--dividends", type=Path, metavar="FILE", help="date, amount and optionally underlying"
     )
-    parser.add_argument(
+    rates = parser.add_mutually_exclusive_group()
+    rates.add_argument(
         "--curve", type=Path, metavar="FILE", help="date and zero rate, in place of the book's rate"
+    )
+    rates.add_argument("--c", dest="curve", type=Path, help=argparse.SUPPRESS)  # a released abbreviation
+    rates.add_argument("--rate", type=_share, metavar="R", help="0.04 or 4%%, in place of the book's rate")
+    parser.add_argument("--spot", type=float, metavar="S", help="in place of the book's spot")
+    parser.add_argument(
+        "--column",
+        action="append",
+        type=_name_and_title,
+        default=[],
+        metavar="NAME=TITLE",
+        help="which column is meant, as in spot=Underlying_Price or dividends.amount=Gross; may be repeated",
     )
     parser.add_argument(
         "--borrow",
@@ -85,7 +112,8 @@ def run(
     check_writable(options.output, options.book, options.dividends, options.curve, options.borrow)
     conventions, is_for_workbook = _conventions(options), _is_for_workbook(options.output)
     needs = given if options.curve else ("rate", *given)
-    book = BookTable(options.book, needs, conventions, spares=options.on_error == "nan")
+    chosen, constants = columns_by_file(options)[""], constants_of(options.spot, options.rate)
+    book = BookTable(options.book, needs, conventions, options.on_error == "nan", chosen, constants)
     if is_for_workbook:
         check_fits(book.sheet.lines.size, len(book.header) + len(added))
     if options.curve is not None and "rate" in map(str.lower, book.header):

@@ -1,9 +1,9 @@
 """Gives each row of a book its market, from the files of dividends, rates and borrow."""
 
 import argparse
-import re
 import warnings
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -11,34 +11,40 @@ import numpy as np
 
 from ncpcore._support.day_count import Times, shifts_of_plain_dates, warn_if_paid_today
 from ncpcore._support.groups import groups_of
+from ncpcore._support.labels import near_misses
 from ncpcore._support.types import Indices
 from ncpcore.american import Curve
 from ncpcore.io._book import BookTable
-from ncpcore.io._market import BORROW, CURVE, Dividends, Rates, read_curves, read_dividends
+from ncpcore.io._market import BORROW, CURVE, DIVIDENDS, Dividends, Rates, read_curves, read_dividends
 from ncpcore.io._sheet import Conventions
 
 _Own = TypeVar("_Own", Dividends, Rates)
+_LAYOUTS = {"dividends": DIVIDENDS, "curve": CURVE, "borrow": BORROW}
 _NONE = Dividends("", Times.of_years(np.empty(0)), np.empty(0))
 
 
-def _spellings(name: str) -> set[str]:
-    """What stays of BRK.B as another vendor writes it, or of AAPL US Equity."""
-    words = re.findall(r"[^\W_]+", name.casefold())
-    return {"".join(words), *words[:1]}
+def columns_by_file(options: argparse.Namespace) -> dict[str, dict[str, str]]:
+    """The titles that --column gives for names. The book's are under ""."""
+    found: dict[str, dict[str, str]] = {prefix: {} for prefix in ("", *_LAYOUTS)}
+    for given, title in options.column:
+        prefix, _, name = given.rpartition(".")
+        if prefix and not (
+            prefix in _LAYOUTS and name in (*_LAYOUTS[prefix].required, *_LAYOUTS[prefix].optional)
+        ):
+            raise ValueError(f"--column knows no {given}; write such as spot, dividends.amount or curve.date")
+        if found[prefix].setdefault(name, title) != title or list(found[prefix].values()).count(title) > 1:
+            raise ValueError(f"--column {given}={title} contradicts an earlier --column")
+    return found
 
 
 def _warn_of_unmatched(
     names: Mapping[str, str], given: Mapping[str | None, _Own], path: Path, what: str
 ) -> None:
     """`names` are the book's, by their lower case. Many pay nothing, so only a near miss is suspect."""
-    spare = {
-        word: own.name for key, own in given.items() if key not in names for word in _spellings(own.name)
-    }
-    near = [
-        (name, spare[min(alike, key=lambda word: -len(word))])
-        for key, name in names.items()
-        if key not in given and (alike := _spellings(name) & spare.keys())
-    ]
+    near = near_misses(
+        [name for key, name in names.items() if key not in given],
+        [own.name for key, own in given.items() if key not in names],
+    )
     for name, other in near:
         warnings.warn(f"{name} gets no {what}, since {path} names only {other}", stacklevel=1)
     if given and names and not (near or names.keys() & given.keys()):
@@ -77,16 +83,17 @@ def markets(
     options: argparse.Namespace, book: BookTable, conventions: Conventions
 ) -> Iterator[tuple[Indices, dict[str, Any]]]:
     """The book's sound rows in groups, and the arguments that the other files give each."""
-    count = book.sheet.lines.size
-    rates = None if options.curve is None else read_curves(options.curve, CURVE, conventions)[None]
+    count, chosen = book.sheet.lines.size, columns_by_file(options)
+    layouts = {file: replace(layout, chosen=chosen[file]) for file, layout in _LAYOUTS.items()}
+    rates = None if options.curve is None else read_curves(options.curve, layouts["curve"], conventions)[None]
     schedules, schedule_of = [_NONE], np.full(count, -1)
     if options.dividends is not None:
-        dividends = read_dividends(options.dividends, conventions)
+        dividends = read_dividends(options.dividends, layouts["dividends"], conventions)
         schedules = [*dividends.values(), _NONE]
         schedule_of = _places(book, dividends, options.dividends, "dividend")
     borrows, borrow_of, yields = [], np.full(count, -1), np.zeros(count)
     if options.borrow is not None:
-        curves = read_curves(options.borrow, BORROW, conventions)
+        curves = read_curves(options.borrow, layouts["borrow"], conventions)
         borrows, borrow_of = list(curves.values()), _places(book, curves, options.borrow, "borrow")
         yields = np.where(borrow_of < 0, 0, book.arguments.get("dividend_yield", 0.0))
     sound = np.delete(np.arange(count), list(book.faults))

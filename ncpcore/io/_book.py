@@ -2,7 +2,7 @@
 
 import datetime
 import itertools
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from os import PathLike
 from typing import Any
@@ -12,19 +12,22 @@ import numpy as np
 from ncpcore._support import validate
 from ncpcore._support.day_count import warn_if_expiring_today
 from ncpcore.io import _dates
+from ncpcore.io._book_layout import CONTRACT, QUOTES, UNDERLYING, book_layout
+from ncpcore.io._layout import letters, places_of, spelled
 from ncpcore.io._limits import naming
-from ncpcore.io._market import UNDERLYING
-from ncpcore.io._other_columns import check_vol_is_no_volume, exercise_styles, warn_of_unused
-from ncpcore.io._sheet import Conventions, Layout, Sheet, read_sheet
+from ncpcore.io._other_columns import (
+    check_vol_is_no_volume,
+    exercise_styles,
+    warn_of_rivals,
+    warn_of_strikes_in_other_units,
+    warn_of_unused,
+)
+from ncpcore.io._reshapes import NO_VALUE
+from ncpcore.io._sheet import Conventions, Sheet, read_sheet
 from ncpcore.io._writing import csv_text
 
-CONTRACT = ("kind", "spot", "strike", "expiry")
-QUOTES = ("price", "bid", "ask")
-KINDS = {"put": "put", "p": "put", "call": "call", "c": "call"}
-SYNONYMS = {"volatility": "vol", "divyield": "dividend_yield", "expirydate": "expiry"}
-NO_QUOTE = dict.fromkeys(
-    ("", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "none", "null"), np.nan
-)
+KINDS = spelled(put="put puts p pe", call="call calls c ce")
+NO_QUOTE = dict.fromkeys(NO_VALUE, np.nan)
 
 
 def output_header(header: list[str], added: Collection[str]) -> list[str]:
@@ -51,7 +54,8 @@ class BookFile:
 class BookTable:
     """`needs` are the columns besides the contract's: some of rate, vol and `QUOTES`.
 
-    If it `spares` the other rows, `faults` says why a row could not be read.
+    If it `spares` the other rows, `faults` says why a row could not be read. `chosen` gives
+    columns by their titles, and `constants` stand in for columns.
     """
 
     def __init__(
@@ -60,11 +64,11 @@ class BookTable:
         needs: Collection[str],
         conventions: Conventions,
         spares: bool = False,
+        chosen: Mapping[str, str] | None = None,
+        constants: Mapping[str, float] | None = None,
     ) -> None:
-        required = (*CONTRACT, *needs)
-        spellings = {name.replace("_", ""): name for name in (*required, "dividend_yield")}
-        spellings |= {word: name for word, name in SYNONYMS.items() if name in spellings.values()}
-        layout = Layout("a book", required, spellings, numeric=(*required[1:], "dividend_yield"))
+        self.chosen, constants = chosen or {}, constants or {}
+        layout = book_layout([name for name in (*CONTRACT, *needs) if name not in constants], self.chosen)
         self.arguments: dict[str, Any] = {}
         with naming(path):
             self.sheet = sheet = read_sheet(path, layout, conventions)
@@ -78,20 +82,35 @@ class BookTable:
                     values = self.expiries.years if name == "expiry" else _read_column(sheet, name)
                     self.header[k], self.arguments[name] = name, values
                     self.columns[k] = written if name == "expiry" else values
-            if "vol" in sheet:
+                elif letters(sheet.header[k]) in self.chosen and letters(sheet.header[k]) in sheet:
+                    self.header[k] = f"input_{sheet.header[k]}"
+            self.arguments |= {name: np.full(sheet.lines.size, value) for name, value in constants.items()}
+            if "vol" in sheet and "vol" not in self.chosen:
                 check_vol_is_no_volume(sheet, self.arguments["vol"])
-            if (styles := exercise_styles(sheet)) is not None:
+            if (styles := exercise_styles(sheet, self.chosen.get("exercise"))) is not None:
                 self.arguments["exercise"] = styles
         self.faults = {} if sheet.faults is None else sheet.faults
         if self.faults:
             self.columns = list(map(_with_unread_cells, self.columns, sheet.columns))
-        warn_of_unused(sheet)
+        warn_of_unused(sheet, self.chosen.values())
+        warn_of_rivals(sheet, {*constants, *({"price"} & {*needs} - self.chosen.keys())})
+        warn_of_strikes_in_other_units(self.arguments["strike"], self.arguments["spot"])
+        if (
+            "spot" in constants
+            and (names := self.underlyings(sure=True)) is not None
+            and len(set(names.tolist())) > 1
+        ):
+            raise ValueError(f"{path} has several underlyings, so one spot cannot stand for them all")
         warn_if_expiring_today(self.expiries, conventions.clock, stacklevel=4)
 
-    def underlyings(self) -> np.ndarray | None:
-        """The column's cells, under any of its usual names."""
-        titles = [cell.lower() for cell in self.sheet.header]
-        return next((self.sheet.columns[titles.index(name)] for name in UNDERLYING if name in titles), None)
+    def underlyings(self, sure: bool = False) -> np.ndarray | None:
+        """The column's cells. A column of symbols may name the contracts instead, so it is not `sure`."""
+        usual = UNDERLYING[:-1] if sure else UNDERLYING
+        for title in [self.chosen["underlying"]] if "underlying" in self.chosen else usual:
+            for k in places_of(title, self.sheet.header):
+                if self.sheet.names[k] is None:
+                    return self.sheet.columns[k]
+        return None
 
 
 def _with_unread_cells(values: np.ndarray, cells: np.ndarray) -> np.ndarray:
@@ -114,6 +133,11 @@ def _read_column(sheet: Sheet, name: str) -> np.ndarray:
     return sheet.numbers(name, is_share=is_share, signed=signed, blanks=blanks)
 
 
+def constants_of(spot: float | None, rate: float | None) -> dict[str, float]:
+    given = ("spot", spot, "[0, inf)"), ("rate", rate, "(-inf, inf)")
+    return {name: validate.number(name, value, limits) for name, value, limits in given if value is not None}
+
+
 def read_book(
     path: str | PathLike[str],
     *,
@@ -121,16 +145,22 @@ def read_book(
     decimal: str | None = None,
     today: datetime.date | str | None = None,
     date_order: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    spot: float | None = None,
+    rate: float | None = None,
 ) -> BookFile:
     """Read columns kind, spot, strike, expiry, rate, vol and optionally dividend_yield and exercise.
 
     An expiry is in years or, with `today`, a date. `date_order`, "dmy" or "mdy", settles 03/04/2027.
+    Usual synonyms are recognised, and `columns` maps a name to any other title. `spot` and `rate` stand in
+    for their columns.
     """
     validate.choice("date_order", date_order, [None, *_dates.DATE_ORDERS])
     day = None if today is None else _dates.DateReader([], date_order).read(str(today))
-    book = BookTable(path, ("rate", "vol"), Conventions(encoding, decimal, date_order, day))
-    columns = [
+    conventions = Conventions(encoding, decimal, date_order, day)
+    book = BookTable(path, ("rate", "vol"), conventions, chosen=columns, constants=constants_of(spot, rate))
+    table = [
         (name, [str(cell) if isinstance(cell, str) else cell for cell in cells.tolist()])
         for name, cells in zip(book.header, book.columns, strict=True)
     ]
-    return BookFile(book.arguments, columns, book.sheet.lines.tolist())
+    return BookFile(book.arguments, table, book.sheet.lines.tolist())

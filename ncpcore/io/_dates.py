@@ -19,7 +19,7 @@ _LOOKS_LIKE_DATE = re.compile(
     r"\d ?([-/.]) ?\d+ ?\1 ?\d|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|\A(19|2\d)\d{6}\Z",
     re.IGNORECASE,
 )
-_TENOR = re.compile(r"(\d{1,5}) ?(d|days?|w|wks?|weeks?|m|mo|months?|y|yrs?|years?)", re.IGNORECASE)
+_TENOR = re.compile(r"(\d{1,5}(?:\.\d)?) ?(d|days?|w|wks?|weeks?|m|mo|months?|y|yrs?|years?)", re.IGNORECASE)
 
 
 def is_date(cell: str) -> bool:
@@ -82,11 +82,13 @@ def tenor_in_years(cell: str, today: datetime.datetime | None) -> float | None:
     tenor = _TENOR.fullmatch(cell)
     if not tenor:
         return None
-    count, unit = int(tenor[1]), tenor[2][0].lower()
+    count, unit = float(tenor[1]), tenor[2][0].lower()
     if unit in "dw":
         return count * (7 if unit == "w" else 1) / 365
     months = count * (12 if unit == "y" else 1)
-    return months / 12 if today is None else (today + relativedelta(months=months) - today) / YEAR
+    if today is None or months % 1:
+        return months / 12
+    return (today + relativedelta(months=int(months)) - today) / YEAR
 
 
 def written(date: datetime.datetime) -> str:

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from typing import NamedTuple
 
@@ -9,37 +10,52 @@ import numpy as np
 
 from ncpcore._support.day_count import Times
 from ncpcore._support.types import Array, Indices
+from ncpcore.io._layout import Layout, spelled
 from ncpcore.io._limits import FileError, naming
-from ncpcore.io._sheet import Conventions, Layout, Sheet, read_sheet
+from ncpcore.io._reshapes import tenors_in_columns
+from ncpcore.io._sheet import Conventions, Sheet, read_sheet
 
-UNDERLYING = dict.fromkeys(("underlying", "ticker", "symbol"), "underlying")
-_WHEN = ("date", "time", "t", "years", "days", "day")
+_WHEN = "date time t years days day"
+_UNDERLYING = spelled(underlying="underlying ticker symbol")
+_RATES = spelled(date=_WHEN + " tenor term maturity expiry", rate="rate zero zerorate forward forwardrate")
+_VENDORS_RATES = spelled(
+    date="pillar pillardate maturitydate enddate node", rate="zerorates spotrate zeroyield interestrate"
+)
 
 DIVIDENDS = Layout(
     "a file of dividends",
     ("date", "amount"),
-    dict.fromkeys((*_WHEN, "exdate", "exdividenddate", "exdivdate"), "date")
-    | dict.fromkeys(("amount", "dividend", "dividends", "cash", "cashamount"), "amount")
-    | UNDERLYING,
+    [
+        spelled(
+            date=_WHEN + " exdate exdividenddate exdivdate",
+            amount="amount dividend dividends cash cashamount",
+        )
+        | _UNDERLYING,
+        spelled(
+            date="exeffdate exdiv exdividend effectivedate",
+            amount="dividendamount divamount amt grossamount dps divcash cashdividend amountpershare",
+        ),
+    ],
     numeric=("date", "amount"),
     header_is_optional=True,
+    prefix="dividends.",
 )
 CURVE = Layout(
     "a curve",
     ("date", "rate"),
-    dict.fromkeys((*_WHEN, "tenor", "term", "maturity", "expiry"), "date")
-    | dict.fromkeys(("rate", "zero", "zerorate", "forward", "forwardrate"), "rate"),
-    numeric=("date", "rate"),
+    [_RATES, _VENDORS_RATES],
+    ("date", "rate"),
     header_is_optional=True,
+    prefix="curve.",
 )
 BORROW = replace(
     CURVE,
     title="a curve of borrow",
-    spellings={
-        **CURVE.spellings,
-        **dict.fromkeys(("borrow", "borrowrate", "borrowfee", "fee", "yield", "forwardborrow"), "rate"),
-        **UNDERLYING,
-    },
+    spellings=[
+        _RATES | spelled(rate="borrow borrowrate borrowfee fee yield forwardborrow") | _UNDERLYING,
+        _VENDORS_RATES,
+    ],
+    prefix="borrow.",
 )
 
 
@@ -56,16 +72,20 @@ class Dividends(NamedTuple):
     amounts: Array
 
 
-def read_dividends(path: str | PathLike[str], conventions: Conventions) -> dict[str | None, Dividends]:
+def read_dividends(
+    path: str | PathLike[str], layout: Layout, conventions: Conventions
+) -> dict[str | None, Dividends]:
     """For each underlying, in lower case; for None if the file names none. Past dividends are left out."""
     with naming(path):
-        sheet = read_sheet(path, DIVIDENDS, conventions)
+        sheet = read_sheet(path, layout, conventions)
         times, amounts = sheet.times("date")[0], sheet.numbers("amount")
         groups = _rows_by_name(sheet)
-    if not np.any(times.years >= 0):
-        cause = "holds only past dividends" if amounts.size else "holds no dividends"
+    # A history of prices has a line for every day.
+    is_coming = (times.years >= 0) & (amounts > 0)
+    if not is_coming.any():
+        cause = "holds only past dividends" if amounts.any() else "holds no dividends"
         warnings.warn(f"{path} {cause}, so none is paid", stacklevel=1)
-    coming = {name: rows[times.years[rows] >= 0] for name, rows in groups.items()}
+    coming = {name: rows[is_coming[rows]] for name, rows in groups.items()}
     return {
         name.casefold() or None: Dividends(name, times.picked(rows), amounts[rows])
         for name, rows in coming.items()
@@ -91,6 +111,7 @@ def read_curves(
     path: str | PathLike[str], layout: Layout, conventions: Conventions
 ) -> dict[str | None, Rates]:
     """For each underlying, in lower case; for None if the file names none."""
+    layout = replace(layout, reshapes=[partial(tenors_in_columns, conventions.today, conventions.date_order)])
     with naming(path):
         sheet = read_sheet(path, layout, conventions)
         times, rates = sheet.times("date")[0], sheet.numbers("rate", is_share=True, signed=True)

@@ -2,9 +2,12 @@
 
 import re
 import warnings
+from collections.abc import Collection
 
 import numpy as np
 
+from ncpcore.io._book_layout import VENDORS
+from ncpcore.io._layout import letters, places_of
 from ncpcore.io._limits import FileError
 from ncpcore.io._sheet import Sheet
 
@@ -16,7 +19,7 @@ _STYLE = re.compile(r"(option |opt )?(exercise|exer|ex)? ?(style|type)?")
 _IMPLIED = re.compile(r"\bivs?\b|\bivol\b|\bimpl?(ied)? ?vol")
 _OPEN_INTEREST = re.compile(r"open ?int|\boi\b")
 _ADVICE = {
-    r"divid|\bdivs?\b|yield|^q$": "a yield must be named dividend_yield, and cash goes in --dividends",
+    r"divid|\bdivs?\b|yield|^q$": "a yield must be the column dividend_yield; cash goes in --dividends",
     r"borrow|\brepo\b|\bcarry\b|(loan|lending) (fee|rate)": (
         "a borrow must be added to dividend_yield, or given with --borrow"
     ),
@@ -35,10 +38,28 @@ def _warn_unused(title: str, advice: str) -> None:
     warnings.warn(f"the column {title!r} is copied but not used; {advice}", stacklevel=5)
 
 
-def warn_of_unused(sheet: Sheet) -> None:
+def warn_of_unused(sheet: Sheet, chosen: Collection[str]) -> None:
     for k, words in _unused(sheet).items():
-        if advice := next((advice for pattern, advice in _ADVICE.items() if re.search(pattern, words)), None):
+        advice = next((advice for pattern, advice in _ADVICE.items() if re.search(pattern, words)), None)
+        if advice and sheet.header[k] not in chosen:
             _warn_unused(sheet.header[k], advice)
+
+
+def warn_of_rivals(sheet: Sheet, names: Collection[str]) -> None:
+    """Of columns that could be meant for these names, which another column or a single value has taken."""
+    for k in _unused(sheet):
+        title = sheet.header[k]
+        if (name := VENDORS.get(letters(title), letters(title))) not in names:
+            continue
+        if name in sheet:
+            _warn_unused(title, f"{sheet.title(name)!r} is; to change that, say --column '{name}={title}'")
+        else:
+            _warn_unused(title, f"the {name} is given for all rows")
+
+
+def warn_of_strikes_in_other_units(strikes: np.ndarray, spots: np.ndarray) -> None:
+    if strikes.size and np.all(strikes > 200 * spots) and spots.any():
+        warnings.warn("every strike is over 200 times its spot; some vendors write thousandths", stacklevel=4)
 
 
 def check_vol_is_no_volume(sheet: Sheet, vols: np.ndarray) -> None:
@@ -48,7 +69,7 @@ def check_vol_is_no_volume(sheet: Sheet, vols: np.ndarray) -> None:
     if are_counts and implied:
         raise FileError(
             f"the column {title!r} holds whole numbers, as volumes are, and {implied[0]!r} seems to hold the "
-            f"volatilities; rename {title!r} to volume, and {implied[0]!r} to vol"
+            f"volatilities; say --column 'vol={implied[0]}', or rename {title!r} to volume"
         )
     if are_counts and (vols.max() > 1 or any(map(_OPEN_INTEREST.search, unused.values()))):
         message = f"the column {title!r} holds whole numbers, as volumes are, but is read as volatilities"
@@ -57,13 +78,16 @@ def check_vol_is_no_volume(sheet: Sheet, vols: np.ndarray) -> None:
         _warn_unused(other, f"the volatilities are those of {title!r}")
 
 
-def exercise_styles(sheet: Sheet) -> np.ndarray | None:
+def exercise_styles(sheet: Sheet, chosen: str | None) -> np.ndarray | None:
     """From a column that is named for them and holds them. An empty cell means American."""
     found = None
-    for k, words in _unused(sheet).items():
+    candidates = (
+        _unused(sheet) if chosen is None else dict.fromkeys(places_of(chosen, sheet.header), "exercise")
+    )
+    for k, words in candidates.items():
         title, cells = sheet.header[k], sheet.columns[k].tolist()
         held = {str(cell).lower() for cell in set(cells)} - {""}
-        if not (_STYLE.fullmatch(words) and held & (STYLES.keys() | _OTHER_STYLES)):
+        if not chosen and not (_STYLE.fullmatch(words) and held & (STYLES.keys() | _OTHER_STYLES)):
             if "european" in held or (held and words.startswith("exercise") and "price" not in words):
                 _warn_unused(title, "styles must be american or european, in a column named exercise")
             continue

@@ -6,10 +6,10 @@ import itertools
 import math
 import re
 import warnings
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from os import PathLike
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from ncpcore._support.day_count import Times, time_of_day
 from ncpcore._support.types import Array, Indices
 from ncpcore.io import _dates, _text
 from ncpcore.io._columns import Rows, gather, gather_clean
+from ncpcore.io._layout import Layout, letters
 from ncpcore.io._limits import FileError
 from ncpcore.io._numbers import NumberReader, is_number
 from ncpcore.io._sources import Source
@@ -41,20 +42,6 @@ class Conventions:
         return 0.0 if self.today is None else time_of_day(np.datetime64(self.today))
 
 
-@dataclass(frozen=True)
-class Layout:
-    """The columns of one kind of table. `spellings` maps a header, reduced to its letters, to a name."""
-
-    title: str
-    required: tuple[str, ...]
-    spellings: Mapping[str, str]
-    numeric: Collection[str]
-    header_is_optional: bool = False
-
-    def name_of(self, cell: str) -> str | None:
-        return self.spellings.get(re.sub(r"[\W_]", "", re.sub(r"[(\[]\s*years\s*[)\]]", "", cell.lower())))
-
-
 class Sheet:
     """`columns` hold text, or floats where all cells are plain, for each of `lines`."""
 
@@ -69,7 +56,7 @@ class Sheet:
     ) -> None:
         self.header, self.columns, self.lines, self.conventions = header, columns, lines, conventions
         self.is_from_workbook = not delimiter
-        self.names = [layout.name_of(cell) for cell in header]
+        self.names = layout.names_of(header)
         # If set, a bad cell costs only its row, and this maps each such row to its first fault.
         self.faults: dict[int, str] | None = None
         numeric = (column for name, column in zip(self.names, columns, strict=True) if name in layout.numeric)
@@ -159,13 +146,22 @@ class Sheet:
 
         return column if self.is_from_workbook else np.array(list(map(typed, column.tolist())), dtype=object)
 
+    def _date_reader(self, column: np.ndarray) -> _dates.DateReader:
+        """Where a column's own dates do not tell the day from the month, those of the others may."""
+        reader = _dates.DateReader(map(str, dict.fromkeys(column.tolist())), self.conventions.date_order)
+        if reader.order or not any(re.match(r"'?\d\d?[-/.]", str(cell)) for cell in set(column.tolist())):
+            return reader
+        dated = [own for title, own in zip(self.header, self.columns, strict=True) if "date" in title.lower()]
+        return _dates.DateReader({str(cell) for own in (column, *dated) for cell in set(own.tolist())}, None)
+
     def times(self, name: str) -> tuple[Times, np.ndarray]:
         """From today, negative for past dates; and the column as it is to be written again."""
-        today, unit = self.conventions.today, 365 if re.search(r"\bdays\b", self.title(name).lower()) else 1
+        today, title = self.conventions.today, letters(self.title(name))
+        unit = 365 if "days" in title or title == "dte" else 1
         column = self.cells(name)
         if column.dtype != object and np.all((column >= 0) & (column < _dates.DAY_NUMBERS.start)):
             return Times.of_years(column / unit), column
-        reader = _dates.DateReader(map(str, dict.fromkeys(column.tolist())), self.conventions.date_order)
+        reader = self._date_reader(column)
 
         def read(cell: str) -> tuple[float, bool, bool, float | str]:
             if (tenor := _dates.tenor_in_years(cell, today)) is not None:
@@ -189,28 +185,50 @@ class Sheet:
         return Times(years.astype(np.float64), is_date.astype(bool), is_plain.astype(bool)), written.copy()
 
 
-def _find_header(
-    layout: Layout, readings: Mapping[str, Callable[[], Rows]]
-) -> tuple[str, int, list[str], Rows]:
-    """The delimiter, the header's line, the header and the rows after it. Rows above it are titles."""
-    closest: tuple[int, list[str]] = 1, list(layout.required)
+class _Table(NamedTuple):
+    delimiter: str
+    line: int  # of the header, or 0 without one
+    header: list[str]
+    rows: Rows
+    used: list[int]  # the file's columns that have a meaning
+    is_reshaped: bool = False
+
+
+def _reshaped(
+    layout: Layout, header: list[str], above: list[str], rows: Rows
+) -> tuple[list[str], Rows] | None:
+    found = None
+    for reshape in layout.reshapes:
+        if layout.lacking(header) and (own := reshape(header, above, rows)):
+            header, rows = found = own
+    return found
+
+
+def _find_header(layout: Layout, readings: Mapping[str, Callable[[], Rows]]) -> _Table:
+    """Rows above the header are titles."""
+    closest: tuple[int, list[str]] = 1, layout.lacking([])
     for delimiter, read_rows in readings.items():
-        rows = read_rows()
+        rows, above = read_rows(), list[str]()
         for line, cells in itertools.islice(rows, HEADER_SEARCH):
-            names = [layout.name_of(cell) for cell in cells]
-            missing = [name for name in layout.required if name not in names]
-            if not missing:
-                if twice := next((name for name in names if name and names.count(name) > 1), None):
-                    raise FileError(f"line {line}: the column {twice} appears twice")
-                return delimiter, line, cells[: max(k for k, cell in enumerate(cells) if cell) + 1], rows
+            cells = cells[: max((k for k, cell in enumerate(cells) if cell), default=0) + 1]
+            reshaped = _reshaped(layout, cells, above, rows)
+            (header, own_rows), above = reshaped or (cells, rows), cells
+            if not (missing := layout.lacking(header)):
+                layout.require_distinct(header, line)
+                used = [k for k, name in enumerate(layout.names_of(cells)) if name or reshaped]
+                return _Table(delimiter, line, header, own_rows, used, bool(reshaped))
             closest = min(closest, (line, missing), key=lambda found: len(found[1]))
     for delimiter, read_rows in list(readings.items())[::-1] if layout.header_is_optional else ():
         _, cells = next(read_rows(), (1, []))
-        if len(cells) == len(layout.required) and is_number(cells[-1]):
-            return delimiter, 0, list(layout.required), read_rows()
+        if len(cells) == len(layout.required) and is_number(cells[-1]) and not layout.chosen:
+            return _Table(delimiter, 0, list(layout.required), read_rows(), list(range(len(cells))))
+    name = next((name for name in closest[1] if name in layout.required), None)
+    cure = f". Name another column with --column {layout.prefix}{name}=TITLE" if name else ""
+    flags = [f"--{name}" for name in ("spot", "rate") if name in closest[1] and not layout.prefix]
     raise FileError(
         f"line {closest[0]}: the header lacks the column {', '.join(closest[1])}; "
-        f"{layout.title} needs {', '.join(layout.required)}"
+        f"{layout.title} needs {', '.join(layout.required)}{cure}"
+        + (f", or give {' and '.join(flags)}" if flags else "")
     )
 
 
@@ -219,11 +237,11 @@ def _from_workbook(content: bytes, layout: Layout, conventions: Conventions) -> 
     errors = []
     for table, formulas in read_sheets(content):
         try:
-            _, line, header, rows = _find_header(layout, {"": table.__iter__})
+            _, line, header, rows, used, _ = _find_header(layout, {"": table.__iter__})
         except FileError as error:
             errors.append(error)
             continue
-        formulas.check(line, [k for k, cell in enumerate(header) if layout.name_of(cell)])
+        formulas.check(line, used)
         return Sheet(layout, header, *gather(rows, header, 0, ""), "", conventions)
     raise errors[0] if errors else FileError("the workbook has no visible sheet")
 
@@ -235,9 +253,9 @@ def read_sheet(path: str | PathLike[str], layout: Layout, conventions: Conventio
     text = _text.decode(content, conventions.encoding)
     del content
     readings = {mark: functools.partial(_text.rows, text, mark) for mark in _text.DELIMITERS[::-1]}
-    delimiter, line, header, rows = _find_header(layout, readings)
-    numeric = [layout.name_of(cell) in layout.numeric for cell in header]
-    may_be_clean = line and delimiter != ";" and conventions.decimal != ","
+    delimiter, line, header, rows, _, is_reshaped = _find_header(layout, readings)
+    numeric = [name in layout.numeric for name in layout.names_of(header)]
+    may_be_clean = line and not is_reshaped and delimiter != ";" and conventions.decimal != ","
     found = gather_clean(text, line, header, numeric, delimiter) if may_be_clean else None
     needed = max(k for k, is_numeric in enumerate(numeric) if is_numeric) + 1
     return Sheet(layout, header, *(found or gather(rows, header, needed, delimiter)), delimiter, conventions)
