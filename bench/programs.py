@@ -79,6 +79,24 @@ def ncpcore(p: Conditions, time_limit: float | None = None) -> Solve:
     return solve
 
 
+def solve_qp(p: Conditions, time_limit: float | None = None) -> Solve:
+    """As a user would, with the data that PIQP gets. Where it is infeasible, the multipliers are the proof."""
+    import ncpcore as nc
+
+    g = Program(p)
+    equal, other = g.is_equation, ~g.is_equation
+    P = sp.csc_matrix(g.P + sp.triu(g.P, 1).T)
+    rows = g.A[other].tocsc(), g.row_upper[other], g.A[equal].tocsc(), g.row_lower[equal]
+
+    def solve() -> tuple[np.ndarray, str]:
+        result = nc.solve_qp(P, g.c, *rows, g.lower, g.upper, h_lower=g.row_lower[other], time_limit=time_limit)
+        multipliers = np.empty(equal.size)
+        multipliers[equal], multipliers[other] = -result.y, -result.z
+        return g.unknowns(np.nan_to_num(result.x), multipliers), result.status.name
+
+    return solve
+
+
 def piqp(p: Conditions, time_limit: float | None = None) -> Solve:
     """At its defaults. It has no time limit."""
     import piqp

@@ -1,7 +1,8 @@
 """Public QPs and LPs beside PIQP and Clarabel, on one thread: python bench/sets.py [qp] [lp] [infeasible].
 
-NCPCORE_SETS names a folder with those three, each problem an .npz of its optimality conditions. Residuals,
-objectives and certificates are checked here. Writes sets.csv and a performance profile, sets.svg.
+NCPCORE_SETS names a folder with those three, each problem an .npz of its optimality conditions. Each
+solver gets the program, and ncpcore through `solve_qp`. Residuals, objectives and certificates are checked
+here. Writes sets.csv and a performance profile, sets.svg.
 """
 
 import argparse
@@ -17,11 +18,13 @@ os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import numpy as np
 import scipy.sparse as sp
 from folders import SETS as FOLDER
-from programs import SOLVERS, Conditions
+import programs
+from programs import Conditions
 
 import ncpcore as nc
 from ncpcore.benchmark import Row, Table
 
+SOLVERS = programs.SOLVERS | {"ncpcore": programs.solve_qp}
 SETS = ["qp", "lp", "infeasible"]
 # Of max(1, the objective's size).
 OBJECTIVE_ERROR = 1e-5

@@ -25,13 +25,14 @@ from ncpcore._analysis.error_bounds import error_bound
 from ncpcore._analysis.explain import Explanation, explain
 from ncpcore._analysis.sensitivity import Sensitivity, sensitivity
 from ncpcore._batch import solve_many
+from ncpcore._programs import solve_qp
 from ncpcore._solve import solve
 from ncpcore._stacks import solve_lcps, solve_ncps
 from ncpcore.cones import PSD, Free, Nonnegative, SecondOrder, smat, svec
 from ncpcore.friction import Friction
 from ncpcore.line_search import Armijo, LineSearch, Nonmonotone
 from ncpcore.problems import GCP, LCP, NCP
-from ncpcore.result import Attempt, History, Iterate, Result, StackResult, Status
+from ncpcore.result import Attempt, History, Iterate, QPResult, Result, StackResult, Status
 from ncpcore.solvers import (
     ActiveSetNewton,
     Auto,
@@ -128,6 +129,7 @@ __all__ = [
     "ProjectedCG",
     "ProjectedSOR",
     "ProximalPerturbation",
+    "QPResult",
     "RegularizedNewton",
     "Restarts",
     "Result",
@@ -157,11 +159,12 @@ __all__ = [
     "solve_lcps",
     "solve_many",
     "solve_ncps",
+    "solve_qp",
     "svec",
 ]
 
 
 def __getattr__(name: str) -> ModuleType:
-    if name in ("american", "benchmark", "gallery", "io", "numba", "plot", "pyomo"):
+    if name in ("american", "benchmark", "cvxpy", "gallery", "io", "jax", "numba", "plot", "pyomo", "torch"):
         return importlib.import_module(f"ncpcore.{name}")
     raise AttributeError(f"module 'ncpcore' has no attribute {name!r}")

@@ -1,6 +1,7 @@
 """What a solve returns."""
 
 import enum
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ import numpy as np
 
 from ncpcore._support.types import Array, Mask
 
-__all__ = ["Attempt", "History", "Iterate", "Record", "Result", "StackResult", "Status"]
+__all__ = ["Attempt", "History", "Iterate", "QPResult", "Record", "Result", "StackResult", "Status"]
 
 Test = Literal["componentwise", "normwise", "tol"]
 
@@ -26,6 +27,9 @@ class Status(enum.Enum):
     TIME_LIMIT = "time_limit"
     EVALUATION_ERROR = "evaluation_error"
     STOPPED = "stopped"
+    # Only of programs.
+    UNBOUNDED = "unbounded"
+    NONCONVEX = "nonconvex"
 
 
 class Iterate(NamedTuple):
@@ -178,3 +182,43 @@ class StackResult:
     def __repr__(self) -> str:
         counts = "".join(f", {count} {own.name}" for own, count in Counter(self.status).most_common())
         return f"<StackResult of {len(self.x)} items with {self.x.shape[1]} unknowns{counts}>"
+
+
+@dataclass(repr=False, eq=False)
+class QPResult:
+    """The answer to a quadratic program, with multipliers such that Px + q + A'y + G'z + z_box = 0.
+
+    Attributes
+    ----------
+    x, y, z, z_box : ndarray
+        `z` and `z_box` are positive at upper limits, and negative at lower ones. With `INFEASIBLE`, x is NaN
+        and the multipliers are a Farkas certificate: A'y + G'z + z_box = 0, yet the limits that they weigh
+        sum to less than zero.
+    objective : float
+        Infinite with `INFEASIBLE` and `UNBOUNDED`.
+    status, message
+        With `NONCONVEX`, x is a stationary point but perhaps no minimum.
+    residual, nit
+        As in `Result`, for the optimality conditions.
+    ray : ndarray or None
+        With `UNBOUNDED`, x is feasible and stays so along this, while a convex objective falls for ever.
+    """
+
+    x: Array
+    y: Array
+    z: Array
+    z_box: Array
+    objective: float
+    status: Status
+    message: str
+    residual: float = math.inf
+    nit: int = 0
+    ray: Array | None = None
+
+    @property
+    def success(self) -> bool:
+        return self.status is Status.SOLVED
+
+    def __repr__(self) -> str:
+        x = np.array2string(self.x, precision=6, threshold=8, edgeitems=3, max_line_width=200)
+        return f"{self.status.name}: {self.message}\n  objective {self.objective:.10g}\n  x         {x}"

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
+from ncpcore._analysis.least_squares import least_squares_response
 from ncpcore._analysis.units import Units
 from ncpcore._native.interior import CompiledFace
 from ncpcore._run import map_and_start
@@ -38,10 +39,14 @@ SINGULAR = 1e-14
 EXACT, REGULAR = 1e-14, 1e-7
 # x - F counts as on the boundary within this share of the solution's size, or ten times its residual.
 DEGENERATE = 1e-10
-NOT_UNIQUE = (
-    "the solution has no derivative: the Jacobian is singular on its free components, "
-    "so it is not locally unique"
-)
+
+
+class _NotUnique(ValueError):
+    def __init__(self, *arguments: object) -> None:
+        super().__init__(
+            "the solution has no derivative: the Jacobian is singular on its free components, "
+            "so it is not locally unique; least_squares=True gives a substitute"
+        )
 
 
 class Sensitivity:
@@ -73,8 +78,11 @@ class Sensitivity:
 
 
 @np.errstate(all="ignore")
-def sensitivity(problem: LCP | NCP, result: Result) -> Sensitivity:
+def sensitivity(problem: LCP | NCP, result: Result, *, least_squares: bool = False) -> Sensitivity:
     """Forward and reverse derivatives of a solution, from one factorisation.
+
+    A solution that is not locally unique raises ValueError. With `least_squares` it gets the shortest dx among
+    those that best keep F at zero on the free components.
 
     >>> import ncpcore as nc
     >>> problem = nc.LCP([[2, 1], [1, 2]], [-4, 1])
@@ -94,6 +102,22 @@ def sensitivity(problem: LCP | NCP, result: Result) -> Sensitivity:
         raise ValueError("result does not solve this problem")
     z, margin = x / units.columns - units.rows * f, max(DEGENERATE * size, 10 * error)
     degenerate, slope = region.scaled(units.columns).projection_slope(z, margin)
+    # Without factors, it would take thousands of steps to find the matrix singular.
+    if not (least_squares and matrices.is_operator(jacobian)):
+        try:
+            regular = _regular(jacobian, units, region, result, z, margin, degenerate, slope)
+            if least_squares and not slope.exact:  # an iterative solve finds out only when it is used
+                regular.jvp(matrices.random_direction(region.n))
+            return regular
+        except (_NotUnique, LinearSolveError):
+            if not least_squares:
+                raise
+    return Sensitivity(degenerate, units, None, least_squares_response(jacobian, units, slope, region.is_box))
+
+
+def _regular(
+    jacobian: Matrix, units: Units, region: Region, result: Result, z: Array, margin: float, degenerate: Mask, slope: BlockMap
+) -> Sensitivity:
     scaled, respond = matrices.scaled(jacobian, units.rows, units.columns), None
     if sp.issparse(scaled) and region.n:
         # A copy, since a workspace may still be using it.
@@ -129,7 +153,7 @@ def _factor_face(
         with lock:
             x, error = face(transposed).solve(b)
         if not error <= REGULAR:
-            raise ValueError(NOT_UNIQUE)
+            raise _NotUnique
         return x
 
     try:
@@ -160,7 +184,7 @@ def _factor(jacobian: Matrix, slope: BlockMap) -> _Solve:
         matrix = np.eye(n) + slope.apply((jacobian - np.eye(n)).T).T
         lu, pivots, failed = lapack.dgetrf(matrix)
         if failed or lapack.dgecon(lu, np.abs(matrix).sum(axis=0).max())[0] < SINGULAR:
-            raise ValueError(NOT_UNIQUE)
+            raise _NotUnique
         return lambda b, transposed: lapack.dgetrs(lu, pivots, b, trans=int(transposed))[0]
     if matrices.is_operator(jacobian):
         return _iterative(jacobian, slope, lambda b, transposed: b)
@@ -173,7 +197,7 @@ def _factor(jacobian: Matrix, slope: BlockMap) -> _Solve:
     try:
         factors = splu(superlu_input(stored))
     except RuntimeError:
-        raise ValueError(NOT_UNIQUE) from None
+        raise _NotUnique from None
 
     def solve(b: Array, transposed: bool) -> Array:
         return factors.solve(b, "T" if transposed else "N")
@@ -182,7 +206,7 @@ def _factor(jacobian: Matrix, slope: BlockMap) -> _Solve:
         slope.exact
         and not np.abs(solve(np.random.default_rng(0).uniform(size=n), False)).max() < 1 / SINGULAR
     ):
-        raise ValueError(NOT_UNIQUE)
+        raise _NotUnique
     return solve if slope.exact else _iterative(jacobian, slope, solve)
 
 
@@ -197,7 +221,7 @@ def _iterative(jacobian: Matrix, slope: BlockMap, precondition: _Solve) -> _Solv
         method = Krylov("gmres", lambda _: lambda r: precondition(r, transposed), max_iter=10_000)
         x = method.factor(matrices.operator(b.size, product))(b, 1e-11)
         if np.linalg.norm(product(x) - b) > 1e-6 * np.linalg.norm(b):
-            raise ValueError(NOT_UNIQUE)
+            raise _NotUnique
         return x
 
     return solve

@@ -22,6 +22,12 @@ def _padded(rows: Rows, width: int) -> Rows:
     return ((line, cells + [""] * (width - len(cells))) for line, cells in rows)
 
 
+def _pairs(sides: dict[str, dict[str, int]]) -> list[tuple[str, int, int]]:
+    """Each title that both sides have, and its places for the call and the put."""
+    puts = {letters(title): k for title, k in reversed(sides["put"].items())}
+    return [(title, k, puts.pop(letters(title))) for title, k in sides["call"].items() if letters(title) in puts]
+
+
 def _sides_by_prefix(header: list[str]) -> dict[str, dict[str, int]]:
     """For "call" and "put", the place of each title, from such as Call Bid or P_BID."""
     sides: dict[str, dict[str, int]] = {"call": {}, "put": {}}
@@ -38,8 +44,8 @@ def _sides_by_place(header: list[str], above: list[str], strike: int) -> dict[st
         {header[k]: k for k in places if header[k]}
         for places in (range(strike), range(strike + 1, len(header)))
     )
-    if not left.keys() & right.keys():
-        return {"call": {}, "put": {}}
+    if not _pairs(unmarked := {"call": left, "put": right}):
+        return unmarked
     for line in (header, above):
         marks = {letters(cell).rstrip("s"): k for k, cell in enumerate(line)}
         if {"call", "put"} <= marks.keys():
@@ -48,7 +54,7 @@ def _sides_by_place(header: list[str], above: list[str], strike: int) -> dict[st
                 sides["call"]["contract"], sides["put"]["contract"] = marks["call"], marks["put"]
             return sides
     warnings.warn("nothing says which side holds the calls, so they are taken from the left", stacklevel=1)
-    return {"call": left, "put": right}
+    return unmarked
 
 
 def calls_beside_puts(header: list[str], above: list[str], rows: Rows) -> tuple[list[str], Rows] | None:
@@ -57,11 +63,12 @@ def calls_beside_puts(header: list[str], above: list[str], rows: Rows) -> tuple[
     if len(strikes) != 1:
         return None
     sides = _sides_by_prefix(header)
-    if not sides["call"].keys() & sides["put"].keys():
+    if not _pairs(sides):
         sides = _sides_by_place(header, above, strikes[0])
-    if not (paired := [title for title in sides["call"] if title in sides["put"]]):
+    if not (pairs := _pairs(sides)):
         return None
-    places = {kind: [side[title] for title in paired] for kind, side in sides.items()}
+    paired = [title for title, _, _ in pairs]
+    places = {"call": [call for _, call, _ in pairs], "put": [put for _, _, put in pairs]}
     shared = [k for k, title in enumerate(header) if title and k not in places["call"] + places["put"]]
 
     def unfolded() -> Rows:

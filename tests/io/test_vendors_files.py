@@ -105,7 +105,7 @@ SIDE_BY_SIDE = {
     "an exchange's": 'Example Inc,Last: 100\n"Date: January 4, 2027",Bid: 99.9\n'
     "Expiration Date,Calls,Last Sale,Volume,IV,Strike,Puts,Last Sale,Volume,IV\n"
     "Fri Dec 17 2027,X1,9,3,0.3,95,X2,6,0,0.25\nFri Dec 17 2027,,,,,100,X4,8,1,0.25\n",
-    "puts first": ",Puts,,,Calls,\nExpiry,Bid,IV,Strike,Bid,IV\n"
+    "puts first": ",Puts,,,Calls,\nExpiry,Bid,IV,Strike,BID,iv\n"
     "2027-12-17,6,25%,95,9,30%\n2027-12-17,8,25%,100,-,-\n",
     "prefixes": "[EXPIRE_DATE],[C_IV],[STRIKE],[P_IV]\n2027-12-17,0.3,95,0.25\n2027-12-17,,100,0.25\n",
     "words": "Expiry,Strike,Put IV,Call IV\n2027-12-17,95,0.25,0.3\n2027-12-17,100,0.25\n",

@@ -1,0 +1,43 @@
+"""Pseudoinverses whose rank does not depend on the units of the rows and columns."""
+
+import numpy as np
+
+from ncpcore._support.types import Array
+
+# Of an equilibrated matrix: singular values below this share of the largest are zero, by the data's type.
+NEGLIGIBLE = {np.dtype(np.float64): 1e-11, np.dtype(np.float32): 3e-7}
+
+
+def _equilibration(matrices: Array) -> tuple[Array, Array]:
+    """Factors for the rows and the columns of a stack, by two passes of Ruiz's method."""
+    sizes, rows, columns = np.abs(matrices), np.ones(matrices.shape[:-1]), np.ones(matrices.shape[:-1])
+    for _ in range(2):
+        by_row, by_column = (np.where((own := sizes.max(axis=axis)) > 0, own, 1) ** -0.5 for axis in (-1, -2))
+        sizes *= by_row[..., None]
+        sizes *= by_column[..., None, :]
+        rows, columns = rows * by_row, columns * by_column
+    return rows, columns
+
+
+def pseudoinverses(matrices: Array, kind: np.dtype) -> Array:
+    """Of a stack of finite square matrices. Those that are well conditioned are simply inverted."""
+    if not matrices.size:
+        return matrices.copy()
+    (rows, columns), negligible = _equilibration(matrices), NEGLIGIBLE.get(kind, 1e-3)
+    scaled = matrices * rows[:, :, None] * columns[:, None, :]
+    try:
+        inverses = np.linalg.inv(scaled)
+    except np.linalg.LinAlgError:
+        is_singular = np.linalg.slogdet(scaled)[0] == 0
+        inverses = np.full(scaled.shape, np.inf)
+        inverses[~is_singular] = np.linalg.inv(scaled[~is_singular])
+    # The entries of `scaled` are near 1, so this bounds the condition number but for a factor of the size.
+    doubtful = np.flatnonzero(~(np.abs(inverses).max(axis=(1, 2)) * scaled.shape[1] ** 2 < 1 / negligible))
+    inverses *= columns[:, :, None]
+    inverses *= rows[:, None, :]
+    for item in doubtful.tolist():
+        values = np.linalg.svd(scaled[item], compute_uv=False)
+        if (rank := np.count_nonzero(values > negligible * values[0])) < values.size:
+            left, values, right = np.linalg.svd(matrices[item])
+            inverses[item] = (right[:rank].T / values[:rank]) @ left[:, :rank].T
+    return inverses
