@@ -3,13 +3,18 @@ PYTHON ?= python3
 BIN := .venv/bin
 NATIVE := $(shell find ncpcore -name '*.pyx' -o -name '*.pxd' -o -name '*.[ch]pp')
 
-.PHONY: demo test test-lowest portability lint wheel bench install clean
+.PHONY: demo test test-doors test-lowest portability lint wheel bench install clean
 
 demo: .venv/with-plot
 	$(BIN)/ncpcore demo
 
 test: .venv/with-test
 	$(BIN)/pytest -n auto --maxprocesses 4
+
+# What `make test` skips for want of CVXPY, JAX or PyTorch. The import keeps a broken one from being skipped here too.
+test-doors: .venv/with-test .venv/with-test-doors
+	$(BIN)/python -c "import ncpcore.cvxpy, ncpcore.jax, ncpcore.torch"
+	$(BIN)/pytest -n auto --maxprocesses 4 -k "doors or jax or torch or layer or manuals_examples"
 
 # In a copy of the checkout, since the compiled modules are built against the old versions too.
 test-lowest:
@@ -43,9 +48,10 @@ wheel: .venv/with-lint
 		"$$scratch/bin/pip" install --quiet dist/*.whl && cd "$$scratch" && bin/ncpcore demo --size 320
 
 # Every part runs, even after one has missed an aim.
-bench: .venv/with-bench
+bench: .venv/with-bench .venv/with-test-doors
+	$(BIN)/pip install --quiet --no-deps qpth  # it asks for NumPy 1, but runs on 2
 	status=0; $(BIN)/pytest bench || status=1; \
-		for part in chain american price_errors papers_at_scale large nonlinear small saddles sets cones models files verdict; do $(BIN)/python bench/$$part.py || status=1; done; exit $$status
+		for part in chain american price_errors papers_at_scale large nonlinear small saddles sets cones layers models files verdict; do $(BIN)/python bench/$$part.py || status=1; done; exit $$status
 
 install: .venv/built
 

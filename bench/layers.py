@@ -1,6 +1,6 @@
 """A solve and its gradient in M and q, beside qpth and jaxopt, on one core: python bench/layers.py.
 
-The stacks are symmetric, so that the peers can take them as QPs. Each peer runs at the loosest of its settings
+The stacks are symmetric, so that the peers can take them as QPs. Each peer runs at its loosest setting
 that gets x and the gradient right, as judged by the free block's inverse at a checked solution.
 If none does, it is timed at the loosest that gets x right, or else at its tightest, and the output says so.
 """
@@ -12,7 +12,8 @@ import warnings
 from collections.abc import Callable, Iterator
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
-os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+if hasattr(os, "sched_setaffinity"):
+    os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
 
 import jax
 import jaxopt
@@ -82,7 +83,10 @@ def jaxopts(method: str, n: int) -> Iterator[Callable]:
             yield lambda M, q, own=solver: own.run(zeros, params_obj=(M, q), params_ineq=limits).params
         else:
             solver = jaxopt.ProjectedGradient(
-                lambda x, M, q: x @ (M @ x / 2 + q), jaxopt.projection.projection_non_negative, tol=tol, maxiter=5000
+                lambda x, M, q: x @ (M @ x / 2 + q),
+                jaxopt.projection.projection_non_negative,
+                tol=tol,
+                maxiter=5000,
             )
             yield lambda M, q, own=solver: own.run(zeros, None, M, q).params
 

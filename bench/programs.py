@@ -80,7 +80,7 @@ def ncpcore(p: Conditions, time_limit: float | None = None) -> Solve:
 
 
 def solve_qp(p: Conditions, time_limit: float | None = None) -> Solve:
-    """As a user would, with the data that PIQP gets. Where it is infeasible, the multipliers are the proof."""
+    """As a user would, with the data that PIQP gets. The multipliers prove an infeasible one."""
     import ncpcore as nc
 
     g = Program(p)
@@ -89,7 +89,9 @@ def solve_qp(p: Conditions, time_limit: float | None = None) -> Solve:
     rows = g.A[other].tocsc(), g.row_upper[other], g.A[equal].tocsc(), g.row_lower[equal]
 
     def solve() -> tuple[np.ndarray, str]:
-        result = nc.solve_qp(P, g.c, *rows, g.lower, g.upper, h_lower=g.row_lower[other], time_limit=time_limit)
+        result = nc.solve_qp(
+            P, g.c, *rows, g.lower, g.upper, h_lower=g.row_lower[other], time_limit=time_limit
+        )
         multipliers = np.empty(equal.size)
         multipliers[equal], multipliers[other] = -result.y, -result.z
         return g.unknowns(np.nan_to_num(result.x), multipliers), result.status.name

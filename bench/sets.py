@@ -16,9 +16,9 @@ from pathlib import Path
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
+import programs
 import scipy.sparse as sp
 from folders import SETS as FOLDER
-import programs
 from programs import Conditions
 
 import ncpcore as nc

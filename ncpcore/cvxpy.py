@@ -33,8 +33,8 @@ _STATUSES = {
     Status.TIME_LIMIT: settings.USER_LIMIT,
     Status.STOPPED: settings.USER_LIMIT,
 }
-# A point at which the methods stall is "optimal_inaccurate" if its residual and its duality gap are below this,
-# beside the data and the objective.
+# A point at which the methods stall is "optimal_inaccurate" if its residual and its duality gap are below
+# this, beside the data and the objective.
 NEARLY = 1e-5
 
 
@@ -58,7 +58,12 @@ class NCPCORE(ConicSolver):
         return "@misc{ncpcore, title = {ncpcore: solvers for complementarity problems}}"
 
     def solve_via_data(
-        self, data: Any, warm_start: bool, verbose: bool, solver_opts: dict[str, Any], solver_cache: Any = None
+        self,
+        data: Any,
+        warm_start: bool,
+        verbose: bool,
+        solver_opts: dict[str, Any],
+        solver_cache: Any = None,
     ) -> tuple[Program, Outcome, float]:
         options = {name: value for name, value in solver_opts.items() if name != "use_quad_obj"}
         if "subsolver" in options:  # CVXPY keeps `solver` for itself
@@ -72,7 +77,11 @@ class NCPCORE(ConicSolver):
     def invert(self, solution: tuple[Program, Outcome, float], inverse_data: Any) -> Solution:
         program, outcome, seconds = solution
         status = _status(program, outcome)
-        facts = {settings.SOLVE_TIME: seconds, settings.NUM_ITERS: outcome.result.nit, settings.EXTRA_STATS: outcome.result}
+        facts = {
+            settings.SOLVE_TIME: seconds,
+            settings.NUM_ITERS: outcome.result.nit,
+            settings.EXTRA_STATS: outcome.result,
+        }
         if status not in (*settings.SOLUTION_PRESENT, settings.INFEASIBLE):
             return failure_solution(status, facts)
         constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
@@ -84,7 +93,7 @@ class NCPCORE(ConicSolver):
 
 
 def _program(data: Any) -> tuple[Program, np.ndarray]:
-    """And for each of its rows CVXPY's, or -1. Beside cones the bounds are rows, and an infinite limit is none."""
+    """And for each of its rows CVXPY's, or -1. Beside cones, the finite bounds become rows."""
     dims, c, R, r = data[ConicSolver.DIMS], data[settings.C], sp.csr_array(data[settings.A]), data[settings.B]
     free, linear = np.full(c.size, np.inf), dims.zero + dims.nonneg
     lower, upper = (
@@ -97,12 +106,17 @@ def _program(data: Any) -> tuple[Program, np.ndarray]:
     if cones:
         identity = sp.eye_array(c.size, format="csr")
         R = sp.vstack([R[:linear], -identity, identity, R[linear:]], format="csr")
-        r, origins = np.insert(r, linear, [*-lower, *upper]), np.insert(origins, linear, np.full(2 * c.size, -1))
+        r, origins = (
+            np.insert(r, linear, [*-lower, *upper]),
+            np.insert(origins, linear, np.full(2 * c.size, -1)),
+        )
         lower, upper, linear = -free, free, linear + 2 * c.size
     is_kept = np.ones(r.size, bool)
     is_kept[dims.zero : linear] = r[dims.zero : linear] < np.inf
     inequalities = np.count_nonzero(is_kept[dims.zero : linear])
-    program = Program((P + P.T) / 2, c, R[is_kept], r[is_kept], lower, upper, dims.zero, cones, int(inequalities))
+    program = Program(
+        (P + P.T) / 2, c, R[is_kept], r[is_kept], lower, upper, dims.zero, cones, int(inequalities)
+    )
     return program, origins[is_kept]
 
 

@@ -25,8 +25,10 @@ from jax.experimental.buffer_callback import buffer_callback  # noqa: E402
 __all__ = ["solve_lcp", "solve_ncp"]
 
 
-def solve_lcp(M: Any, q: Any, lower: Any = 0.0, upper: Any = math.inf, *, tol: float | None = None) -> jax.Array:
-    """The x of `ncpcore.LCP`, for M of shape (..., n, n) and the others of shape (..., n), which broadcast."""
+def solve_lcp(
+    M: Any, q: Any, lower: Any = 0.0, upper: Any = math.inf, *, tol: float | None = None
+) -> jax.Array:
+    """The x of `ncpcore.LCP`, for M of shape (..., n, n) and the others (..., n), which broadcast."""
     check_options(tol=tol)
     M, q, lower, upper = _floats(M, q, lower, upper)
     shape = layers.lcp_shape(M, q, lower, upper)
@@ -150,7 +152,9 @@ def _hand_over(tol: float | None, number: Any, values: Any, x: Any, lower: Any, 
     if number:
         (dialogue := Dialogue.under_way[int(number)]).reply(values)
     else:
-        dialogue = Dialogue(partial(layers.solve_nonlinear, x0=x.copy(), lower=lower.copy(), upper=upper.copy(), tol=tol))
+        dialogue = Dialogue(
+            partial(layers.solve_nonlinear, x0=x.copy(), lower=lower.copy(), upper=upper.copy(), tol=tol)
+        )
     wanted, content = dialogue.request()
     return dialogue.number, wanted, *(content if wanted == DONE else (content, np.zeros(x.shape, np.int8)))
 
@@ -178,7 +182,10 @@ def _as_one_stack(F: Any, tol: float | None) -> Any:
     @solve.def_vmap
     def batched(size: int, has_axis: Any, data: Any, *vectors: jax.Array) -> Any:
         axes = jax.tree.map(lambda own: 0 if own else None, has_axis[0])
-        stacked = (own if has else jnp.broadcast_to(own, (size, *own.shape)) for own, has in zip(vectors, has_axis[1:], strict=True))
+        stacked = (
+            own if has else jnp.broadcast_to(own, (size, *own.shape))
+            for own, has in zip(vectors, has_axis[1:], strict=True)
+        )
         return _as_one_stack(jax.vmap(F, (0, axes)), tol)(data, *stacked), (True, True)
 
     return solve
@@ -186,7 +193,9 @@ def _as_one_stack(F: Any, tol: float | None) -> Any:
 
 @partial(jax.jit, static_argnums=(0, 1))
 @partial(jax.custom_jvp, nondiff_argnums=(0, 1))
-def _solve_ncp(jaxpr: Any, tol: float | None, data: Any, x0: jax.Array, lower: jax.Array, upper: jax.Array) -> Any:
+def _solve_ncp(
+    jaxpr: Any, tol: float | None, data: Any, x0: jax.Array, lower: jax.Array, upper: jax.Array
+) -> Any:
     return _as_one_stack(partial(_values, jaxpr), tol)(data, x0, lower, upper)
 
 

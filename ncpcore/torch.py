@@ -1,4 +1,4 @@
-"""Differentiable solves for PyTorch. They work under `torch.func` and `torch.compile`, and have two derivatives.
+"""Differentiable solves for PyTorch. They have two derivatives, also under `torch.func` and `torch.compile`.
 
 The solves run on the host. An item that is not solved gives NaN, with a warning. Where a solution is not
 unique, its derivative is that of least squares.
@@ -27,7 +27,7 @@ CHORD_STEPS = 2
 
 @torch.compiler.disable
 def solve_lcp(M: Any, q: Any, lower: Any = 0.0, upper: Any = math.inf, *, tol: float | None = None) -> Tensor:
-    """The x of `ncpcore.LCP`, for M of shape (..., n, n) and the others of shape (..., n), which broadcast."""
+    """The x of `ncpcore.LCP`, for M of shape (..., n, n) and the others (..., n), which broadcast."""
     check_options(tol=tol)
     M, q, lower, upper = _floats(M, q, lower, upper)
     shape = layers.lcp_shape(M, q, lower, upper)
@@ -58,7 +58,9 @@ def solve_ncp(
     def of_leaves(x: Tensor, *leaves: Any) -> Tensor:
         f = F(x, pytree.tree_unflatten(leaves, structure))
         if not x.ndim or f.shape != x.shape:
-            raise ValueError(f"F must give the shape (..., n) of x0, {tuple(x.shape)}, but gives {tuple(f.shape)}")
+            raise ValueError(
+                f"F must give the shape (..., n) of x0, {tuple(x.shape)}, but gives {tuple(f.shape)}"
+            )
         return f
 
     bounds = (own.detach().expand(x0.shape) for own in (lower, upper))
@@ -116,7 +118,8 @@ class _LinearSolve(_HostSolve):
     @staticmethod
     def forward(tol: float | None, M: Tensor, q: Tensor, lower: Tensor, upper: Tensor) -> Any:
         matrices = _to_host(M)
-        return _from_host(q, *layers.solve_linear(matrices, *map(_to_host, (q, lower, upper)), tol=tol), matrices)
+        x, places = layers.solve_linear(matrices, _to_host(q), _to_host(lower), _to_host(upper), tol)
+        return _from_host(q, x, places, matrices)
 
     @staticmethod
     def vmap(info: Any, axes: Any, tol: float | None, M: Tensor, *vectors: Tensor) -> Any:
@@ -136,10 +139,14 @@ class _NonlinearSolve(_HostSolve):
             rows = torch.vmap(lambda unit: pull_back(unit.expand(x.shape))[0], out_dims=-2)
             return _to_host(rows(torch.eye(x.shape[-1]).to(f)))
 
-        x, places = layers.solve_nonlinear(values, jacobians, *map(_to_host, (x0, lower, upper)), tol=tol)
+        x, places = layers.solve_nonlinear(
+            values, jacobians, _to_host(x0), _to_host(lower), _to_host(upper), tol
+        )
         return _from_host(x0, x, places, jacobians(x))
 
     @staticmethod
     def vmap(info: Any, axes: Any, tol: float | None, F: Any, *rest: Any) -> Any:
-        batched = (_in_front(own, axis, info.batch_size) for own, axis in zip(rest[:3], axes[2:5], strict=True))
+        batched = (
+            _in_front(own, axis, info.batch_size) for own, axis in zip(rest[:3], axes[2:5], strict=True)
+        )
         return _NonlinearSolve.apply(tol, torch.vmap(F, (0, *axes[5:])), *batched, *rest[3:]), (0, 0, 0)

@@ -1,7 +1,7 @@
 """Fits the firms' costs and the slope of demand to outputs in many Cournot markets, with JAX.
 
-The markets differ in size. In the small ones the dear firms stay out, and in the large ones the cheap firms reach
-their capacities, so the model is a complementarity problem with a layer's gradient.
+The markets differ in size. In the small ones the dear firms stay out, and in the large ones the cheap firms
+reach their capacities, so the model is a complementarity problem with a layer's gradient.
 """
 
 import jax

@@ -52,6 +52,11 @@ def test_calibration_recovers_the_costs():
     assert float(output_of("calibration").split()[-1]) < 1e-5
 
 
+def test_a_layer_recovers_the_markets_parameters():
+    pytest.importorskip("jax")
+    assert float(output_of("fit_market").split()[-1]) < 1e-2
+
+
 def test_the_ground_carries_the_pile(tmp_path):
     output = output_of("pile", "--discs", "25", "--seconds", "8", "--output", tmp_path)
     assert float(output.split()[-1]) == pytest.approx(1, abs=1e-3)
@@ -67,8 +72,9 @@ def test_the_manuals_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
     for block in re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL):
-        if "import jax" in block and importlib.util.find_spec("jax") is None:
-            continue
-        exec(compile(block, page.name, "exec"), names)
+        if all(
+            map(importlib.util.find_spec, re.findall(r"^import (cvxpy|jax|torch)\b", block, re.MULTILINE))
+        ):
+            exec(compile(block, page.name, "exec"), names)
     for value in names.values():
         assert np.all(getattr(value, "success", True)) or value.certificate is not None

@@ -26,13 +26,17 @@ def draw(seed, rank):
 
 
 def true_status(P, q, G, h, A, b, lb, ub):
-    """By HiGHS: whether there is a feasible point, and a ray without curvature on which the objective falls."""
+    """By HiGHS: whether there is a feasible point, and a flat ray on which the objective falls."""
     G, h = G[h < INF], h[h < INF]
     if linprog(0 * q, G, h, A, b, np.column_stack([lb, ub])).status == 2:
         return Status.INFEASIBLE
     box = np.column_stack([-1.0 * np.isinf(lb), 1.0 * np.isinf(ub)])
     rows = np.vstack([A, P])
-    return Status.UNBOUNDED if linprog(q, G, 0 * h, rows, np.zeros(len(rows)), box).fun < -1e-9 else Status.SOLVED
+    return (
+        Status.UNBOUNDED
+        if linprog(q, G, 0 * h, rows, np.zeros(len(rows)), box).fun < -1e-9
+        else Status.SOLVED
+    )
 
 
 def weighed(multipliers, lower, upper):
@@ -48,7 +52,11 @@ def test_every_ending_comes_with_its_proof(seed, rank, is_sparse):
     assert result.status is true_status(**data)
     x, y, z, z_box = result.x, result.y, result.z, result.z_box
     if result.status is not Status.INFEASIBLE:
-        assert np.all(G @ x <= h + 1e-8) and np.all((lb <= x) & (x <= ub)) and A @ x == pytest.approx(b, abs=1e-8)
+        assert (
+            np.all(G @ x <= h + 1e-8)
+            and np.all((lb <= x) & (x <= ub))
+            and A @ x == pytest.approx(b, abs=1e-8)
+        )
     if result.status is Status.UNBOUNDED:
         far = x + 1e3 * result.ray
         assert np.all(G @ far <= h + 1e-6) and np.all((lb <= far) & (far <= ub))

@@ -25,14 +25,16 @@ MOST_REFINEMENTS = 30
 def least_squares_response(jacobian: Matrix, units: Units, slope: BlockMap, is_box: bool) -> Solve:
     """It takes and gives vectors in the `units`, but the squares are summed in the caller's.
 
-    With D the projection's slope, the system is ((I - D) / units + D J) dx = D b. In a box that is the free block.
+    With D the projection's Jacobian, it is ((I - D) / units + D J) dx = D b: in a box, the free block.
     """
     n, rows, columns = jacobian.shape[0], units.rows, units.columns
     kept = np.flatnonzero(slope.apply(np.ones(n))) if is_box else np.arange(n)
     if is_box and not matrices.is_operator(jacobian):
         system = matrices.submatrix(jacobian, kept)
     elif slope.exact and not matrices.is_operator(jacobian):
-        system = sp.diags_array(1 / (rows * columns)) @ (sp.eye_array(n) - slope.sparse) + slope.sparse @ jacobian
+        system = (
+            sp.diags_array(1 / (rows * columns)) @ (sp.eye_array(n) - slope.sparse) + slope.sparse @ jacobian
+        )
     else:
         system = _as_operator(jacobian, slope, rows * columns, kept)
     invert = _pseudoinverse(system)
@@ -66,7 +68,9 @@ def _pseudoinverse(system: Matrix) -> Solve:
         return _by_tikhonov(sp.csr_array(system))
 
     def solve(b: Array, transposed: bool) -> Array:
-        x, ending = lsmr(system.T if transposed else system, b, atol=1e-13, btol=1e-13, conlim=0, maxiter=50 * b.size)[:2]
+        x, ending = lsmr(
+            system.T if transposed else system, b, atol=1e-13, btol=1e-13, conlim=0, maxiter=50 * b.size
+        )[:2]
         if ending > 5:
             raise ValueError("the least-squares derivative did not converge; give the Jacobian as a matrix")
         return x

@@ -81,8 +81,8 @@ class Sensitivity:
 def sensitivity(problem: LCP | NCP, result: Result, *, least_squares: bool = False) -> Sensitivity:
     """Forward and reverse derivatives of a solution, from one factorisation.
 
-    A solution that is not locally unique raises ValueError. With `least_squares` it gets the shortest dx among
-    those that best keep F at zero on the free components.
+    A solution that is not locally unique raises ValueError. With `least_squares` it gets the shortest dx
+    among those that best keep F at zero on the free components.
 
     >>> import ncpcore as nc
     >>> problem = nc.LCP([[2, 1], [1, 2]], [-4, 1])
@@ -116,7 +116,14 @@ def sensitivity(problem: LCP | NCP, result: Result, *, least_squares: bool = Fal
 
 
 def _regular(
-    jacobian: Matrix, units: Units, region: Region, result: Result, z: Array, margin: float, degenerate: Mask, slope: BlockMap
+    jacobian: Matrix,
+    units: Units,
+    region: Region,
+    result: Result,
+    z: Array,
+    margin: float,
+    degenerate: Mask,
+    slope: BlockMap,
 ) -> Sensitivity:
     scaled, respond = matrices.scaled(jacobian, units.rows, units.columns), None
     if sp.issparse(scaled) and region.n:

@@ -97,12 +97,15 @@ class Program:
         if not ray.any():
             return self._infeasible(result, certificate[n:])
         constraints = replace(self, P=sp.csr_array((n, n)), c=np.zeros(n)).conditions()
-        feasible = solve(constraints, **options | {"callback": None}, time_limit=time_left())
+        options.pop("callback", None)
+        feasible = solve(constraints, **options, time_limit=time_left())
         if feasible.certificate is not None:
             return self._infeasible(result, feasible.certificate[n:])
         x, z, z_box = feasible.x[:n], np.full(self.r.size, np.nan), np.full(n, np.nan)
         if not feasible.success:
-            message = f"The program is infeasible or unbounded. The search for a feasible point ended so: {feasible.message}"
+            message = (
+                f"The program is infeasible or unbounded. No feasible point was found: {feasible.message}"
+            )
             return Outcome(feasible.status, message, x, z, z_box, result)
         message = "The program is unbounded: x is feasible, and the objective has no lower bound."
         return Outcome(Status.UNBOUNDED, message, x, z, z_box, result, ray / np.abs(ray).max())
@@ -110,5 +113,7 @@ class Program:
     def _infeasible(self, result: Result, z: Array) -> Outcome:
         z_box = -(z @ self.R)
         z_box[np.where(z_box > 0, self.upper == np.inf, self.lower == -np.inf)] = 0
-        message = "The program is infeasible, as the multipliers prove: they weigh the constraints that conflict."
+        message = (
+            "The program is infeasible, as the multipliers prove: they weigh the constraints that conflict."
+        )
         return Outcome(Status.INFEASIBLE, message, np.full(self.c.size, np.nan), z, z_box, result)

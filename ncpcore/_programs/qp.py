@@ -18,7 +18,7 @@ from ncpcore.result import QPResult, Status
 _REMARKS = {
     Convexity.PROBED: "P is too large to prove convex, but showed no negative curvature.",
     Convexity.SLIGHTLY_INDEFINITE: "P is slightly indefinite, so x is only known to be a stationary point.",
-    Convexity.NONCONVEX: "The program is not convex: x is a stationary point, but may be a saddle or a maximum.",
+    Convexity.NONCONVEX: "The program is not convex: x is stationary, but may be a saddle or a maximum.",
 }
 
 
@@ -81,7 +81,9 @@ def solve_qp(
 
     # Each finite limit becomes a row: equal ones first, then upper ones, and lower ones negated.
     is_equal = least == most
-    groups = [np.flatnonzero(own) for own in (is_equal, (most < np.inf) & ~is_equal, (least > -np.inf) & ~is_equal)]
+    groups = [
+        np.flatnonzero(own) for own in (is_equal, (most < np.inf) & ~is_equal, (least > -np.inf) & ~is_equal)
+    ]
     rows, signs = np.concatenate(groups), np.repeat([1.0, 1.0, -1.0], [own.size for own in groups])
     R = _stacked(A, _picked(G, rows, signs))
     r = np.concatenate([b, np.where(signs > 0, most[rows], -least[rows])])
@@ -99,7 +101,9 @@ def solve_qp(
             warnings.warn(_REMARKS[found], stacklevel=2)
     objective = {Status.INFEASIBLE: math.inf, Status.UNBOUNDED: -math.inf}.get(status) or program.objective(x)
     z = np.bincount(rows, signs * multipliers[b.size :], most.size).astype(np.float64)
-    return QPResult(x, multipliers[: b.size], z, z_box, objective, status, message, result.residual, result.nit, ray)
+    return QPResult(
+        x, multipliers[: b.size], z, z_box, objective, status, message, result.residual, result.nit, ray
+    )
 
 
 def _matrix(name: str, value: Any, rows: int | None, columns: int) -> Matrix:

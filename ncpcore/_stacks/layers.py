@@ -1,7 +1,7 @@
 """What the layers for JAX and PyTorch share, in NumPy. Arrays have any leading axes, which broadcast.
 
-A solution's components are held at a bound or free. On the free ones F = 0, so by the implicit function theorem
-dx = -G (dF + J db), where db moves the held ones with their bounds, and G inverts the free block of J.
+A solution's components are held at a bound or free. On the free ones F = 0, so by the implicit function
+theorem dx = -G (dF + J db), where db moves the held ones with their bounds, and G inverts J's free block.
 """
 
 import math
@@ -25,7 +25,9 @@ def lcp_shape(M: Any, *vectors: Any) -> tuple[int, ...]:
     """Of x, from those of M, q and the bounds."""
     shapes = [tuple(own.shape) for own in (M, *vectors)]
     if len(shapes[0]) < 2 or shapes[0][-2:] != shapes[1][-1:] * 2:
-        raise ValueError(f"M and q must have shapes (..., n, n) and (..., n), but have {shapes[0]} and {shapes[1]}")
+        raise ValueError(
+            f"M and q must have shapes (..., n, n) and (..., n), but have {shapes[0]} and {shapes[1]}"
+        )
     try:
         return np.broadcast_shapes(shapes[0][:-1], *shapes[1:])
     except ValueError:
@@ -36,7 +38,9 @@ def _rows(array: Any, shape: tuple[int, ...]) -> Array:
     return np.broadcast_to(np.asarray(array, np.float64), shape).reshape(math.prod(shape[:-1]), shape[-1])
 
 
-def _answer(result: StackResult, lower: Array, upper: Array, shape: tuple[int, ...]) -> tuple[Array, np.ndarray]:
+def _answer(
+    result: StackResult, lower: Array, upper: Array, shape: tuple[int, ...]
+) -> tuple[Array, np.ndarray]:
     """x, which is NaN for an item that is not solved; and where each component is.
 
     One that is on its bound with F = 0 counts as held, as in `sensitivity`.
@@ -44,7 +48,9 @@ def _answer(result: StackResult, lower: Array, upper: Array, shape: tuple[int, .
     x, f = result.x, result.fun
     if (failed := np.flatnonzero(~result.success)).size:
         cause = f"the first, item {failed[0]}, ended as {result.status[failed[0]].name}"
-        warnings.warn(f"{failed.size} of {len(x)} problems are not solved, and give NaN; {cause}", stacklevel=1)
+        warnings.warn(
+            f"{failed.size} of {len(x)} problems are not solved, and give NaN; {cause}", stacklevel=1
+        )
         x[failed] = np.nan
     is_low, is_high = x - lower <= np.maximum(f, 0), upper - x <= np.maximum(-f, 0)
     places = np.where(is_low & ~(is_high & (f < 0)), AT_LOWER, np.where(is_high, AT_UPPER, FREE))

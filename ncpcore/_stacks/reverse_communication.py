@@ -30,7 +30,9 @@ class Dialogue:
 
     def _run(self, solve: Callable[[Any, Any], Any]) -> None:
         try:
-            self._requests.put((DONE, solve(lambda x: self._ask(VALUES, x), lambda x: self._ask(JACOBIANS, x))))
+            self._requests.put(
+                (DONE, solve(lambda x: self._ask(VALUES, x), lambda x: self._ask(JACOBIANS, x)))
+            )
         except BaseException as error:
             self._requests.put((DONE, error))
 

@@ -26,7 +26,7 @@ def pseudoinverses(matrices: Array, kind: np.dtype) -> Array:
     (rows, columns), negligible = _equilibration(matrices), NEGLIGIBLE.get(kind, 1e-3)
     scaled = matrices * rows[:, :, None] * columns[:, None, :]
     try:
-        inverses = np.linalg.inv(scaled)
+        inverses: Array = np.linalg.inv(scaled).astype(np.float64, copy=False)
     except np.linalg.LinAlgError:
         is_singular = np.linalg.slogdet(scaled)[0] == 0
         inverses = np.full(scaled.shape, np.inf)

@@ -25,7 +25,9 @@ def _padded(rows: Rows, width: int) -> Rows:
 def _pairs(sides: dict[str, dict[str, int]]) -> list[tuple[str, int, int]]:
     """Each title that both sides have, and its places for the call and the put."""
     puts = {letters(title): k for title, k in reversed(sides["put"].items())}
-    return [(title, k, puts.pop(letters(title))) for title, k in sides["call"].items() if letters(title) in puts]
+    return [
+        (title, k, puts.pop(letters(title))) for title, k in sides["call"].items() if letters(title) in puts
+    ]
 
 
 def _sides_by_prefix(header: list[str]) -> dict[str, dict[str, int]]:

@@ -8,7 +8,10 @@ from cvxpy.tests import solver_test_helpers as standard  # noqa: E402
 import ncpcore as nc  # noqa: E402
 from ncpcore.cvxpy import NCPCORE  # noqa: E402
 
-GROUPS = {own: getattr(standard, f"StandardTest{own}") for own in ("LPs", "QPs", "SOCPs", "SDPs", "InfeasibleProblems")}
+GROUPS = {
+    own: getattr(standard, f"StandardTest{own}")
+    for own in ("LPs", "QPs", "SOCPs", "SDPs", "InfeasibleProblems")
+}
 # All of CVXPY's own, but those with integers, exponential cones or power cones; one that imports the solver
 # SDPA; and one that reads a field which only the interfaces for QPs alone have.
 LEFT_OUT = "_mi_", "exp", "power", "lp_7", "qp_bound_attr"
@@ -33,7 +36,12 @@ def test_the_standard_qp_with_bounds():
 
 
 def models(rng):
-    A, b, x, X = rng.normal(size=(8, 5)), rng.normal(size=8), cp.Variable(5), cp.Variable((4, 4), symmetric=True)
+    A, b, x, X = (
+        rng.normal(size=(8, 5)),
+        rng.normal(size=8),
+        cp.Variable(5),
+        cp.Variable((4, 4), symmetric=True),
+    )
     boxed, C = cp.Variable(5, bounds=[-0.1, np.array([0.2, np.inf, 0.1, 1, 1])]), rng.normal(size=(4, 4))
     yield cp.Problem(cp.Minimize(cp.sum_squares(A @ x - b) + cp.norm1(x) + 3), [cp.sum(x) == 1, x >= -0.2])
     yield cp.Problem(cp.Minimize(cp.norm(A @ boxed - b)), [cp.sum(boxed) == 0.3, boxed[0] <= 0.15])
@@ -47,7 +55,10 @@ def test_values_and_duals_agree_with_clarabel(seed):
     for problem in models(np.random.default_rng(seed)):
         expected = problem.solve(solver="CLARABEL", tol_gap_abs=1e-10, tol_gap_rel=1e-10)
         duals = [own.dual_value for own in problem.constraints]
-        assert (problem.solve(solver=NCPCORE()), problem.status) == (pytest.approx(expected, abs=1e-6), "optimal")
+        assert (problem.solve(solver=NCPCORE()), problem.status) == (
+            pytest.approx(expected, abs=1e-6),
+            "optimal",
+        )
         for own, dual in zip(problem.constraints, duals, strict=True):
             assert own.dual_value == pytest.approx(dual, abs=2e-3)
 
@@ -59,7 +70,10 @@ def test_endings_without_an_optimum():
         problem = cp.Problem(cp.Maximize(x[0]), constraints)
         problem.solve(solver=NCPCORE())
         assert problem.status == status
-    for problem in (cp.Problem(cp.Minimize(cp.sum(cp.exp(x)))), cp.Problem(cp.Minimize(cp.Variable(boolean=True)))):
+    for problem in (
+        cp.Problem(cp.Minimize(cp.sum(cp.exp(x)))),
+        cp.Problem(cp.Minimize(cp.Variable(boolean=True))),
+    ):
         with pytest.raises(cp.SolverError):
             problem.solve(solver=NCPCORE())
 
