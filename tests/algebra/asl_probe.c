@@ -3,13 +3,13 @@
 #include "asl.h"
 #include "nlp.h"
 
-int main(int argc, char **argv) {
-    ASL *asl = ASL_alloc(ASL_read_fg);
-    FILE *file = jac0dim(argv[1], strlen(argv[1]));
+int main(int argc, char** argv) {
+    ASL* asl = ASL_alloc(ASL_read_fg);
+    FILE* file = jac0dim(argv[1], strlen(argv[1]));
     want_xpi0 = 1;
     if (argc > 2) return fg_wread(file, 0) || fg_write(argv[2], 0, ASL_write_binary);
     fg_read(file, 0);
-    double *gradient = M1alloc(n_var * sizeof(double));
+    double* gradient = M1alloc(n_var * sizeof(double));
     for (int row = 0; row < n_con; ++row) {
         printf("%.17g", conival(row, X0, 0));
         congrd(row, X0, gradient, 0);

@@ -23,7 +23,7 @@ struct DescentSettings {
     bool convex;                   // v = 1 - w, else 1
     bool decrease_by_gradient;     // require a decrease in |grad_x + grad_F|^2, else in the merit
     int memory, delay;             // as in Nonmonotone
-    double merit_stop, gap_stop;  // the paper's rule, off when negative
+    double merit_stop, gap_stop;   // the paper's rule, off when negative
     bool either_stops;
 };
 

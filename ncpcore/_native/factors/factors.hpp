@@ -38,9 +38,8 @@ public:
         threads = plan.n >= 10000 ? machine.threads : 1;
         allocate();
         load();
-        const auto invert = [&](int k, double reduced) __attribute__((always_inline)) {
-            return choose_pivot(k, reduced);
-        };
+        const auto invert = [&](int k, double reduced)
+                                __attribute__((always_inline)) { return choose_pivot(k, reduced); };
         if (is_symmetric) {
             eliminate_twigs<true>(plan, lower.data(), lower.data(), invert);
         } else {

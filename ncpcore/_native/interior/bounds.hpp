@@ -157,7 +157,8 @@ public:
         });
     }
 
-    // Lets the duals after a step take up `excess`, as far as they stay well centred, and sets their `changes`.
+    // Lets the duals after a step take up `excess`, as far as they stay well centred, and sets their
+    // `changes`.
     void absorb(const Direction& d, const Steps& steps, double most_product, double* excess,
                 double* changes) const {
         for_pairs([&](const Run& run, size_t k, int i) {

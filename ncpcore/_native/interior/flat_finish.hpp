@@ -78,7 +78,8 @@ private:
     // Dependent equations disagree by their rounding, and a firm solve follows that a long way; badly
     // conditioned ones need a firmer solve still. Keeps the point with the least natural residual.
     void vary_regularisation(const Machine& machine) {
-        // Of the largest constant: a residual that passes normwise with ease, and one that is worth a verdict.
+        // Of the largest constant: a residual that passes normwise with ease, and one that is worth a
+        // verdict.
         constexpr double ROUNDING_LEVEL = 1e-13, PROMISING = 1e-11;
         const double norm = largest_entry(problem.q.data(), n);
         Buffer<double> best = x;

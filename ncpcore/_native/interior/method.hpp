@@ -11,7 +11,8 @@ namespace ncp {
 // Where the best choice differs between bounds and curved cones. Sizes are in scaled units.
 struct Habits {
     double least_margin;  // of the start from the boundary
-    // How far x may go before it is pulled back. On cones, a large x or F also rounds the other's digits away.
+    // How far x may go before it is pulled back. On cones, a large x or F also rounds the other's digits
+    // away.
     double reach;
 };
 constexpr Habits ON_BOUNDS{0.1, 3e3};
@@ -154,7 +155,8 @@ public:
         const Steps shorter = steps.times(t);
         for (int i = 0; i < n; ++i) right[i] = problem.is_fixed(i) ? 0 : trial_f[i];
         pairs.subtract_duals(direction, shorter, right.data());
-        const double gap = pairs.gap_after(direction, shorter), left = 1 - (1 - search.kept) * shorter.least();
+        const double gap = pairs.gap_after(direction, shorter),
+                     left = 1 - (1 - search.kept) * shorter.least();
         absorbed.resize(pairs.bounds.size());
         for (int i = 0; i < n; ++i) right[i] -= left * residual[i];
         pairs.bounds.absorb(direction, shorter, MOST_PRODUCT * gap, right.data(), absorbed.data());
@@ -251,8 +253,8 @@ private:
     double least_centring = 0;
     bool may_split = false;  // whether the sides may take steps of their own
 
-    // The infeasibility that keeps pace with a gap, for a nonlinear F. At a multiple root x closes in only by a
-    // root of the gap, and so does what the curvature leaves after a step.
+    // The infeasibility that keeps pace with a gap, for a nonlinear F. At a multiple root x closes in only by
+    // a root of the gap, and so does what the curvature leaves after a step.
     double pace(double gap) const { return std::max({lead * gap, 0.1 * std::sqrt(gap), 1e-300}); }
 
     bool factor_here(const Machine& machine) {

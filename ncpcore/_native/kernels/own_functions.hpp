@@ -34,7 +34,8 @@ void evaluate_own(const ncp::Function& f, int quantity, ptrdiff_t n, const doubl
                   double* value, double* da, double* db) {
     for_stretches(n, [&](ptrdiff_t i, int count) {
         double spare[STRETCH];
-        double *phi = value ? value + i : spare, *own_a = da ? da + i : nullptr, *own_b = da ? db + i : nullptr;
+        double *phi = value ? value + i : spare, *own_a = da ? da + i : nullptr,
+               *own_b = da ? db + i : nullptr;
         f.own(f.context, count, a + i, b + i, phi, own_a, own_b);
         if (quantity == ncp::EQUATION) orient(count, a + i, b + i, phi, own_a, own_b);
         if (quantity != ncp::PSI) return;
