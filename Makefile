@@ -2,14 +2,35 @@
 PYTHON ?= python3
 BIN := .venv/bin
 NATIVE := $(shell find ncpcore -name '*.pyx' -o -name '*.pxd' -o -name '*.[ch]pp')
+# Arguments for pytest: make test TESTS="tests/test_solve.py -k bounds"
+TESTS ?= -n auto --maxprocesses 4
 
-.PHONY: demo test test-doors test-lowest portability lint wheel bench install clean
+.PHONY: demo test test-doors test-native test-lowest sanitize coverage portability lint docs wheel bench install clean
 
 demo: .venv/with-plot
 	$(BIN)/ncpcore demo
 
 test: .venv/with-test
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/pytest $(TESTS)
+
+# Needs doctest and LAPACK. NATIVE_TESTS=factors builds and runs one file.
+test-native:
+	$(MAKE) -C tests/native
+
+coverage: .venv/with-test .venv/with-test-doors .venv/with-coverage
+	$(BIN)/pytest $(TESTS) --cov --cov-report=term-missing:skip-covered --cov-report=html:build/coverage
+
+# On Linux, with GCC. The Python tests run in a copy, so that the checkout keeps its optimised modules.
+# Python itself leaks by design, so only the C++ tests look for leaks.
+SANITIZED := $(CURDIR)/build/sanitize
+sanitize: .venv/with-test
+	$(MAKE) -C tests/native SANITIZE=1
+	mkdir -p $(SANITIZED) && git ls-files --cached --others --exclude-standard | tar -cT - | tar -xC $(SANITIZED)
+	cd $(SANITIZED) && NCPCORE_SANITIZE=1 $(CURDIR)/$(BIN)/python setup.py --quiet build_ext --inplace
+	cd $(SANITIZED) && PYTHONPATH=$(SANITIZED) ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 \
+		UBSAN_OPTIONS=print_stacktrace=1 LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
+		NCPCORE_SETS=$${NCPCORE_SETS:-$(CURDIR)/../shared/sets} NCPCORE_DATA=$${NCPCORE_DATA:-$(CURDIR)/../shared/data} \
+		$(CURDIR)/$(BIN)/python -m pytest $(TESTS) --capture=sys -m "not limits_memory" --ignore tests/doors
 
 # What `make test` skips for want of CVXPY, JAX or PyTorch. The import keeps a broken one from being skipped here too.
 test-doors: .venv/with-test .venv/with-test-doors
@@ -24,12 +45,10 @@ test-lowest:
 		$(BIN)/pip install --quiet --no-build-isolation --no-deps --editable . && $(BIN)/pytest -n auto --maxprocesses 4
 
 # Needs Debian's clang, libomp-dev, g++-aarch64-linux-gnu and qemu-user.
-KERNEL_CHECKS := -std=gnu++17 -O3 -static -Wno-unknown-pragmas -Incpcore/_native tests/native/kernel_checks.cpp \
-	$(wildcard ncpcore/_native/kernels/isa_*.cpp)
+ON_ARM := NATIVE_TESTS=kernels OPTIMIZE=-O3 OPENMP= LDLIBS=-static RUNNER=qemu-aarch64
 portability:
-	mkdir -p build
-	aarch64-linux-gnu-g++ $(KERNEL_CHECKS) -o build/checks-gcc && qemu-aarch64 build/checks-gcc
-	clang++ --target=aarch64-linux-gnu $(KERNEL_CHECKS) -o build/checks-clang && qemu-aarch64 build/checks-clang
+	$(MAKE) -C tests/native $(ON_ARM) PROFILE=arm-gcc CXX=aarch64-linux-gnu-g++
+	$(MAKE) -C tests/native $(ON_ARM) PROFILE=arm-clang CXX="clang++ --target=aarch64-linux-gnu"
 	scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && git ls-files | tar -cT - | tar -xC "$$scratch" && \
 		CC=clang CXX=clang++ $(MAKE) -C "$$scratch" test
 
@@ -37,6 +56,7 @@ lint: .venv/with-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	PATH="$(BIN):$$PATH" cython-lint $(filter %.pyx %.pxd,$(NATIVE))
+	$(BIN)/clang-format --dry-run -Werror $(filter %pp,$(NATIVE)) $(wildcard tests/native/*pp)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
@@ -55,15 +75,23 @@ bench: .venv/with-bench .venv/with-test-doors
 
 install: .venv/built
 
-.venv/built: pyproject.toml setup.py $(NATIVE)
+# Installs a list of requirements from pyproject.toml. Installing ".[extra]" would build the package again.
+requirements = $(BIN)/python -c "import tomllib; print(*tomllib.load(open('pyproject.toml', 'rb'))$(1), sep='\n')" > $@.txt && \
+	$(BIN)/pip install --quiet --requirement $@.txt
+
+.venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable .
+	$(call requirements,['build-system']['requires'])
+	$(BIN)/pip install --quiet --no-build-isolation --editable .
 	touch $@
 
-# An extra's packages alone, since installing ".[extra]" would compile everything again.
-.venv/with-%: .venv/built
-	$(BIN)/python -c "import tomllib; print(*tomllib.load(open('pyproject.toml', 'rb'))['project']['optional-dependencies']['$*'], sep='\n')" > $@.txt
-	$(BIN)/pip install --quiet --requirement $@.txt
+# Compiles only the modules that include a changed file.
+.venv/built: .venv/installed setup.py $(NATIVE)
+	$(BIN)/python setup.py --quiet build_ext --inplace
+	touch $@
+
+.venv/with-%: .venv/installed | .venv/built
+	$(call requirements,['project']['optional-dependencies']['$*'])
 	touch $@
 
 clean:

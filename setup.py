@@ -1,6 +1,7 @@
 """Builds the compiled modules.
 
 NCPCORE_OPENMP=0 builds without threads. NCPCORE_OPTIMIZE=0 builds quickly, and gives slow code.
+NCPCORE_SANITIZE=1 builds with the assertions, and with the address and undefined-behaviour sanitizers.
 """
 
 import multiprocessing
@@ -17,11 +18,18 @@ from setuptools.command.build_ext import build_ext
 from setuptools.errors import CompileError, LinkError, PlatformError
 
 NATIVE = Path("ncpcore/_native")
+SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=undefined"]
+PROFILES = {
+    "optimized": ["-O3", "-g0", "-DNDEBUG"],
+    "quick": ["-O0", "-g0", "-DNDEBUG"],
+    "sanitized": ["-O1", "-g1", "-UNDEBUG", "-D_GLIBCXX_ASSERTIONS", "-fno-omit-frame-pointer", *SANITIZERS],
+}
+PROFILE = "quick" if os.environ.get("NCPCORE_OPTIMIZE") == "0" else "optimized"
+PROFILE = "sanitized" if os.environ.get("NCPCORE_SANITIZE") == "1" else PROFILE
 # Neither math flag changes a result: they let the compiler vectorise sqrt and branches.
 FLAGS = [
     "-std=gnu++17",
-    "-O0" if os.environ.get("NCPCORE_OPTIMIZE") == "0" else "-O3",
-    "-g0",
+    *PROFILES[PROFILE],
     "-fno-wrapv",
     "-fno-math-errno",
     "-fno-trapping-math",
@@ -55,6 +63,17 @@ class BuildNative(build_ext):
     def finalize_options(self) -> None:
         super().finalize_options()
         self.parallel = self.parallel or os.cpu_count()
+
+    def run(self) -> None:
+        # pip's editable install and `build_ext --inplace` share a folder, so that neither repeats the other.
+        if self.inplace:
+            threads = "-serial" * (os.environ.get("NCPCORE_OPENMP") == "0")
+            self.build_lib = self.build_temp = f"build/{PROFILE}{threads}"
+        super().run()
+
+    def copy_extensions_to_source(self) -> None:
+        self.force = True  # a newer module there may be of another profile
+        super().copy_extensions_to_source()
 
     def builds(self, code: str, compile_flags: list[str], link_flags: list[str] | None = None) -> bool:
         """The compiler is asked, since it may be building for another machine than this."""
@@ -95,7 +114,7 @@ class BuildNative(build_ext):
         compile_flags, link_flags = self.openmp_flags()
         for extension in self.extensions:
             extension.extra_compile_args = FLAGS + compile_flags
-            extension.extra_link_args = link_flags
+            extension.extra_link_args = link_flags + SANITIZERS * (PROFILE == "sanitized")
         compile_file, by_file = (
             self.compiler._compile,
             {name: self.vector_flags(name) for name in VECTOR_FLAGS},

@@ -85,6 +85,7 @@ sys.modules.update(
         "ncpcore._error_bounds": sys.modules["ncpcore._analysis.error_bounds"],
         "ncpcore._regions": sys.modules["ncpcore._sets"],
         "ncpcore._sensitivity": sys.modules["ncpcore._analysis.sensitivity"],
+        "ncpcore.linalg._frontal": sys.modules["ncpcore.linalg._supernodal"],
     }
 )
 

@@ -12,6 +12,18 @@ import warnings
 cnp.import_array()
 
 
+cdef extern from "common/kernels.hpp" namespace "ncp" nogil:
+    cpdef enum Family:
+        FISCHER_BURMEISTER, PHI_1, PHI_2, PHI_3, PHI_4, REGULARIZED, SMOOTHED, MINIMUM
+        IMPLICIT_LAGRANGIAN
+
+    cpdef enum Quantity:
+        PHI, PSI, EQUATION
+
+
+ROOT_TERM_COUNT = ROOT_TERMS
+
+
 cdef extern from "common/backtracking.hpp" namespace "ncp" nogil:
     cdef struct StepRule:
         double reference, linear, quadratic, shrink, smallest
@@ -104,7 +116,7 @@ cdef void call_phi(
 
 
 cdef class CompiledFunction:
-    """One NCP function with its parameters. `family` and `quantity` follow the enums in kernels.hpp."""
+    """One NCP function with its parameters."""
 
     def __init__(self, int family, double p, double theta, double alpha, double mu, root):
         cdef const double* terms = doubles(root, ROOT_TERMS)
@@ -119,7 +131,7 @@ cdef class CompiledFunction:
 
     @staticmethod
     def own(phi, owner=None):
-        """`phi` is the address of an OwnPhi that `owner` keeps alive, or f(a, b, with_slopes) -> arrays."""
+        """`phi` is the address of an OwnPhi that `owner` keeps alive, or f(a, b, with_gradient) -> arrays."""
         cdef CompiledFunction made = CompiledFunction.__new__(CompiledFunction)
         made.call = [owner if isinstance(phi, int) else phi]
         if isinstance(phi, int):

@@ -22,8 +22,13 @@ from ncpcore.result import Attempt, History, Result, Status
 from ncpcore.solvers import BlockPivoting, FrictionNewton, LemkeHowson
 from ncpcore.solvers import _friction as friction
 
-# These follow LcpMethod in lcp.hpp. The start has no name.
-_METHODS = (None, None, BlockPivoting.name, LemkeHowson.name, "working-set pivoting")
+# The start has no name.
+_METHODS: dict[int, str | None] = {
+    small.LcpMethod.THE_START: None,
+    small.LcpMethod.BLOCK_PIVOTING: BlockPivoting.name,
+    small.LcpMethod.LEMKE_HOWSON: LemkeHowson.name,
+    small.LcpMethod.WORKING_SET: "working-set pivoting",
+}
 # Up to this size `Auto` begins by pivoting, dense or sparse.
 LARGEST_COLD = 100
 # A `Workspace` keeps factors between these sizes, in up to three more copies of a dense M. Below, new ones

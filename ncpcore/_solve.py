@@ -268,7 +268,7 @@ def _conclude(run: Run, status: Status, cause: str, remedy: str | None) -> Resul
             status, cause = Status.EVALUATION_ERROR, "F is NaN or infinite at the starting point"
         elif status is not Status.INFEASIBLE and (run.has_diverged or reviewed.has_diverged):
             who = "x" if reviewed.has_diverged else "some iterates"
-            cause = f"{who} diverged, which only hides F's error or makes F fade; then {cause}"
+            cause = f"{who} diverged, which only hides F's error or lets F decay; then {cause}"
             remedy = None
         tried = f" Tried {', '.join(methods)}." if methods else ""
         rows = _failed_rows(run, reviewed, answer)

@@ -18,7 +18,7 @@ Reference = Callable[[float], float]
 class Target(NamedTuple):
     """What a solver asks of a step of length t: a merit of at most ``target(t)``, with t >= `smallest`.
 
-    `linear` or `quadratic` is the decrease that the solver foresees, times the search's `sigma`.
+    `linear` or `quadratic` is the decrease that the solver predicts, times the search's `sigma`.
     """
 
     reference: float
@@ -33,7 +33,7 @@ class Target(NamedTuple):
 class LineSearch:
     """The base of the line searches. A subclass replaces `reference`, or `search`, or both.
 
-    `sigma` is the share of the foreseen decrease that a step must gain, and `beta` shortens the steps.
+    `sigma` is the share of the predicted decrease that a step must gain, and `beta` shortens the steps.
 
     >>> class Forgiving(LineSearch):
     ...     def reference(self):

@@ -8,7 +8,7 @@ import numpy as np
 from ncpcore._native import small
 from ncpcore._run.precision import DOUBLE
 from ncpcore._run.verdict.rows import LARGE
-from ncpcore._run.verdict.usual import PASSED, usual_tolerances
+from ncpcore._run.verdict.usual import usual_tolerances
 from ncpcore._stacks import solve_lcps
 from ncpcore._support.extras import require
 from ncpcore._support.types import Array
@@ -77,6 +77,6 @@ def solve_lcp(
             x.ctypes,
             f.ctypes,
         )
-        if ending == PASSED + 1:
+        if ending == small.Ending.PASSED.value + 1:
             return Solution(x, f, True)
     return Solution(x, f, _solve_with_the_gil(matrix, vectors, tolerances[0]))

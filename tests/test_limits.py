@@ -39,7 +39,7 @@ def cube(side):
 def test_sigterm_ends_the_process_while_metis_runs(call):
     code = f"""SIDE = 36{CUBE}
 sys.addaudithook(lambda event, _: event == "subprocess.Popen" and print("ordering", flush=True))
-nc.{call}, solver=nc.InteriorPoint("multifrontal"))
+nc.{call}, solver=nc.InteriorPoint("supernodal"))
 """
     with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, text=True) as process:
         assert process.stdout.readline().startswith("ordering")
@@ -61,7 +61,7 @@ def test_metis_improves_the_order_and_can_be_done_without(monkeypatch):
 
 
 def test_a_time_limit_that_is_not_reached_changes_nothing():
-    problem, solver = cube(26), nc.InteriorPoint("multifrontal")
+    problem, solver = cube(26), nc.InteriorPoint("supernodal")
     free = nc.solve(problem, solver=solver)
     assert np.array_equal(nc.solve(problem, solver=solver, time_limit=1000).x, free.x)
     assert nc.solve(problem, solver=solver, time_limit=0.01).status is nc.Status.TIME_LIMIT
@@ -94,6 +94,7 @@ def test_the_last_look_at_a_point_heeds_the_time_limit(monkeypatch):
     assert (result.status, result.nfev < 200) == (nc.Status.TIME_LIMIT, True)
 
 
+@pytest.mark.limits_memory
 @pytest.mark.skipif(sys.platform != "linux", reason="needs RLIMIT_AS and /proc")
 def test_factors_that_do_not_fit_give_way_or_state_their_size():
     code = f"""SIDE = 44{CUBE}
@@ -102,7 +103,7 @@ saddle = nc.LCP(sp.block_array([[M, -sp.eye_array(M.shape[0], 1)], [sp.eye_array
                 np.append(problem.q, -1))
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + 170_000_000,) * 2)
-print(nc.solve(problem, solver=nc.InteriorPoint("multifrontal")).message)
+print(nc.solve(problem, solver=nc.InteriorPoint("supernodal")).message)
 print(nc.solve(saddle, tol=1e-6).status.name)
 """
     ended = run_python(code, OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
@@ -116,7 +117,7 @@ def test_factors_beyond_a_containers_limit_are_not_attempted(monkeypatch):
     monkeypatch.setattr(_plan, "FEW_ENTRIES", 0)
     monkeypatch.setattr(_plan, "most_bytes", lambda: 1e5)
     with pytest.raises(nc.linalg.LinearSolveError, match=r"would need 0\.00\d+ GB"):
-        nc.linalg.Multifrontal().factor(cube(16).M)
+        nc.linalg.Supernodal().factor(cube(16).M)
 
 
 def test_sizes_beyond_32_bits_are_refused(monkeypatch):

@@ -27,12 +27,13 @@ RELEASED = {
     "solvers._lemke": "Lemke",
     "solvers._multilevel": "Multilevel",
 }
+RENAMED = {"Multifrontal": "Supernodal"}
 
 
 @pytest.mark.parametrize("module", RELEASED)
 def test_released_paths_still_load(module):
     for name in RELEASED[module].split():
-        assert pickle.loads(f"cncpcore.{module}\n{name}\n.".encode()).__name__ == name
+        assert pickle.loads(f"cncpcore.{module}\n{name}\n.".encode()).__name__ == RENAMED.get(name, name)
 
 
 def test_an_ncp_of_the_first_release_still_solves():

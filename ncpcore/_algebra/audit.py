@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ncpcore._algebra.model import Condition, slopes_at
+from ncpcore._algebra.model import Condition, jacobian_entries
 from ncpcore._algebra.squaring import CONSTANT_SLACK, Squaring
 from ncpcore._native.algebra import Program
 from ncpcore._support.types import Array
@@ -22,9 +22,9 @@ def first_violated(
     sides = [c.outer for c in conditions] + [c.inner.body if c.inner else zero for c in conditions]
     program = Program(graph, sides, np.arange(values.size), values, values.size)
     outer, inner = program.values(values).reshape(2, -1)
-    slopes = slopes_at(program, values)
-    sizes = np.where(np.isfinite(slopes.values), np.abs(slopes.values * values[slopes.columns]), 0)
-    terms = np.bincount(slopes.rows, sizes, len(sides)).reshape(2, -1)
+    entries = jacobian_entries(program, values)
+    sizes = np.where(np.isfinite(entries.values), np.abs(entries.values * values[entries.columns]), 0)
+    terms = np.bincount(entries.rows, sizes, len(sides)).reshape(2, -1)
     # An added unknown's error comes on top of its condition's.
     if_solved, if_set_aside = 4 * max(residual, tol or 0), max(tol or 0, 1e-300)
     slack = [

@@ -20,10 +20,10 @@ MOST_LINKS = 10_000
 MIRRORED, DOMINANT = 0.999, 0.9
 
 
-def _likeness(slopes: Entries, row_of: Indices, column_of: Indices) -> tuple[Indices, Array]:
+def _likeness(entries: Entries, row_of: Indices, column_of: Indices) -> tuple[Indices, Array]:
     """For open rows and open columns, the squared cosine between their patterns on the paired unknowns."""
-    width, is_open_row, is_open_column = row_of.size, column_of[slopes.rows] < 0, row_of[slopes.columns] < 0
-    across, down = slopes.where(is_open_row & ~is_open_column), slopes.where(~is_open_row & is_open_column)
+    width, is_open_row, is_open_column = row_of.size, column_of[entries.rows] < 0, row_of[entries.columns] < 0
+    across, down = entries.where(is_open_row & ~is_open_column), entries.where(~is_open_row & is_open_column)
     down = down._replace(rows=column_of[down.rows])
     counts = np.bincount(down.rows, minlength=width)
     is_telling = np.bincount(across.columns, minlength=width) * counts <= MOST_LINKS
@@ -39,11 +39,11 @@ def _likeness(slopes: Entries, row_of: Indices, column_of: Indices) -> tuple[Ind
     )
 
 
-def _tiers(slopes: Entries, row_of: Indices, column_of: Indices) -> Iterator[tuple[Indices, bool]]:
+def _tiers(entries: Entries, row_of: Indices, column_of: Indices) -> Iterator[tuple[Indices, bool]]:
     """Sorted edges, from the best; and whether they count only if they pair every open column."""
-    own = slopes.where((column_of[slopes.rows] < 0) & (row_of[slopes.columns] < 0))
+    own = entries.where((column_of[entries.rows] < 0) & (row_of[entries.columns] < 0))
     direct = own.rows * row_of.size + own.columns
-    alike, likeness = _likeness(slopes, row_of, column_of)
+    alike, likeness = _likeness(entries, row_of, column_of)
     if (mirrored := alike[likeness > MIRRORED]).size:
         yield np.intersect1d(mirrored, direct, assume_unique=True), False
         yield mirrored, False
@@ -54,11 +54,11 @@ def _tiers(slopes: Entries, row_of: Indices, column_of: Indices) -> Iterator[tup
     yield alike, False
 
 
-def match(slopes: Entries, height: int, row_of: Indices) -> tuple[Indices, Indices]:
+def match(entries: Entries, height: int, row_of: Indices) -> tuple[Indices, Indices]:
     """`row_of` with as many as possible of its -1 filled in, and the rows that are left over."""
     row_of, column_of, width = row_of.copy(), np.full(height, -1), row_of.size
     column_of[row_of[row_of >= 0]] = np.flatnonzero(row_of >= 0)
-    tiers = _tiers(slopes, row_of.copy(), column_of.copy())
+    tiers = _tiers(entries, row_of.copy(), column_of.copy())
     while (
         (open_count := np.count_nonzero(row_of < 0)) and (column_of < 0).any() and (tier := next(tiers, None))
     ):
@@ -75,16 +75,16 @@ def match(slopes: Entries, height: int, row_of: Indices) -> tuple[Indices, Indic
     return row_of, np.flatnonzero(column_of < 0)
 
 
-def signs(slopes: Entries, is_equation: Mask) -> Array:
+def signs(entries: Entries, is_equation: Mask) -> Array:
     """For the rows of a square Jacobian: a positive diagonal, and failing that opposite to the column."""
-    n, diagonal = is_equation.size, slopes.where(slopes.rows == slopes.columns)
+    n, diagonal = is_equation.size, entries.where(entries.rows == entries.columns)
     found = np.where(is_equation, np.bincount(diagonal.rows, np.sign(diagonal.values), n), 1.0)
     if found.all():
         return found
-    edges = slopes.rows * n + slopes.columns, slopes.columns * n + slopes.rows
+    edges = entries.rows * n + entries.columns, entries.columns * n + entries.rows
     _, own, mirror = np.intersect1d(*edges, assume_unique=True, return_indices=True)
-    products = np.sign(slopes.values[own]) * np.sign(slopes.values[mirror])
+    products = np.sign(entries.values[own]) * np.sign(entries.values[mirror])
     for _ in range(3):
-        votes = np.bincount(slopes.rows[own], products * found[slopes.columns[own]], n)
+        votes = np.bincount(entries.rows[own], products * found[entries.columns[own]], n)
         found = np.where(found == 0, -np.sign(votes), found)
     return np.where(found == 0, 1.0, found)

@@ -1,6 +1,5 @@
 """A model as its author stated it."""
 
-import enum
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -12,15 +11,6 @@ import scipy.sparse as sp
 from ncpcore._native.algebra import Graph, Program
 from ncpcore._support.deadline import limited
 from ncpcore._support.types import Array, Indices, Mask, Sparse
-
-# As Op in operations.hpp.
-Operation = enum.IntEnum(
-    "Operation",
-    "CONSTANT VARIABLE LINEAR ABS FLOOR CEIL NOT SQRT EXP LOG LOG10 "
-    "SIN COS TAN ASIN ACOS ATAN SINH COSH TANH ASINH ACOSH ATANH "
-    "TIMES DIVIDE POWER ATAN2 REMAINDER MIN MAX LESS AT_MOST EQUAL AND OR IF",
-    start=0,
-)
 
 
 class CrossedBounds(ValueError):
@@ -94,13 +84,13 @@ class Entries(NamedTuple):
         return Entries(self.rows[is_kept], self.columns[is_kept], self.values[is_kept])
 
 
-def slopes_at(program: Program, x: Array) -> Entries:
+def jacobian_entries(program: Program, x: Array) -> Entries:
     """In the order of the rows, and within each of the columns."""
     rows = np.arange(program.height).repeat(program.indptr[1:] - program.indptr[:-1])
-    return Entries(rows, program.indices.astype(np.intp), program.slopes(x))
+    return Entries(rows, program.indices.astype(np.intp), program.jacobian_values(x))
 
 
 def jacobian(program: Program, x: Array) -> Sparse:
     # SciPy's operations may change the index arrays in place.
-    parts = program.slopes(x), program.indices.copy(), program.indptr.copy()
+    parts = program.jacobian_values(x), program.indices.copy(), program.indptr.copy()
     return sp.csr_array(parts, (program.height, program.width))

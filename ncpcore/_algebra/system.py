@@ -10,7 +10,16 @@ import math
 import numpy as np
 
 from ncpcore._algebra import matching
-from ncpcore._algebra.model import Condition, CrossedBounds, Entries, Model, Side, jacobian, pair, slopes_at
+from ncpcore._algebra.model import (
+    Condition,
+    CrossedBounds,
+    Entries,
+    Model,
+    Side,
+    jacobian,
+    jacobian_entries,
+    pair,
+)
 from ncpcore._algebra.squaring import Squaring
 from ncpcore._native.algebra import Program
 from ncpcore._support.deadline import check_time
@@ -133,29 +142,31 @@ class System:
         held = np.append(self.model.lower, np.zeros(len(self._tied)))
         return Program(self.model.graph, rows, self._columns, held, len(self._row_of))
 
-    def _typical_slopes(self, program: Program) -> Entries:
+    def _typical_jacobian(self, program: Program) -> Entries:
         """Near the start, but off the zeros that a start has."""
         low, high = self.declared
         steps = np.random.default_rng(0).uniform(0.05, 0.1, low.size) * np.where(
             self.x0 == 0, 1, abs(self.x0)
         )
         steps = np.minimum(steps, (high - low) / 2)
-        slopes = slopes_at(program, np.where(self.x0 + steps <= high, self.x0 + steps, self.x0 - steps))
-        if not np.isfinite(slopes.values).all():
-            np.nan_to_num(slopes.values, copy=False, nan=1, posinf=1, neginf=-1)
-        return slopes.where(slopes.values != 0)
+        entries = jacobian_entries(
+            program, np.where(self.x0 + steps <= high, self.x0 + steps, self.x0 - steps)
+        )
+        if not np.isfinite(entries.values).all():
+            np.nan_to_num(entries.values, copy=False, nan=1, posinf=1, neginf=-1)
+        return entries.where(entries.values != 0)
 
     def _arrange(self) -> None:
         order: Indices = np.array(self._row_of, np.intp)
         self.is_equation = np.isinf(self.stated[0]) & np.isinf(self.stated[1])
         rows = np.array(self._rows, np.intp)
         if self.is_equation.any() or rows.size != order.size:
-            slopes = self._typical_slopes(self._compile(self._rows))
-            order, spare_rows = matching.match(slopes, rows.size, order)
+            entries = self._typical_jacobian(self._compile(self._rows))
+            order, spare_rows = matching.match(entries, rows.size, order)
             self._require_square(spare_rows, np.flatnonzero(order < 0))
             order[order < 0] = spare_rows
-            slopes = slopes._replace(rows=order.argsort()[slopes.rows])
-            for row in order[matching.signs(slopes, self.is_equation) < 0].tolist():
+            entries = entries._replace(rows=order.argsort()[entries.rows])
+            for row in order[matching.signs(entries, self.is_equation) < 0].tolist():
                 rows[row] = self.model.graph.linear(0, (rows[row],), (-1,))
         self._order, self.program = order, self._compile(rows[order].tolist())
         if self.program.is_linear:
@@ -186,7 +197,7 @@ class System:
         if program.is_linear:
             origin = np.zeros(lower.size)
             M = (
-                _dense(slopes_at(program, origin), lower.size)
+                _dense(jacobian_entries(program, origin), lower.size)
                 if lower.size <= LARGEST_DENSE
                 else jacobian(program, origin)
             )

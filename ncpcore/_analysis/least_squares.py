@@ -22,40 +22,41 @@ DAMPING = 1e-8
 MOST_REFINEMENTS = 30
 
 
-def least_squares_response(jacobian: Matrix, units: Units, slope: BlockMap, is_box: bool) -> Solve:
+def least_squares_response(jacobian: Matrix, units: Units, projector: BlockMap, is_box: bool) -> Solve:
     """It takes and gives vectors in the `units`, but the squares are summed in the caller's.
 
     With D the projection's Jacobian, it is ((I - D) / units + D J) dx = D b: in a box, the free block.
     """
     n, rows, columns = jacobian.shape[0], units.rows, units.columns
-    kept = np.flatnonzero(slope.apply(np.ones(n))) if is_box else np.arange(n)
+    kept = np.flatnonzero(projector.apply(np.ones(n))) if is_box else np.arange(n)
     if is_box and not matrices.is_operator(jacobian):
         system = matrices.submatrix(jacobian, kept)
-    elif slope.exact and not matrices.is_operator(jacobian):
+    elif projector.exact and not matrices.is_operator(jacobian):
         system = (
-            sp.diags_array(1 / (rows * columns)) @ (sp.eye_array(n) - slope.sparse) + slope.sparse @ jacobian
+            sp.diags_array(1 / (rows * columns)) @ (sp.eye_array(n) - projector.sparse)
+            + projector.sparse @ jacobian
         )
     else:
-        system = _as_operator(jacobian, slope, rows * columns, kept)
+        system = _as_operator(jacobian, projector, rows * columns, kept)
     invert = _pseudoinverse(system)
 
     def respond(b: Array, transposed: bool) -> Array:
         x = np.zeros(n)
         if transposed:
             x[kept] = invert((b / columns)[kept], True)
-            return slope.apply(x) / rows
-        x[kept] = invert(slope.apply(b / rows)[kept], False)
+            return projector.apply(x) / rows
+        x[kept] = invert(projector.apply(b / rows)[kept], False)
         return x / columns
 
     return respond
 
 
-def _as_operator(jacobian: Matrix, slope: BlockMap, scales: Array, kept: np.ndarray) -> Matrix:
+def _as_operator(jacobian: Matrix, projector: BlockMap, scales: Array, kept: np.ndarray) -> Matrix:
     def product(part: Array, transposed: bool) -> Array:
         v = np.zeros(scales.size)
         v[kept] = part.ravel()
-        by_jacobian = jacobian.T @ slope.apply(v) if transposed else slope.apply(jacobian @ v)
-        return ((v - slope.apply(v)) / scales + by_jacobian)[kept]
+        by_jacobian = jacobian.T @ projector.apply(v) if transposed else projector.apply(jacobian @ v)
+        return ((v - projector.apply(v)) / scales + by_jacobian)[kept]
 
     return matrices.operator(kept.size, lambda v: product(v, False), lambda v: product(v, True))
 

@@ -26,8 +26,8 @@ from ncpcore.linalg import Krylov, LinearSolveError
 from ncpcore.linalg._choice import SolverShelf
 from ncpcore.linalg._direct import superlu_input
 from ncpcore.linalg._framed import newton_system
-from ncpcore.linalg._frontal import Factors
 from ncpcore.linalg._plan import Plan
+from ncpcore.linalg._supernodal import Factors
 from ncpcore.problems import LCP, NCP
 from ncpcore.result import Result
 
@@ -56,9 +56,9 @@ class Sensitivity:
     singular. The derivative is one-sided there; the one given holds those components on their bounds.
     """
 
-    def __init__(self, degenerate: Mask, units: Units, slope: BlockMap | None, solve: _Solve) -> None:
+    def __init__(self, degenerate: Mask, units: Units, projector: BlockMap | None, solve: _Solve) -> None:
         self.degenerate, self._units = degenerate, units
-        self._respond = solve if slope is None else _through(slope, solve)
+        self._respond = solve if projector is None else _through(projector, solve)
 
     def jvp(self, dF: ArrayLike) -> Array:
         """The change in x. `dF` is a vector, or a matrix with one in each column."""
@@ -101,18 +101,20 @@ def sensitivity(problem: LCP | NCP, result: Result, *, least_squares: bool = Fal
     if region.residual(x, f) > 2 * max(result.residual, result.tol) and error > 1e-8 * size:
         raise ValueError("result does not solve this problem")
     z, margin = x / units.columns - units.rows * f, max(DEGENERATE * size, 10 * error)
-    degenerate, slope = region.scaled(units.columns).projection_slope(z, margin)
+    degenerate, projector = region.scaled(units.columns).projection_jacobian(z, margin)
     # Without factors, it would take thousands of steps to find the matrix singular.
     if not (least_squares and matrices.is_operator(jacobian)):
         try:
-            regular = _regular(jacobian, units, region, result, z, margin, degenerate, slope)
-            if least_squares and not slope.exact:  # an iterative solve finds out only when it is used
+            regular = _regular(jacobian, units, region, result, z, margin, degenerate, projector)
+            if least_squares and not projector.exact:  # an iterative solve finds out only when it is used
                 regular.jvp(matrices.random_direction(region.n))
             return regular
         except (_NotUnique, LinearSolveError):
             if not least_squares:
                 raise
-    return Sensitivity(degenerate, units, None, least_squares_response(jacobian, units, slope, region.is_box))
+    return Sensitivity(
+        degenerate, units, None, least_squares_response(jacobian, units, projector, region.is_box)
+    )
 
 
 def _regular(
@@ -123,7 +125,7 @@ def _regular(
     z: Array,
     margin: float,
     degenerate: Mask,
-    slope: BlockMap,
+    projector: BlockMap,
 ) -> Sensitivity:
     scaled, respond = matrices.scaled(jacobian, units.rows, units.columns), None
     if sp.issparse(scaled) and region.n:
@@ -132,17 +134,19 @@ def _regular(
         shelf.planner.latest = copy.copy(result.__dict__.get("_plan"))
         if region.is_box:
             respond = _factor_free_block(
-                shelf.planner.plan(scaled), scaled, slope.apply(np.ones(region.n)) > 0
+                shelf.planner.plan(scaled), scaled, projector.apply(np.ones(region.n)) > 0
             )
         elif region.compiled is not None:
             respond = _factor_face(shelf, scaled, region, z, margin)
     if respond is not None:
         return Sensitivity(degenerate, units, None, respond)
-    return Sensitivity(degenerate, units, slope, _factor(scaled, slope))
+    return Sensitivity(degenerate, units, projector, _factor(scaled, projector))
 
 
-def _through(slope: BlockMap, solve: _Solve) -> _Solve:
-    return lambda b, transposed: slope.apply(solve(b, True)) if transposed else solve(slope.apply(b), False)
+def _through(projector: BlockMap, solve: _Solve) -> _Solve:
+    return lambda b, transposed: (
+        projector.apply(solve(b, True)) if transposed else solve(projector.apply(b), False)
+    )
 
 
 def _factor_face(
@@ -183,23 +187,23 @@ def _factor_free_block(plan: Plan, jacobian: Sparse, is_free: Mask) -> _Solve | 
     return lambda b, transposed: factors.solve(b * is_free, EXACT, transposed=transposed)
 
 
-def _factor(jacobian: Matrix, slope: BlockMap) -> _Solve:
+def _factor(jacobian: Matrix, projector: BlockMap) -> _Solve:
     n = jacobian.shape[0]
     if n == 0:
         return lambda b, transposed: b
     if isinstance(jacobian, np.ndarray):
-        matrix = np.eye(n) + slope.apply((jacobian - np.eye(n)).T).T
+        matrix = np.eye(n) + projector.apply((jacobian - np.eye(n)).T).T
         lu, pivots, failed = lapack.dgetrf(matrix)
         if failed or lapack.dgecon(lu, np.abs(matrix).sum(axis=0).max())[0] < SINGULAR:
             raise _NotUnique
         return lambda b, transposed: lapack.dgetrs(lu, pivots, b, trans=int(transposed))[0]
     if matrices.is_operator(jacobian):
-        return _iterative(jacobian, slope, lambda b, transposed: b)
+        return _iterative(jacobian, projector, lambda b, transposed: b)
     # The small shift keeps the stand-in for large cones regular; an exact matrix gets none.
     stored = (
         sp.eye_array(n)
-        - slope.sparse
-        + slope.sparse @ matrices.shifted(jacobian, 0.0 if slope.exact else 1e-8)
+        - projector.sparse
+        + projector.sparse @ matrices.shifted(jacobian, 0.0 if projector.exact else 1e-8)
     )
     try:
         factors = splu(superlu_input(stored))
@@ -210,20 +214,20 @@ def _factor(jacobian: Matrix, slope: BlockMap) -> _Solve:
         return factors.solve(b, "T" if transposed else "N")
 
     if (
-        slope.exact
+        projector.exact
         and not np.abs(solve(np.random.default_rng(0).uniform(size=n), False)).max() < 1 / SINGULAR
     ):
         raise _NotUnique
-    return solve if slope.exact else _iterative(jacobian, slope, solve)
+    return solve if projector.exact else _iterative(jacobian, projector, solve)
 
 
-def _iterative(jacobian: Matrix, slope: BlockMap, precondition: _Solve) -> _Solve:
+def _iterative(jacobian: Matrix, projector: BlockMap, precondition: _Solve) -> _Solve:
     def solve(b: Array, transposed: bool) -> Array:
         def product(v: Array) -> Array:
             if transposed:
-                moved = slope.apply(v)
+                moved = projector.apply(v)
                 return v - moved + jacobian.T @ moved
-            return v + slope.apply(jacobian @ v - v)
+            return v + projector.apply(jacobian @ v - v)
 
         method = Krylov("gmres", lambda _: lambda r: precondition(r, transposed), max_iter=10_000)
         x = method.factor(matrices.operator(b.size, product))(b, 1e-11)

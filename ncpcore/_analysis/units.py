@@ -21,7 +21,7 @@ class Units:
                 np.ones(region.n),
             )
         else:
-            self.rows, self.columns = CompiledMatrix(matrix).equilibrate()
+            self.rows, self.columns = CompiledMatrix(matrix).natural_units()
         self.rows, self.columns = (1 / region.cone_maximum(1 / v) for v in (self.rows, self.columns))
 
     def reduce(self, x: Array, f: Array) -> Array:

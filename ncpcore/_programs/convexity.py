@@ -9,8 +9,8 @@ from scipy.linalg import lapack
 from ncpcore._support import matrices
 from ncpcore._support.types import Array, Matrix
 from ncpcore.linalg._choice import is_worth_factoring
-from ncpcore.linalg._frontal import Factors
 from ncpcore.linalg._plan import Planner
+from ncpcore.linalg._supernodal import Factors
 
 # Negative curvature is rounding up to these shares of a diagonal entry, and of the largest entry.
 ROUNDING, NOISE = 1e-10, 1e-14

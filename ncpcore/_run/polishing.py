@@ -88,8 +88,10 @@ def _newton_step(region: Region, rows: Rows) -> Array:
     sizes, identity = region.cone_maximum(np.abs(rows.x)), np.eye(rows.x.size)
     units, weights = np.where(sizes > 0, sizes, 1), np.where(sizes * rows.terms > 0, 1 / rows.terms, 0)
     scaled, x, f = region.scaled(units), rows.x / units, weights * rows.f
-    slopes = scaled.projection_slope(x - f, 0.0)[1].apply(identity)
-    system = (identity - slopes) * x + slopes @ (weights[:, None] * (rows.jacobian.matrix @ np.diag(rows.x)))
+    derivatives = scaled.projection_jacobian(x - f, 0.0)[1].apply(identity)
+    system = (identity - derivatives) * x + derivatives @ (
+        weights[:, None] * (rows.jacobian.matrix @ np.diag(rows.x))
+    )
     if not np.isfinite(system).all():
         return rows.x
     return region.project(rows.x * (1 - np.linalg.lstsq(system, scaled.residual_vector(x, f), 1e-12)[0]))

@@ -7,7 +7,7 @@ import numpy as np
 
 from ncpcore import _kernels
 from ncpcore._native import checks
-from ncpcore._sets.smoothing import Slopes, smooth_plus, smooth_plus_drift, smooth_plus_slope
+from ncpcore._sets.smoothing import Derivatives, smooth_plus, smooth_plus_drift, smooth_plus_quotient
 from ncpcore._sets.spectral import BlockMap
 from ncpcore._support import validate
 from ncpcore._support.types import Array, Indices, Mask
@@ -73,13 +73,13 @@ class Box:
         push = smooth_plus(-np.abs(z - self.lower), mu) - smooth_plus(-np.abs(z - self.upper), mu)
         return self.project(self.project(z) + push)
 
-    def slopes(self, z: Array, mu: float) -> Slopes:
+    def derivatives(self, z: Array, mu: float) -> Derivatives:
         above, below = np.minimum(z - self.lower, 1e150), np.minimum(self.upper - z, 1e150)
         nearer, further = np.minimum(above, below), np.maximum(above, below)
-        beyond = smooth_plus_slope(-further, -further, mu)
-        inside = np.maximum(smooth_plus_slope(nearer, nearer, mu) - beyond, 0)
-        outside = np.where(inside == 0, 1, smooth_plus_slope(-nearer, -nearer, mu) + beyond)
-        return Slopes(inside, outside, smooth_plus_drift(above, mu) - smooth_plus_drift(below, mu))
+        beyond = smooth_plus_quotient(-further, -further, mu)
+        inside = np.maximum(smooth_plus_quotient(nearer, nearer, mu) - beyond, 0)
+        outside = np.where(inside == 0, 1, smooth_plus_quotient(-nearer, -nearer, mu) + beyond)
+        return Derivatives(inside, outside, smooth_plus_drift(above, mu) - smooth_plus_drift(below, mu))
 
     def scaled(self, columns: Array) -> "Box":
         """The set of x / columns."""
@@ -94,7 +94,7 @@ class Box:
             np.where(x - self.lower < f, self.lower, np.where(x - self.upper > f, self.upper, x))
         )
 
-    def projection_slope(self, z: Array, margin: float) -> tuple[Mask, BlockMap]:
+    def projection_jacobian(self, z: Array, margin: float) -> tuple[Mask, BlockMap]:
         """Where z is within `margin` of a kink of the projection; and its derivative, from the flat side."""
         depth = np.minimum(z - self.lower, self.upper - z)
         is_at_kink = (np.abs(depth) <= margin) & (self.lower < self.upper)
@@ -107,7 +107,7 @@ class Box:
         """Phi, which is zero at solutions, and half its sum of squares."""
         return function._compiled.box_equation(x, f, self.lower, self.upper)
 
-    def equation_slopes(self, function: "NCPFunction", x: Array, f: Array) -> tuple[Array, Array]:
+    def equation_jacobians(self, function: "NCPFunction", x: Array, f: Array) -> tuple[Array, Array]:
         """The derivatives of -Phi in x and in F."""
         da, db = np.empty(x.size), np.empty(x.size)
         function._compiled.box_equation(x, f, self.lower, self.upper, da, db)

@@ -4,14 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
+from ncpcore._native.cones import ConeKind
 from ncpcore._support import validate
 from ncpcore._support.types import Array
 
 Weights = Callable[[Array, Array], Array]
 Action = Callable[[Array], Array]
-
-# These follow ConeKind in cones.hpp.
-NONNEGATIVE, SECOND_ORDER, SEMIDEFINITE, FREE = range(4)
 
 
 class Frames(Protocol):
@@ -74,10 +72,10 @@ class Cone:
 class Nonnegative(Cone):
     """n unknowns with x >= 0."""
 
-    _kind = NONNEGATIVE
+    _kind = ConeKind.NONNEGATIVE
 
 
 class Free(Cone):
     """n unknowns of any sign, whose components of F must be zero."""
 
-    _kind = FREE
+    _kind = ConeKind.FREE

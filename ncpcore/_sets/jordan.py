@@ -20,7 +20,7 @@ def phi(groups: Groups, x: Array, f: Array) -> Array:
     return np.where(groups.free, -f, _sum_of_squares(groups, x, f)[2].function(_root) - x - f)
 
 
-def phi_slopes(groups: Groups, x: Array, f: Array) -> tuple[BlockMap, BlockMap]:
+def phi_jacobians(groups: Groups, x: Array, f: Array) -> tuple[BlockMap, BlockMap]:
     first, second, squares = _sum_of_squares(groups, x, f)
     # Keeps the root's slope finite where x and f are both on the boundary.
     floor = 1e-8 * max(np.abs(x).max(), np.abs(f).max(), 1e-100)

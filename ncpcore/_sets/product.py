@@ -12,7 +12,7 @@ from ncpcore._native.cones import CompiledCones
 from ncpcore._sets import jordan
 from ncpcore._sets.box import Box
 from ncpcore._sets.cone import Cone, Free, ScalarFrames
-from ncpcore._sets.smoothing import Slopes, smooth_plus, smooth_plus_drift, smooth_plus_slope
+from ncpcore._sets.smoothing import Derivatives, smooth_plus, smooth_plus_drift, smooth_plus_quotient
 from ncpcore._sets.spectral import BlockMap, Groups, Spectrum
 from ncpcore._support import validate
 from ncpcore._support.lazy import lazy
@@ -121,11 +121,11 @@ class Cones:
             return self.project(z)
         return np.where(self.groups.free, z, Spectrum(self.groups, z).function(lambda t: smooth_plus(t, mu)))
 
-    def slopes(self, z: Array, mu: float) -> Slopes:
+    def derivatives(self, z: Array, mu: float) -> Derivatives:
         spectrum, free = Spectrum(self.groups, z), self.groups.free.astype(np.float64)
-        inside = spectrum.derivative(lambda s, t: smooth_plus_slope(s, t, mu)).affine(1 - free, free)
+        inside = spectrum.derivative(lambda s, t: smooth_plus_quotient(s, t, mu)).affine(1 - free, free)
         drift = spectrum.function(lambda t: smooth_plus_drift(t, mu))
-        return Slopes(inside, inside.affine(-1, 1), (1 - free) * drift)
+        return Derivatives(inside, inside.affine(-1, 1), (1 - free) * drift)
 
     def scaled(self, columns: Array) -> "Cones":
         """A factor that is constant across each cone changes nothing."""
@@ -144,7 +144,7 @@ class Cones:
     def snapped(self, x: Array, f: Array) -> Array:
         return self.project(x)
 
-    def projection_slope(self, z: Array, margin: float) -> tuple[Mask, BlockMap]:
+    def projection_jacobian(self, z: Array, margin: float) -> tuple[Mask, BlockMap]:
         def weights(s: Array, t: Array) -> Array:
             s, t = (np.where(np.abs(values) <= margin, 0, values) for values in (s, t))
             return (np.maximum(s, 0) + np.maximum(t, 0)) / np.maximum(np.abs(s) + np.abs(t), 1e-300)
@@ -163,9 +163,9 @@ class Cones:
         )
         return value, float(value @ value) / 2
 
-    def equation_slopes(self, function: NCPFunction, x: Array, f: Array) -> tuple[BlockMap, BlockMap]:
+    def equation_jacobians(self, function: NCPFunction, x: Array, f: Array) -> tuple[BlockMap, BlockMap]:
         if not isinstance(function, Minimum):
-            return jordan.phi_slopes(self.groups, x, f)
-        slopes = self.slopes(x - f, 0.0)
-        assert isinstance(slopes.complement, BlockMap) and isinstance(slopes.along_z, BlockMap)
-        return slopes.complement, slopes.along_z
+            return jordan.phi_jacobians(self.groups, x, f)
+        derivatives = self.derivatives(x - f, 0.0)
+        assert isinstance(derivatives.complement, BlockMap) and isinstance(derivatives.along_z, BlockMap)
+        return derivatives.complement, derivatives.along_z

@@ -4,7 +4,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from ncpcore._sets.cone import SECOND_ORDER, Action, Cone, Weights
+from ncpcore._native.cones import ConeKind
+from ncpcore._sets.cone import Action, Cone, Weights
 from ncpcore._support.types import Array
 
 
@@ -36,5 +37,5 @@ class SecondOrder(Cone):
     """n unknowns with x[0] >= norm(x[1:])."""
 
     _frames = SecondOrderFrames
-    _kind = SECOND_ORDER
+    _kind = ConeKind.SECOND_ORDER
     _least = 1

@@ -6,7 +6,8 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ncpcore._sets.cone import SEMIDEFINITE, Action, Cone, Weights
+from ncpcore._native.cones import ConeKind
+from ncpcore._sets.cone import Action, Cone, Weights
 from ncpcore._support import validate
 from ncpcore._support.types import Array, Indices
 
@@ -34,7 +35,7 @@ class PSD(Cone):
     """A positive semidefinite n x n matrix, as the n (n + 1) / 2 unknowns of its `svec`."""
 
     _frames = SemidefiniteFrames
-    _kind = SEMIDEFINITE
+    _kind = ConeKind.SEMIDEFINITE
     _least = 1
 
     def __post_init__(self) -> None:

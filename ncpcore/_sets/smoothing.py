@@ -14,7 +14,7 @@ def smooth_plus(t: Array, mu: float) -> Array:
     return np.where(t >= 0, larger, mu * mu / np.maximum(larger, 1e-300))
 
 
-def smooth_plus_slope(s: Array, t: Array, mu: float) -> Array:
+def smooth_plus_quotient(s: Array, t: Array, mu: float) -> Array:
     """The divided difference of `smooth_plus`; zero at the kink."""
     roots = np.hypot(s, 2 * mu) + np.hypot(t, 2 * mu)
     return (smooth_plus(s, mu) + smooth_plus(t, mu)) / np.maximum(roots, 1e-300)
@@ -25,7 +25,7 @@ def smooth_plus_drift(t: Array, mu: float) -> Array:
 
 
 @dataclass(frozen=True)
-class Slopes:
+class Derivatives:
     """Derivatives of the smoothed projection P(z, mu)."""
 
     along_z: Array | BlockMap

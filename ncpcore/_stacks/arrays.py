@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ncpcore._run.verdict.usual import PASSED, usual_test
+from ncpcore._native.small import Ending
+from ncpcore._run.verdict.usual import usual_test
 from ncpcore._support import validate
 from ncpcore._support.executors import outcomes
 from ncpcore._support.types import Array, Indices
@@ -53,7 +54,7 @@ def part_of(array: Array, items: int | slice, ndim: int = 2) -> Array:
 
 def judged(x: Array, f: Array, residuals: Array, endings: Indices, tol: float | None) -> StackResult:
     """Items that did not pass count as undefined, until `enter` gives them a result."""
-    success = endings == PASSED
+    success = endings == Ending.PASSED
     x[~success] = f[~success] = np.nan
     residuals[~success] = np.inf
     status = np.array([Status.EVALUATION_ERROR, Status.SOLVED], object)

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ncpcore._native import small
+from ncpcore._native.small import Ending
 from ncpcore._run.precision import DOUBLE
-from ncpcore._run.verdict.usual import PASSED, STUCK, usual_tolerances
+from ncpcore._run.verdict.usual import usual_tolerances
 from ncpcore._solve import check_options, solve
 from ncpcore._stacks.arrays import (
     checked_bounds,
@@ -100,7 +101,7 @@ def solve_lcps(
 def _solve_stack(stack: _Stack, tol: float | None) -> StackResult:
     x = np.zeros((len(stack.M if stack.M.ndim == 3 else stack.q), n := stack.M.shape[-1]))
     if not x.size:
-        return judged(x, x.copy(), np.zeros(len(x)), np.full(len(x), PASSED), tol)
+        return judged(x, x.copy(), np.zeros(len(x)), np.full(len(x), Ending.PASSED), tol)
     if stack.x0 is not None:
         x[:] = stack.x0
     # Unpickled arrays may be unaligned.
@@ -108,7 +109,7 @@ def _solve_stack(stack: _Stack, tol: float | None) -> StackResult:
     with one_blas_thread() if n >= SMALLEST_THREADED_BY_BLAS else contextlib.nullcontext():
         f, residuals, endings = small.solve_lcp_stack(M, q, lower, upper, x, usual_tolerances(n, tol, DOUBLE))
     result = judged(x, f, residuals, endings, tol)
-    for item in np.flatnonzero(endings == STUCK).tolist():
+    for item in np.flatnonzero(endings == Ending.STUCK).tolist():
         M, q, lower, upper, x0 = stack.part(item)
         enter(result, item, solve(LCP(M, q, lower=lower, upper=upper), x0, tol=tol))
     return result

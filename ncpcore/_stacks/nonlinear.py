@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ncpcore._native.dense_newton import CompiledNewton
+from ncpcore._native.small import Ending
 from ncpcore._run.precision import SINGLE, precision_of
-from ncpcore._run.verdict.usual import PASSED, probe_direction, usual_tolerances
+from ncpcore._run.verdict.usual import probe_direction, usual_tolerances
 from ncpcore._solve import check_options, solve
 from ncpcore._stacks.arrays import MOST_PARTS, checked_bounds, enter, in_parts, judged, over_executor, part_of
 from ncpcore._stacks.functions import StackFunctions
@@ -109,7 +110,7 @@ def _checked_args(args: Sequence[ArrayLike], count: int) -> tuple[np.ndarray, ..
 def _solve_stack(stack: _Stack, tol: float | None) -> StackResult:
     functions, x, (count, n) = stack.functions, stack.x0.copy(), stack.x0.shape
     if not x.size:
-        return judged(x, x.copy(), np.zeros(count), np.full(count, PASSED), tol)
+        return judged(x, x.copy(), np.zeros(count), np.full(count, Ending.PASSED), tol)
     returned, f = functions.given(x.copy(), np.arange(count))
     precision, f = precision_of(returned), f.copy()
     method = CompiledNewton(
@@ -123,7 +124,7 @@ def _solve_stack(stack: _Stack, tol: float | None) -> StackResult:
         probe_direction(n),
     )
     method.run(DenseNewton.max_iter)
-    hard = np.flatnonzero((method.endings != PASSED) & np.isfinite(stack.x0).all(axis=1)).tolist()
+    hard = np.flatnonzero((method.endings != Ending.PASSED) & np.isfinite(stack.x0).all(axis=1)).tolist()
     result = judged(x, f, method.residuals, method.endings, tol)
 
     def solve_item(item: int, ask: Ask) -> Result:

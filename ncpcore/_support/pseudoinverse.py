@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ncpcore._native.matrix import equilibrate
 from ncpcore._support.types import Array
 
 # Of an equilibrated matrix: singular values below this share of the largest are zero, by the data's type.
@@ -10,12 +11,12 @@ NEGLIGIBLE = {np.dtype(np.float64): 1e-11, np.dtype(np.float32): 3e-7}
 
 def _equilibration(matrices: Array) -> tuple[Array, Array]:
     """Factors for the rows and the columns of a stack, by two passes of Ruiz's method."""
-    sizes, rows, columns = np.abs(matrices), np.ones(matrices.shape[:-1]), np.ones(matrices.shape[:-1])
-    for _ in range(2):
-        by_row, by_column = (np.where((own := sizes.max(axis=axis)) > 0, own, 1) ** -0.5 for axis in (-1, -2))
-        sizes *= by_row[..., None]
-        sizes *= by_column[..., None, :]
-        rows, columns = rows * by_row, columns * by_column
+    rows, columns, heads = (
+        np.ones(matrices.shape[:-1]),
+        np.ones(matrices.shape[:-1]),
+        np.arange(matrices.shape[-1], dtype=np.int32),
+    )
+    equilibrate(np.ascontiguousarray(matrices, np.float64), heads, 2, 1, rows, columns)
     return rows, columns
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ncpcore._native.marching import one_option
+from ncpcore._native.marching import Outcome, one_option
 from ncpcore._support import validate
 from ncpcore._support.types import Array
 from ncpcore.american._arguments import is_one_plain_option, is_plain_market, make_book
@@ -16,16 +16,15 @@ from ncpcore.american._models import Curve, Dividend
 from ncpcore.american._pricing import chunks_by_market
 from ncpcore.american._screen import with_gaps
 
-# For each Outcome in implied.hpp.
-REASONS = (
-    "",
-    "the price is below {:.6g}, the value at zero volatility",
-    "the price has no time value, so any small volatility gives it",
-    "the option has expired, so its price does not depend on the volatility",
-    "the price is above {:.6g}, the value at a volatility of 1000%",
-    "the price is missing",
-    "the price is infinite",
-)
+REASONS: dict[int, str] = {
+    Outcome.FOUND: "",
+    Outcome.TOO_LOW: "the price is below {:.6g}, the value at zero volatility",
+    Outcome.NO_TIME_VALUE: "the price has no time value, so any small volatility gives it",
+    Outcome.EXPIRED: "the option has expired, so its price does not depend on the volatility",
+    Outcome.TOO_HIGH: "the price is above {:.6g}, the value at a volatility of 1000%",
+    Outcome.MISSING: "the price is missing",
+    Outcome.INFINITE: "the price is infinite",
+}
 
 
 class ImpliedVol(np.ndarray):
@@ -59,7 +58,7 @@ def _with_reasons(vols: Array, reasons: Any) -> ImpliedVol:
 
 
 def invert_book(book: Book, prices: Array, tol: float | None) -> Array:
-    """Rows for the volatility, the index in REASONS, and the price that set a limit."""
+    """Rows for the volatility, the Outcome, and the price that set a limit."""
     table = np.empty((3, len(book)))
     for rows, own in chunks_by_market(book):
         table[:, rows] = compile_terms(own, tol).invert(prices[rows]).reshape(3, -1)

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ncpcore._native.marching import CompiledBook
+from ncpcore._native.marching import CompiledBook, Greek
 from ncpcore._support.executors import outcomes, with_progress
 from ncpcore._support.types import Array, Indices
 from ncpcore.american import _splitting
 from ncpcore.american._book import Book
 from ncpcore.american._compiled import compile_parts, compile_terms, tabulate
-from ncpcore.american._refinement import ERROR, PRICE, Greek
+from ncpcore.american._refinement import ERROR, PRICE
 
 # An error above this share of the spot and the strike draws a warning.
 DOUBTFUL = 1e-3

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ncpcore._native.marching import CompiledBook, one_option
+from ncpcore._native.marching import CompiledBook, Greek, one_option
 from ncpcore._support import validate
 from ncpcore._support.executors import check_executor
 from ncpcore._support.types import Array
@@ -16,7 +16,7 @@ from ncpcore.american._book import Book
 from ncpcore.american._contracts import Barrier
 from ncpcore.american._models import Curve, Dividend, Model
 from ncpcore.american._pricing import DOUBTFUL, differentiate_book, price_book, price_ladders, warn_of_error
-from ncpcore.american._refinement import ERROR, PRICE, Greek
+from ncpcore.american._refinement import ERROR, PRICE
 from ncpcore.american._screen import STRICT
 from ncpcore.american._surface import Boundary, Surface, boundary, surface
 

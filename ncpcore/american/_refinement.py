@@ -1,6 +1,5 @@
 """Tables of results, and Richardson extrapolation of them until each option's error estimate is small."""
 
-import enum
 from collections.abc import Callable
 
 import numpy as np
@@ -15,13 +14,6 @@ PRICE, DELTA, GAMMA, THETA, ERROR = range(5)
 LAST_CHANGE, EARLIER_CHANGE, CORRECTION, BOUNDARY_NOISE = 1.5, 0.15, 0.8, 2.8e-4
 # Of the last two, where the errors are smooth and two changes confirm each other.
 SMOOTH_SHARE = 0.1
-
-
-class Greek(enum.IntEnum):
-    """As in greeks.hpp."""
-
-    VEGA_AND_RHO = 0
-    VANNA_AND_VOLGA = 1
 
 
 def extrapolate(

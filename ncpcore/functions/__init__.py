@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ncpcore import _sets
-from ncpcore._kernels import CompiledFunction
+from ncpcore._kernels import CompiledFunction, Family
 from ncpcore._sets.cone import Cone
 from ncpcore._support import validate
 from ncpcore._support.types import Array
@@ -47,7 +47,7 @@ class FischerBurmeister(KernelFunction):
     p: float = 2.0
     theta: float = 1.0
     alpha: float = 0.0
-    _family = 0
+    _family = Family.FISCHER_BURMEISTER
 
     def __post_init__(self) -> None:
         validate.fields(self, p="(1, inf)", theta="(0, 1]", alpha="[0, inf)")
@@ -84,7 +84,7 @@ class _Penalized(KernelFunction):
 class Phi1(_Penalized):
     """phi = a + b - ||(a, b)||_p + alpha a+ b+."""
 
-    _family = 1
+    _family = Family.PHI_1
 
 
 class Phi2(_Penalized):
@@ -94,19 +94,19 @@ class Phi2(_Penalized):
     `solve` never takes such a point for a solution.
     """
 
-    _family = 2
+    _family = Family.PHI_2
 
 
 class Phi3(_Penalized):
     """phi = sqrt(phi_p^2 + alpha (a+ b+)^2)."""
 
-    _family = 3
+    _family = Family.PHI_3
 
 
 class Phi4(_Penalized):
     """phi = sqrt(phi_p^2 + alpha (ab)+^2)."""
 
-    _family = 4
+    _family = Family.PHI_4
 
 
 @dataclass(frozen=True)
@@ -116,7 +116,7 @@ class Regularized(KernelFunction):
     p: float = 5.0
     theta: float = 0.5
     mu: float = 0.0
-    _family = 5
+    _family = Family.REGULARIZED
 
     def __post_init__(self) -> None:
         validate.fields(self, p="(1, inf)", theta="[0, 1]", mu="[0, inf)")
@@ -131,7 +131,7 @@ class SmoothedPenalized(KernelFunction):
 
     alpha: float = 0.01
     epsilon: float = 0.0
-    _family = 6
+    _family = Family.SMOOTHED
 
     def __post_init__(self) -> None:
         validate.fields(self, alpha="[0, inf)", epsilon="[0, inf)")
@@ -148,7 +148,7 @@ class SmoothedPenalized(KernelFunction):
 class Minimum(KernelFunction):
     """phi = min(a, b), the natural residual."""
 
-    _family = 7
+    _family = Family.MINIMUM
 
     def smoothed(self, epsilon: float) -> NCPFunction:
         return super().smoothed(epsilon) if self._is_replaced else _SmoothedMinimum(epsilon)
@@ -175,7 +175,7 @@ class ImplicitLagrangian(KernelFunction):
     """psi = ab + ((a - alpha b)+^2 - a^2 + (b - alpha a)+^2 - b^2) / (2 alpha); phi = sqrt(2 psi)."""
 
     alpha: float = 15.0
-    _family = 8
+    _family = Family.IMPLICIT_LAGRANGIAN
 
     def __post_init__(self) -> None:
         validate.fields(self, alpha="(1, inf)")

@@ -13,8 +13,6 @@ from ncpcore._support import validate
 from ncpcore._support.subclasses import is_foreign
 from ncpcore._support.types import Array
 
-# These follow Quantity in kernels.hpp.
-PHI, PSI = 0, 1
 # Of a central difference, as a share of the larger argument.
 STEP = 1e-6
 
@@ -94,7 +92,7 @@ class NCPFunction:
         return CompiledFunction.own(self._root_of_merit)
 
     def _equation(self, a: Array, b: Array) -> tuple[Array, Array, Array]:
-        """What Newton's method drives to zero, as in `box`; and its slopes."""
+        """What Newton's method drives to zero, as in `box`; and its gradient."""
         da, db = np.empty(a.size), np.empty(a.size)
         return self._compiled.box_equation(a, b, np.zeros(a.size), np.full(a.size, np.inf), da, db)[0], da, db
 
@@ -106,21 +104,21 @@ class NCPFunction:
         return not self._has_own("psi")
 
     @np.errstate(all="ignore")
-    def _root_of_merit(self, a: Array, b: Array, with_slopes: bool) -> list[Array]:
-        """A root of 2 psi, and if asked its slopes."""
+    def _root_of_merit(self, a: Array, b: Array, with_gradient: bool) -> list[Array]:
+        """A root of 2 psi, and if asked its gradient."""
 
         def checked(name: str, *values: Any) -> list[Array]:
             return [validate.as_vector(f"{type(self).__name__}.{name}", own, a.size) for own in values]
 
         (phi,) = checked("phi", self.phi(a.copy(), b.copy()))
-        slopes = checked("phi_gradient", *self.phi_gradient(a.copy(), b.copy())) if with_slopes else []
+        gradient = checked("phi_gradient", *self.phi_gradient(a.copy(), b.copy())) if with_gradient else []
         if self._has_plain_merit():
-            return [phi, *slopes]
+            return [phi, *gradient]
         root = np.copysign(np.sqrt(2 * checked("psi", self.psi(a.copy(), b.copy()))[0]), phi)
-        of_psi = checked("psi_gradient", *self.psi_gradient(a, b)) if with_slopes else []
+        of_psi = checked("psi_gradient", *self.psi_gradient(a, b)) if with_gradient else []
         return [
             root,
-            *(np.where(root == 0, flat, own / root) for flat, own in zip(slopes, of_psi, strict=True)),
+            *(np.where(root == 0, flat, own / root) for flat, own in zip(gradient, of_psi, strict=True)),
         ]
 
     def __repr__(self) -> str:

@@ -9,12 +9,11 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ncpcore._kernels import CompiledFunction
+from ncpcore._kernels import ROOT_TERM_COUNT, CompiledFunction, Family, Quantity
 from ncpcore._support.subclasses import is_foreign
 from ncpcore._support.types import Array
-from ncpcore.functions._base import PHI, PSI, NCPFunction, as_pair
+from ncpcore.functions._base import NCPFunction, as_pair
 
-_ROOT_TERMS = 20  # follows kernels.hpp
 _FORMULAS = "phi", "phi_gradient", "psi", "psi_gradient"
 
 
@@ -23,26 +22,26 @@ def _root_polynomial(p: float) -> Array:
     """((1 + u)^(1/p) - 1) / u on [0, 1], in powers of 2u - 1, to rounding."""
     # Newton's interpolation at Chebyshev's nodes, in enough digits to outlast its cancellation.
     with decimal.localcontext(decimal.Context(prec=45, traps=[])):
-        nodes = [Decimal(math.cos(math.pi * (k + 0.5) / _ROOT_TERMS)) for k in range(_ROOT_TERMS)]
+        nodes = [Decimal(math.cos(math.pi * (k + 0.5) / ROOT_TERM_COUNT)) for k in range(ROOT_TERM_COUNT)]
         terms = [(((1 + u).ln() / Decimal(float(p))).exp() - 1) / u for u in ((t + 1) / 2 for t in nodes)]
-        for order in range(1, _ROOT_TERMS):
-            for k in reversed(range(order, _ROOT_TERMS)):
+        for order in range(1, ROOT_TERM_COUNT):
+            for k in reversed(range(order, ROOT_TERM_COUNT)):
                 terms[k] = (terms[k] - terms[k - 1]) / (nodes[k] - nodes[k - order])
-        for order in reversed(range(_ROOT_TERMS - 1)):
-            for k in range(order, _ROOT_TERMS - 1):
+        for order in reversed(range(ROOT_TERM_COUNT - 1)):
+            for k in range(order, ROOT_TERM_COUNT - 1):
                 terms[k] -= nodes[order] * terms[k + 1]
     return np.array(terms, dtype=np.float64)
 
 
 @lru_cache(maxsize=256)
 def kernel_for(
-    family: int, p: float = 2.0, theta: float = 1.0, alpha: float = 0.0, mu: float = 0.0
+    family: Family, p: float = 2.0, theta: float = 1.0, alpha: float = 0.0, mu: float = 0.0
 ) -> CompiledFunction:
     return CompiledFunction(family, p, theta, alpha, mu, _root_polynomial(p))
 
 
 class KernelFunction(NCPFunction):
-    _family: ClassVar[int]  # follows Family in kernels.hpp
+    _family: ClassVar[Family]
     _is_replaced: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
@@ -72,15 +71,15 @@ class KernelFunction(NCPFunction):
         return da[()], db[()]
 
     def phi(self, a: ArrayLike, b: ArrayLike) -> Array:
-        return self._value(PHI, a, b)
+        return self._value(Quantity.PHI, a, b)
 
     def phi_gradient(self, a: ArrayLike, b: ArrayLike) -> tuple[Array, Array]:
         """The partial derivatives in a and in b; at a kink, an element of the generalized gradient."""
         is_stale = self._has_own("phi") and not self._has_own("phi_gradient")
-        return super().phi_gradient(a, b) if is_stale else self._gradient(PHI, a, b)
+        return super().phi_gradient(a, b) if is_stale else self._gradient(Quantity.PHI, a, b)
 
     def psi(self, a: ArrayLike, b: ArrayLike) -> Array:
-        return super().psi(a, b) if self._is_replaced else self._value(PSI, a, b)
+        return super().psi(a, b) if self._is_replaced else self._value(Quantity.PSI, a, b)
 
     def psi_gradient(self, a: ArrayLike, b: ArrayLike) -> tuple[Array, Array]:
-        return super().psi_gradient(a, b) if self._is_replaced else self._gradient(PSI, a, b)
+        return super().psi_gradient(a, b) if self._is_replaced else self._gradient(Quantity.PSI, a, b)

@@ -34,28 +34,12 @@ def _near_null_vector(matrix: Sparse, diagonal: Array) -> Array:
     return smoothed if _imbalance(matrix @ smoothed, diagonal * smoothed) < min(scores) else vector
 
 
-def _symmetrizer(matrix: Sparse, transposed: Sparse, diagonal: Array) -> Array | None:
-    """Row factors that make the matrix symmetric, found along a spanning tree."""
-    from scipy.sparse.csgraph import breadth_first_order
-
-    if not matrices.same_pattern(matrix, transposed):
+def _positive_symmetrizer(matrix: Sparse, diagonal: Array) -> Array | None:
+    factors = CompiledMatrix(matrix).symmetrizer()
+    if factors is None or factors.min() <= 0:
         return None
-    coupled = matrices.with_entries(matrix, (matrix.data * transposed.data > 0).astype(np.float64)).copy()
-    coupled.eliminate_zeros()
-    parent = breadth_first_order(coupled, int(np.argmax(np.diff(coupled.indptr))))[1]
-    children = np.flatnonzero(parent >= 0)
-    if children.size == 0:
-        return None
-    factors = np.ones(parent.size)
-    factors[children] = transposed[children, parent[children]] / matrix[children, parent[children]]
-    parent = np.where(parent >= 0, parent, np.arange(parent.size))
-    while not np.array_equal(parent[parent], parent):  # doubles the length of the paths multiplied out
-        factors, parent = factors * factors[parent], parent[parent]
     # Convection can be symmetrised too, but by factors far wider than any that were applied.
-    if not np.ptp(np.log(factors)) <= 3 * np.ptp(np.log(diagonal)) + 3:
-        return None
-    symmetric = CompiledMatrix(matrices.scaled(matrix, factors, np.ones(parent.size))).is_symmetric()
-    return factors if symmetric else None
+    return factors if np.ptp(np.log(factors)) <= 3 * np.ptp(np.log(diagonal)) + 3 else None
 
 
 def balance(matrix: Sparse, diagonal: Array, symmetric: bool) -> tuple[Array | None, Array | None, bool]:
@@ -68,9 +52,9 @@ def balance(matrix: Sparse, diagonal: Array, symmetric: bool) -> tuple[Array | N
     if symmetric:
         columns = _near_null_vector(matrix, diagonal)
         return columns, columns, True
-    transposed = matrices.canonical(matrix.T)
-    factors = _symmetrizer(matrix, transposed, diagonal)
+    factors = _positive_symmetrizer(matrix, diagonal)
     if factors is None:
+        transposed = matrices.canonical(matrix.T)
         return _near_null_vector(transposed, diagonal), _near_null_vector(matrix, diagonal), False
     columns = _near_null_vector(matrices.scaled(matrix, factors, ones), factors * diagonal)
     return factors * columns, columns, True

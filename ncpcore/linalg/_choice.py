@@ -9,13 +9,13 @@ import numpy as np
 from ncpcore._support import matrices, validate
 from ncpcore._support.types import Array, Matrix, Sparse
 from ncpcore.linalg._direct import BandedLU, DenseLU, SparseLU, bandwidths
-from ncpcore.linalg._frontal import Multifrontal
 from ncpcore.linalg._interface import LinearSolveError, LinearSolver, Solve
 from ncpcore.linalg._krylov import Krylov
+from ncpcore.linalg._supernodal import Supernodal
 
 # Band storage is used up to this multiple of the entries.
 BAND_WASTE = 4
-SMALLEST_FRONTAL = 300
+SMALLEST_SUPERNODAL = 300
 # Krylov goes first where a factorisation would take more operations than this, for each entry and in all.
 OPERATIONS_PER_ENTRY = 3e4
 CHEAP_OPERATIONS = 3e9
@@ -37,7 +37,7 @@ class Automatic:
     """Tries the back ends that suit a matrix in turn. Belongs to one run or workspace."""
 
     def __init__(self) -> None:
-        self.frontal = Multifrontal()
+        self.supernodal = Supernodal()
         self.krylov_failed = False
 
     def _candidates(self, matrix: Matrix) -> list[LinearSolver]:
@@ -48,10 +48,10 @@ class Automatic:
         n = matrix.shape[0]
         if sum(bandwidths(matrix)) * n <= BAND_WASTE * matrix.nnz:
             return [BandedLU()]
-        if n < SMALLEST_FRONTAL:
+        if n < SMALLEST_SUPERNODAL:
             return [SparseLU()]
-        operations = self.frontal._planner.plan(matrix).operations
-        direct: list[LinearSolver] = [self.frontal] if operations < math.inf else []
+        operations = self.supernodal._planner.plan(matrix).operations
+        direct: list[LinearSolver] = [self.supernodal] if operations < math.inf else []
         is_cheap = is_cheap_to_factor(operations, matrix.nnz)
         if direct and (is_cheap or self.krylov_failed):
             return direct
@@ -67,7 +67,7 @@ class Automatic:
         width = sum(bandwidths(matrix))
         if width * n <= BAND_WASTE * matrix.nnz:
             return float(n * width**2)
-        return self.frontal._planner.plan(matrix).operations
+        return self.supernodal._planner.plan(matrix).operations
 
     def factor(self, matrix: Matrix) -> Solve:
         candidates = self._candidates(matrix)
@@ -93,7 +93,8 @@ _NAMED: dict[str, Callable[[], LinearSolver]] = {
     "dense": DenseLU,
     "banded": BandedLU,
     "splu": SparseLU,
-    "multifrontal": Multifrontal,
+    "supernodal": Supernodal,
+    "multifrontal": Supernodal,  # its former name
     "krylov": Krylov,
     "cg": lambda: Krylov("cg"),
     "gmres": lambda: Krylov("gmres"),
@@ -113,10 +114,11 @@ class SolverShelf:
 
     def __init__(self) -> None:
         self.automatic = Automatic()
-        self.planner = self.automatic.frontal._planner
+        self.planner = self.automatic.supernodal._planner
         self._named: dict[str, LinearSolver] = {
             "auto": self.automatic,
-            "multifrontal": self.automatic.frontal,
+            "supernodal": self.automatic.supernodal,
+            "multifrontal": self.automatic.supernodal,
         }
 
     def get(self, chosen: str | LinearSolver | None) -> LinearSolver:

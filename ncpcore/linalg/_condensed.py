@@ -4,9 +4,9 @@ import numpy as np
 
 from ncpcore._support import matrices
 from ncpcore._support.types import Array, Indices, Sparse
-from ncpcore.linalg._frontal import Factors
 from ncpcore.linalg._interface import LinearSolveError
 from ncpcore.linalg._plan import Plan
+from ncpcore.linalg._supernodal import Factors
 
 # Beyond this, iterating on the whole matrix is the better bet.
 MOST_OPERATIONS_PER_ENTRY = 2e5

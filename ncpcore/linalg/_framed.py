@@ -55,7 +55,7 @@ class _Delegate:
 def _affordable_plan(
     pattern: Sparse, matrix: Sparse, shelf: SolverShelf, chosen: str | LinearSolver, allowance: float = 1
 ) -> Plan | None:
-    if not (isinstance(chosen, str) and chosen in ("auto", "multifrontal")):
+    if not (isinstance(chosen, str) and chosen in ("auto", "supernodal", "multifrontal")):
         return None
     plan = shelf.planner.plan(pattern)
     is_insisted_on = chosen != "auto" and plan.operations < math.inf

@@ -14,12 +14,15 @@ from ncpcore._support.types import Array, Matrix
 from ncpcore.linalg._direct import LONG_SPARSE, require_entries, superlu_input
 from ncpcore.linalg._interface import LinearSolveError, Solve
 from ncpcore.linalg._multigrid import Hierarchy
+from ncpcore.linalg._symmetric import acts_symmetrically
 
 Action = Callable[[Array], Array]
 
 # An unconverged answer is still a descent direction if it cut the residual by this factor.
 USEFUL_REDUCTION = 0.1
 GMRES_NUMBERS = 2e7
+# An operator's products may be differences of F, and so no more exact than this.
+DIFFERENCES_NOISE = 1e-6
 
 
 def _multigrid(matrix: Matrix) -> Action:
@@ -66,13 +69,11 @@ _PRECONDITIONERS = {
 
 
 def _is_symmetric(matrix: Matrix) -> bool:
-    if not matrices.is_operator(matrix):
-        return CompiledMatrix(
-            np.ascontiguousarray(matrix) if isinstance(matrix, np.ndarray) else matrix
-        ).is_symmetric()
-    u, v = np.random.default_rng(0).standard_normal((2, matrix.shape[0]))
-    image = matrix @ v
-    return bool(abs(u @ image - v @ (matrix @ u)) <= 1e-6 * np.linalg.norm(image))
+    if matrices.is_operator(matrix):
+        return acts_symmetrically(matrix, DIFFERENCES_NOISE)
+    return CompiledMatrix(
+        np.ascontiguousarray(matrix) if isinstance(matrix, np.ndarray) else matrix
+    ).is_symmetric()
 
 
 @dataclass(frozen=True)

@@ -29,8 +29,10 @@ _NONE = np.empty(0, np.int32)
 
 def _cheapest_order(graph: CompiledGraph, n: int, held_back: Indices, repeats: int) -> CompiledElimination:
     """No ordering suits all, so a dearer one is tried only where it could pay."""
-    hubs = graph.hubs()
-    last = np.concatenate([hubs[~np.isin(hubs, held_back)] if held_back.size else hubs, held_back])
+    dense_rows = graph.dense_rows()
+    last = np.concatenate(
+        [dense_rows[~np.isin(dense_rows, held_back)] if held_back.size else dense_rows, held_back]
+    )
     kept = np.delete(np.arange(n, dtype=np.int32), last) if last.size else _NONE
     inner = graph.restricted(kept) if last.size else graph
 

@@ -3,23 +3,20 @@
 import numpy as np
 
 from ncpcore._native.energy import CompiledMinimiser, CompiledNodes
-from ncpcore._native.matrix import CompiledMatrix
+from ncpcore._native.matrix import SYMMETRY_TOLERANCE, CompiledMatrix
 from ncpcore._support import matrices
 from ncpcore._support.lazy import lazy
 from ncpcore._support.types import Array, Matrix, Sparse
 from ncpcore.linalg._balance import component_scales
 
-# Of a row's terms. Assembly leaves rounding where entries should vanish, and not the same on both sides.
-ASYMMETRY = 1e-10
 
-
-def acts_symmetrically(matrix: Matrix) -> bool:
+def acts_symmetrically(matrix: Matrix, tolerance: float = SYMMETRY_TOLERANCE) -> bool:
     """By random products. An operator need not have a transpose."""
     u, v = np.random.default_rng(0).uniform(-1, 1, (2, matrix.shape[0]))
     image = matrix @ v
     if matrices.is_operator(matrix):
-        return bool(abs(u @ image - v @ (matrix @ u)) <= ASYMMETRY * np.linalg.norm(image))
-    return bool(np.all(np.abs(image - v @ matrix) <= ASYMMETRY * CompiledMatrix(matrix).absolute_product(v)))
+        return bool(abs(u @ image - v @ (matrix @ u)) <= tolerance * np.linalg.norm(image))
+    return bool(np.all(np.abs(image - v @ matrix) <= tolerance * CompiledMatrix(matrix).absolute_product(v)))
 
 
 class Symmetric:

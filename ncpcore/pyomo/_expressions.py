@@ -9,15 +9,14 @@ import pyomo.core.expr as expr
 from pyomo.common.numeric_types import native_types
 from pyomo.core.expr import numeric_expr
 
-from ncpcore._algebra.model import Operation
-from ncpcore._native.algebra import Graph
+from ncpcore._native.algebra import Graph, Operation
 from ncpcore._support.deadline import check_time
 
 _OPERATIONS = (
     (numeric_expr.ProductExpression, Operation.TIMES),
     (numeric_expr.DivisionExpression, Operation.DIVIDE),
     (numeric_expr.PowExpression, Operation.POWER),
-    (numeric_expr.Expr_ifExpression, Operation.IF),
+    (numeric_expr.Expr_ifExpression, Operation.IF_ELSE),
     (numeric_expr.MinExpression, Operation.MIN),
     (numeric_expr.MaxExpression, Operation.MAX),
     (numeric_expr.SumExpression, Operation.LINEAR),

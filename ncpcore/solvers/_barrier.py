@@ -14,7 +14,7 @@ from ncpcore._run.state import Run
 from ncpcore._support.deadline import check_time
 from ncpcore._support.types import Array, Sparse
 from ncpcore.linalg import LinearSolveError
-from ncpcore.linalg._frontal import Factors
+from ncpcore.linalg._supernodal import Factors
 from ncpcore.solvers._base import Solver
 from ncpcore.solvers._normal_map import Finisher
 from ncpcore.solvers._parts.curvature import Conditions

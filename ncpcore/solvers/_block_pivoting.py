@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ncpcore._native.matrix import CompiledMatrix
-from ncpcore._native.pivoting import CompiledBlockPivoting
+from ncpcore._native.pivoting import CompiledBlockPivoting, PivotEnd
 from ncpcore._run.endings import Stall
 from ncpcore._run.state import Run
 from ncpcore.solvers._base import Solver
-from ncpcore.solvers._parts.pivoting import PIVOTING, check_fits_densely, pivot_batch
+from ncpcore.solvers._parts.pivoting import check_fits_densely, pivot_batch
 
 
 @dataclass(frozen=True)
@@ -30,8 +30,8 @@ class BlockPivoting(Solver):
         matrix = problem._compiled if type(problem.M) is np.ndarray else CompiledMatrix(problem.M.toarray())
         assert matrix is not None
         method = CompiledBlockPivoting(matrix, problem.q, run.region.lower, run.region.upper, run.x0)
-        end = PIVOTING
-        while end == PIVOTING:
+        end = PivotEnd.PIVOTING
+        while end == PivotEnd.PIVOTING:
             end, pivots, x = pivot_batch(run, method.advance, run.n**3)
             run.accept(x, run.evaluate(x), steps=pivots)
         raise Stall("block pivoting did not settle")

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ncpcore._native.matrix import CompiledMatrix
-from ncpcore._native.pivoting import CompiledBlockPivoting
+from ncpcore._native.pivoting import CompiledBlockPivoting, PivotEnd
 from ncpcore._run.state import Run
 from ncpcore._support.deadline import check_time
 from ncpcore._support.types import Indices
@@ -17,7 +17,7 @@ from ncpcore.linalg._condensed import Condensed
 from ncpcore.problems import LCP
 from ncpcore.solvers._base import Solver
 from ncpcore.solvers._parts.diagnosis import Diagnosis
-from ncpcore.solvers._parts.pivoting import LARGEST_SPARSE, PIVOTING
+from ncpcore.solvers._parts.pivoting import LARGEST_SPARSE
 
 # Block pivoting that has not settled by now is cycling.
 MOST_PIVOTS = 200
@@ -59,7 +59,7 @@ def _condense(run: Run, problem: LCP, bounded: Indices) -> None:
         for _ in range(MOST_PIVOTS):
             check_time()
             end, _, contact = method.advance(1)
-            if end != PIVOTING:
+            if end != PivotEnd.PIVOTING:
                 break
         load = np.zeros(problem.n)
         load[bounded] = sprung @ (contact - x[bounded]) + carried

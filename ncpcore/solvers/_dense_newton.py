@@ -7,11 +7,12 @@ from numpy.typing import ArrayLike
 
 from ncpcore import _sets
 from ncpcore._native.dense_newton import CompiledNewton
+from ncpcore._native.small import Ending
 from ncpcore._run.endings import Stall
 from ncpcore._run.maps import FunctionMap, LinearMap, Map
 from ncpcore._run.state import Run
 from ncpcore._run.verdict.judge import Verdict
-from ncpcore._run.verdict.usual import NEAR, PASSED, probe_direction, usual_test, usual_tolerances
+from ncpcore._run.verdict.usual import probe_direction, usual_test, usual_tolerances
 from ncpcore._support import matrices
 from ncpcore._support.types import Array
 from ncpcore.solvers._base import Solver
@@ -79,12 +80,12 @@ class DenseNewton(Solver):
         if run.nit == first_nit and not is_moved:
             x, f = run.x0, run.f0
         run.latest, run.latest_residual = (x, f), float(method.residuals[0])
-        if (ending := method.endings[0]) == PASSED:
+        if (ending := method.endings[0]) == Ending.PASSED:
             test = usual_test(run.judge.tol)
             return run.offer(Verdict(x, f, run.latest_residual, float(method.excesses[0]), test=test))
         if has_stepped:
             run.offer(Verdict(*(best := method.best_point()), view.residual(*best)))
-        if ending != NEAR or not run.reconsider(x, f).test:
+        if ending != Ending.NEAR or not run.reconsider(x, f).test:
             run.check_budget()
             raise Stall(
                 "its steps found no decrease, as at a local minimum of the merit or at rounding level"

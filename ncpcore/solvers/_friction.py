@@ -109,7 +109,7 @@ class _Rounds:
 
     def _take_sparse_step(self) -> bool:
         entries, right = self.method.system()
-        solver = self.run.memory.linear_solvers.automatic.frontal
+        solver = self.run.memory.linear_solvers.automatic.supernodal
         try:
             return self.method.take_step(
                 solver.factor(matrices.with_entries(self.view.matrix, entries))(right, 1e-6)

@@ -10,11 +10,10 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from ncpcore._native.cones import CompiledCones
+from ncpcore._native.cones import CompiledCones, ConeKind
 from ncpcore._run.lifted import LiftedMap
 from ncpcore._run.state import Run
 from ncpcore._sets import Cones
-from ncpcore._sets.cone import FREE, NONNEGATIVE
 from ncpcore._support import validate
 from ncpcore.functions import ImplicitLagrangian, NCPFunction
 from ncpcore.line_search import LineSearch, Nonmonotone
@@ -79,7 +78,7 @@ class ImplicitLagrangianDescent(PaperSolver):
         if isinstance(region, Cones):
             cones = region.compiled
         elif not region.is_orthant:
-            kinds = np.where(region.lower == 0, NONNEGATIVE, FREE).astype(np.int32)
+            kinds = np.where(region.lower == 0, ConeKind.NONNEGATIVE, ConeKind.FREE).astype(np.int32)
             cones = CompiledCones(kinds, np.arange(region.n + 1, dtype=np.int32))
         settings = {
             "smallest_step": 1e-8,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ncpcore._native.matrix import CompiledMatrix
-from ncpcore._native.pivoting import CompiledLemke
+from ncpcore._native.pivoting import CompiledLemke, PivotEnd
 from ncpcore._run.endings import Stall
 from ncpcore._run.state import Run
 from ncpcore._support import validate
@@ -13,7 +13,7 @@ from ncpcore._support.types import Array, Indices
 from ncpcore.solvers._base import Solver
 from ncpcore.solvers._normal_map import active_set_steps
 from ncpcore.solvers._parts.infeasible import stop_if_infeasible
-from ncpcore.solvers._parts.pivoting import BREAKDOWN, PIVOTING, RAY, check_fits_densely, pivot_batch
+from ncpcore.solvers._parts.pivoting import check_fits_densely, pivot_batch
 from ncpcore.solvers._parts.scaling import KINDS
 from ncpcore.solvers._parts.views import Scaled, scaled_view
 
@@ -57,7 +57,7 @@ def _first_tableau(run: Run, model: Scaled, covering: Array) -> tuple[CompiledLe
     q, lower, upper = f0 - matrix @ model.x0, model.region.lower, model.region.upper
     method = CompiledLemke(CompiledMatrix(matrix), q, lower, upper, covering)
     is_free = np.isinf(lower) & np.isinf(upper)
-    if not is_free.any() or method.advance(0)[0] != BREAKDOWN:
+    if not is_free.any() or method.advance(0)[0] != PivotEnd.BREAKDOWN:
         return method, np.empty(0, np.intp)
     # The equations' own block is singular: write each free unknown as a difference of two positive ones.
     split = np.flatnonzero(is_free)
@@ -80,12 +80,14 @@ def _lemke(run: Run, model: Scaled) -> None:
     def shown(parts: Array) -> Array:
         return model.outward(joined(parts))
 
-    end = PIVOTING
-    while end == PIVOTING:
+    end = PivotEnd.PIVOTING
+    while end == PivotEnd.PIVOTING:
         end, pivots, parts = pivot_batch(run, method.advance, max(n * n, 1), shown)
         x = joined(parts)
         f = model.evaluate(x)
         run.accept(*model.outer_point(x, f), steps=pivots)
-    if end != RAY:
+    if end != PivotEnd.RAY:
         active_set_steps(model, x - f, 3)  # removes the rounding that the tableau has gathered
-    raise Stall("Lemke's method ended on a ray" if end == RAY else "Lemke's method did not reach a solution")
+    raise Stall(
+        "Lemke's method ended on a ray" if end == PivotEnd.RAY else "Lemke's method did not reach a solution"
+    )

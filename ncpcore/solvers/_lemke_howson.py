@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 
+from ncpcore._native.pivoting import PivotEnd
 from ncpcore._run.endings import Stall
 from ncpcore._run.state import Run
 from ncpcore.solvers._base import Solver, UnsupportedProblem
-from ncpcore.solvers._parts.pivoting import PIVOTING, game_of, pivot_batch
+from ncpcore.solvers._parts.pivoting import game_of, pivot_batch
 
 
 @dataclass(frozen=True)
@@ -33,9 +34,9 @@ class LemkeHowson(Solver):
             )
 
     def solve(self, run: Run) -> None:
-        method, end = game_of(self._require_explicit_lcp(run)), PIVOTING
+        method, end = game_of(self._require_explicit_lcp(run)), PivotEnd.PIVOTING
         assert method is not None
-        while end == PIVOTING:
+        while end == PivotEnd.PIVOTING:
             end, pivots, x = pivot_batch(run, method.advance, run.n**2 // 8 + 1)
             run.accept(x, run.evaluate(x), steps=pivots)
         raise Stall("the pivots of Lemke and Howson's method lost their accuracy")

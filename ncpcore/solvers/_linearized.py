@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ncpcore._native.matrix import CompiledMatrix
-from ncpcore._native.pivoting import CompiledBlockPivoting, CompiledLemke
+from ncpcore._native.pivoting import CompiledBlockPivoting, CompiledLemke, PivotEnd
 from ncpcore._run.endings import Finished, Stall
 from ncpcore._run.maps import LinearMap
 from ncpcore._run.state import Model, Run
@@ -25,7 +25,7 @@ from ncpcore.problems import LCP
 from ncpcore.solvers._base import Solver, check_exact_function
 from ncpcore.solvers._parts.interior import interior_point
 from ncpcore.solvers._parts.iteration import Direction, Point, Progress, iterates
-from ncpcore.solvers._parts.pivoting import COMPLEMENTARY, MOST_BLOCK_PIVOTS
+from ncpcore.solvers._parts.pivoting import MOST_BLOCK_PIVOTS
 from ncpcore.solvers._parts.views import Scaled, with_rescaling
 
 # Shifts of the Jacobian, as multiples of the residual. The first keeps x from drifting along a line of
@@ -106,6 +106,6 @@ class Linearized:
 def _pivoted_step(matrix: Array, f: Array, lower: Array, upper: Array) -> Array | None:
     data, n = (CompiledMatrix(matrix), f, lower, upper), f.size
     end, _, d = CompiledBlockPivoting(*data, np.zeros(n)).advance(MOST_BLOCK_PIVOTS)
-    if end != COMPLEMENTARY:
+    if end != PivotEnd.COMPLEMENTARY:
         end, _, d = CompiledLemke(*data, np.ones(n)).advance(20 * n)
-    return d if end == COMPLEMENTARY else None
+    return d if end == PivotEnd.COMPLEMENTARY else None

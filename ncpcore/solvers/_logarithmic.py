@@ -68,8 +68,8 @@ class LogarithmicNewton(Solver):
         if matrices.is_operator(jacobian := run.jacobian(x, f)):
             raise Stall("this method needs the Jacobian's entries")
         sizes = np.where(x == 0, 1, np.abs(x))
-        slopes = sp.csr_array(jacobian) @ sp.diags_array(sizes)
-        terms = abs(slopes).sum(axis=1)
+        relative = sp.csr_array(jacobian) @ sp.diags_array(sizes)
+        terms = abs(relative).sum(axis=1)
         weights = 1 / np.where(terms > 0, terms, 1)
         lower, upper = run.region.lower, run.region.upper
 
@@ -78,7 +78,7 @@ class LogarithmicNewton(Solver):
 
         own = residual(x, f)
         is_held = own != weights * f
-        matrix = sp.diags_array(weights * ~is_held) @ slopes + sp.diags_array(is_held.astype(np.float64))
+        matrix = sp.diags_array(weights * ~is_held) @ relative + sp.diags_array(is_held.astype(np.float64))
         if not np.isfinite(matrix.data).all():
             raise Stall("the Jacobian is not finite")
         direction = run.memory.linear_solvers.automatic.factor(matrices.canonical(matrix))(-own, 1e-10)

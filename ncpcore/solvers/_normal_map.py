@@ -84,14 +84,17 @@ def _newton_step(
     model: Model, point: Point, mu: float, target: float, right: Array, shifts: tuple[float, ...]
 ) -> Iterator[Array]:
     """Steps in z that cancel `right` while mu moves to `target`."""
-    jacobian, slopes = model.jacobian(point.x, point.f), model.region.slopes(point.z[: point.x.size], mu)
-    along_z = slopes.along_z
+    jacobian, derivatives = (
+        model.jacobian(point.x, point.f),
+        model.region.derivatives(point.z[: point.x.size], mu),
+    )
+    along_z = derivatives.along_z
     reduced = along_z.apply(right) if isinstance(along_z, BlockMap) else along_z * right
     solver = model.memory.linear_solvers.get("auto")
     for shift in shifts:
         try:
-            solve = factor_newton(solver, jacobian, slopes.complement, along_z, mu**2 + shift)
-            dx = solve(slopes.along_mu * (target - mu) - reduced, 1e-7)
+            solve = factor_newton(solver, jacobian, derivatives.complement, along_z, mu**2 + shift)
+            dx = solve(derivatives.along_mu * (target - mu) - reduced, 1e-7)
         except np.linalg.LinAlgError:
             continue
         yield dx - right - jacobian @ dx - (mu**2 + shift) * dx

@@ -41,7 +41,7 @@ class SemismoothNewton(Solver):
         On second-order and PSD cones, ``FischerBurmeister()`` or ``Minimum()``.
     line_search : LineSearch, "armijo" or "nonmonotone"
     linear_solver : str or LinearSolver
-        "auto", "dense", "banded", "splu", "multifrontal", "krylov", "cg", "gmres", "bicgstab", or an
+        "auto", "dense", "banded", "splu", "supernodal", "krylov", "cg", "gmres", "bicgstab", or an
         object as in `ncpcore.linalg`.
     scaling : None, "largest", "geometric" or "plain"
         How rows and unknowns are equilibrated first; a nonlinear problem's again after real progress.
@@ -114,7 +114,7 @@ class _Newton:
 
     def directions(self, point: Point, reference: float) -> Iterator[Direction]:
         jacobian = self.model.jacobian(point.x, point.f)
-        da, db = self.region.equation_slopes(self.function, point.x, point.f)
+        da, db = self.region.equation_jacobians(self.function, point.x, point.f)
         self.first_merit = self.first_merit or point.merit or 1.0
         forcing = min(max(math.sqrt(point.merit / self.first_merit), 1e-6), 1e-3)
         for share in REGULARISATIONS:

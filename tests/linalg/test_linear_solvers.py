@@ -11,8 +11,8 @@ from ncpcore._native.factors import CompiledElimination, CompiledGraph
 from ncpcore._native.matrix import CompiledMatrix
 from ncpcore._support import matrices
 from ncpcore.linalg._condensed import Condensed
-from ncpcore.linalg._frontal import Factors
 from ncpcore.linalg._plan import Plan
+from ncpcore.linalg._supernodal import Factors
 
 
 @pytest.mark.parametrize(
@@ -21,7 +21,9 @@ from ncpcore.linalg._plan import Plan
         "dense",
         "banded",
         "splu",
+        "supernodal",
         "multifrontal",
+        nc.linalg.Multifrontal(),
         "krylov",
         "cg",
         "gmres",
@@ -37,7 +39,7 @@ def test_every_linear_solver(linear_solver):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_multifrontal_on_irregular_patterns(seed):
+def test_supernodal_on_irregular_patterns(seed):
     rng = np.random.default_rng(seed)
     n = int(rng.integers(1, 700))
     A = sp.random_array((n, n), density=min(1, rng.uniform(0, 3) / n), rng=rng).tolil()
@@ -46,7 +48,7 @@ def test_multifrontal_on_irregular_patterns(seed):
         [A - A.T + sp.eye_array(n), A + A.T + n * sp.eye_array(n), A + A.T - 0.3 * sp.eye_array(n)][seed // 4]
     )
     b = rng.normal(size=n)
-    np.testing.assert_allclose(A @ nc.linalg.Multifrontal().factor(A)(b, 1e-12), b, atol=1e-8)
+    np.testing.assert_allclose(A @ nc.linalg.Supernodal().factor(A)(b, 1e-12), b, atol=1e-8)
 
 
 def random_pattern(rng, n):
@@ -110,8 +112,8 @@ def test_a_networks_arcs_and_trees_add_only_their_own_columns_to_the_cost_of_its
 def test_a_networks_hubs_are_set_aside_before_their_scans_outweigh_its_edges():
     M = nc.gallery.market(30_000).problem.M
     graph = CompiledGraph.of(CompiledMatrix(M))
-    degrees = np.delete(np.diff(graph.arrays()[0]), graph.hubs()).astype(float)
-    assert graph.hubs().size <= 50
+    degrees = np.delete(np.diff(graph.arrays()[0]), graph.dense_rows()).astype(float)
+    assert graph.dense_rows().size <= 50
     assert np.sum(degrees[degrees > 200] ** 2) <= 2 * M.nnz
 
 
@@ -147,7 +149,7 @@ def test_schur_complements(skew, count):
 
 
 def test_zero_diagonals_and_singular_matrices():
-    solver, b = nc.linalg.Multifrontal(), np.arange(1.0, 41)
+    solver, b = nc.linalg.Supernodal(), np.arange(1.0, 41)
     shift = sp.csr_array(np.roll(np.eye(40), 1, axis=0))
     np.testing.assert_allclose(shift @ solver.factor(shift)(b, 1e-12), b)
     M = nc.gallery.control(12).problem.M
@@ -163,6 +165,6 @@ def test_factors_do_not_depend_on_the_thread_count(name):
     answers = []
     for threads in (1, 3):
         with threadpool_limits({"openmp": threads, "blas": 1}):
-            answers.append(nc.linalg.Multifrontal().factor(M)(np.ones(M.shape[0]), 1e-12))
+            answers.append(nc.linalg.Supernodal().factor(M)(np.ones(M.shape[0]), 1e-12))
     assert np.array_equal(*answers)
     np.testing.assert_allclose(M @ answers[0], 1)

@@ -1,4 +1,4 @@
-"""The passes over a pattern: with hubs, gaps, stored zeros, and in other orders."""
+"""The passes over a pattern: with dense rows, gaps, stored zeros, and in other orders."""
 
 import numpy as np
 import planted
@@ -10,14 +10,14 @@ from hypothesis import strategies as st
 from ncpcore._native.factors import CompiledFactors, CompiledGraph
 from ncpcore._native.matrix import CompiledMatrix
 from ncpcore._support import matrices
-from ncpcore.linalg._frontal import Factors
 from ncpcore.linalg._plan import Plan
+from ncpcore.linalg._supernodal import Factors
 
 N = 400
 seeds = st.integers(0, 10**6)
 
 
-def symmetric_with_hubs(rng):
+def symmetric_with_dense_rows(rng):
     """Dense, connected, and with up to eight nearly full rows in any place."""
     A = rng.normal(size=(N, N)) * (rng.random((N, N)) < rng.choice([0, 0.002]))
     hubs = rng.choice(N, rng.integers(1, 9), replace=False)
@@ -44,7 +44,7 @@ def without_an_entry(A, rng):
 def test_scaled_rows_are_found_and_a_missing_mirror_is_noticed(seed):
     rng = np.random.default_rng(seed)
     rows = planted.scales(N, rng, 3)[0] * rng.choice([1, 1, -1], N)
-    A = rows[:, None] * symmetric_with_hubs(rng)
+    A = rows[:, None] * symmetric_with_dense_rows(rng)
     for matrix in (A, stored(A, rng)):
         factors = CompiledMatrix(matrix).symmetrizer()
         np.testing.assert_allclose(factors * rows, abs(rows[0]), rtol=1e-12)
@@ -63,7 +63,7 @@ def test_a_cycle_whose_ratios_disagree_has_no_symmetrizer():
 @given(seeds, st.booleans())
 def test_the_graph_and_the_factors_of_such_patterns(seed, has_gap):
     rng = np.random.default_rng(seed)
-    A = symmetric_with_hubs(rng)
+    A = symmetric_with_dense_rows(rng)
     A = without_an_entry(A, rng) if has_gap else A
     A += np.diag(2 * abs(A).sum(axis=1) + 1)
     matrix = stored(A, rng)

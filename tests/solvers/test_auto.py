@@ -1,3 +1,5 @@
+from fractions import Fraction
+
 import numpy as np
 import planted
 import pytest
@@ -152,11 +154,20 @@ def test_certificates_with_bounds_and_cones():
 @pytest.mark.parametrize("tol", [None, 1e-8])
 @pytest.mark.parametrize("size", [1e150, 1e300])
 def test_data_that_overflow_give_a_verdict_and_no_exception(size, tol):
-    rng = np.random.default_rng(0)
+    """Each success is judged again in fractions, which neither overflow nor round."""
+    rng, exact, solved = np.random.default_rng(0), np.vectorize(Fraction, otypes=[object]), 0
     for _ in range(25):
-        data = rng.choice([0, 1, -1, size, -size, 1 / size], (4, 3))
-        result = nc.solve(nc.LCP(data[1:], data[0], lower=rng.choice([0, -size], 3)), tol=tol, max_iter=300)
-        assert result.success == (result.residual <= result.tol)
+        data, lower = rng.choice([0, 1, -1, size, -size, 1 / size], (4, 3)), rng.choice([0, -size], 3)
+        result = nc.solve(nc.LCP(data[1:], data[0], lower=lower), tol=tol, max_iter=300)
+        if not result.success:
+            continue
+        solved += 1
+        M, q, x = exact(data[1:]), exact(data[0]), exact(result.x)
+        errors, terms = abs(np.minimum(x - exact(lower), M @ x + q)), abs(M) @ abs(x) + abs(q)
+        assert (result.x >= lower).all()
+        by_norm = min(1e-13 * np.abs(data[0]).max(), 1e-6) if result.test == "normwise" else 0
+        assert (errors <= Fraction(tol or by_norm) + terms / 10**9).all()
+    assert solved >= 15
 
 
 @pytest.mark.parametrize("ray", [[1, 1], [1, 3], [7, 2], [13, 101]])

@@ -172,14 +172,14 @@ def test_impulses_that_are_not_unique_have_no_derivative():
 
 
 @pytest.mark.parametrize("product", PRODUCTS)
-@pytest.mark.parametrize("side", ["primal", "dual"])
+@pytest.mark.parametrize("part", ["primal", "dual"])
 @pytest.mark.parametrize("solver", [nc.Auto(), INTERIOR])
-def test_infeasible_programs(product, side, solver):
+def test_infeasible_programs(product, part, solver):
     cones, rng = PRODUCTS[product], np.random.default_rng(0)
     n = sum(cone.size for cone in cones)
     A, c, b = rng.normal(size=(12, n)), rng.normal(size=n), rng.normal(size=12)
     ray = planted.project(cones, rng.normal(size=n))
-    if side == "primal":  # a point of the dual cone must have a negative product with x
+    if part == "primal":  # a point of the dual cone must have a negative product with x
         A[0], b[0] = ray, -1
     else:  # the cost falls along a ray of the cone
         A -= np.outer(A @ ray, ray) / (ray @ ray)
@@ -203,12 +203,22 @@ def test_noise_beside_a_null_ray_proves_nothing(M, q):
     assert result.status is not nc.Status.INFEASIBLE
 
 
+@pytest.mark.parametrize("size", [1e-90, 1e-30, 1e30, 1e90])
+@pytest.mark.parametrize("product", PRODUCTS)
+def test_the_solution_scales_with_extreme_data(product, size):
+    plain, solution = program(PRODUCTS[product], 0, curvature=1.0)
+    result = nc.solve(nc.LCP(plain.M, size * plain.q, cone=plain.cone), solver=INTERIOR, max_iter=60)
+    assert result.success
+    np.testing.assert_allclose(result.x / size, solution, atol=1e-8)
+
+
 @pytest.mark.parametrize("size", [1e-300, 1e-150, 1e150, 1e300])
 @pytest.mark.parametrize("product", PRODUCTS)
-def test_extreme_data_end_in_an_honest_verdict(product, size):
+def test_data_beyond_the_range_of_its_scaling_stall(product, size):
     plain, _ = program(PRODUCTS[product], 0, curvature=1.0)
     result = nc.solve(nc.LCP(plain.M, size * plain.q, cone=plain.cone), solver=INTERIOR, max_iter=60)
-    assert not result.success or planted.residual(plain, result.x / size) < 1e-8
+    assert result.status is nc.Status.STALLED
+    assert np.isfinite(result.x).all()
 
 
 @pytest.mark.filterwarnings("ignore:.*is not used")

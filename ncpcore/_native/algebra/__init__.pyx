@@ -15,15 +15,17 @@ cnp.import_array()
 
 
 cdef extern from "algebra/program.hpp" namespace "ncp::algebra" nogil:
-    cdef enum Op:
-        VARIABLE
+    cpdef enum Operation:
+        CONSTANT, VARIABLE, LINEAR, ABS, FLOOR, CEIL, NOT, SQRT, EXP, LOG, LOG10, SIN, COS, TAN
+        ASIN, ACOS, ATAN, SINH, COSH, TANH, ASINH, ACOSH, ATANH, TIMES, DIVIDE, POWER, ATAN2
+        REMAINDER, MIN, MAX, LESS, AT_MOST, EQUAL, AND, OR, IF_ELSE
 
     cdef struct Term:
         int node
         double weight
 
     cdef struct Node:
-        Op op
+        Operation op
         int first
 
     cdef cppclass NativeGraph "ncp::algebra::Graph":
@@ -33,7 +35,7 @@ cdef extern from "algebra/program.hpp" namespace "ncp::algebra" nogil:
         int constant(double) except +
         int variable(int) except +
         int linear(double, const Term*, size_t) except +
-        int apply(Op, int, int, int) except +
+        int apply(Operation, int, int, int) except +
         void mark_variables(const int*, size_t, int*, int) except +
         void mark_moving(const int*, int, int*)
 
@@ -111,7 +113,7 @@ cdef class Graph:
         return int_array(found)
 
     def apply(self, unsigned char operation, int a, int b=0, int c=0):
-        return self.graph.apply(<Op>operation, a, b, c)
+        return self.graph.apply(<Operation>operation, a, b, c)
 
     def variable_at(self, int node):
         """The variable that this node is, or -1."""
@@ -176,7 +178,7 @@ cdef class Program:
         """The addresses of C functions for the values and the dense Jacobian, and of their context."""
         return <size_t>&values_at, <size_t>&dense_jacobian_at, <size_t>&self.program
 
-    def slopes(self, x):
+    def jacobian_values(self, x):
         """The Jacobian's entries, for `indptr` and `indices`."""
         result = new_doubles(self.program.indices.size())
         self.program.differentiate(doubles(x, self.width), doubles(result, size_of(result)))

@@ -13,7 +13,7 @@ struct Term {
 };
 
 struct Node {
-    Op op;
+    Operation op;
     int first, count;  // its terms; or, in `first`, a VARIABLE's index
     double constant;
 };
@@ -57,8 +57,8 @@ public:
         return linear(0, &term, 1);
     }
 
-    int apply(Op op, int a, int b = 0, int c = 0) {
-        if (op <= LINEAR || op > IF) throw std::invalid_argument("there is no such operation");
+    int apply(Operation op, int a, int b = 0, int c = 0) {
+        if (op <= LINEAR || op > IF_ELSE) throw std::invalid_argument("there is no such operation");
         const int arguments[] = {a, b, c}, count = arity(op);
         double values[3] = {};
         bool is_known = true;
@@ -73,7 +73,7 @@ public:
         if (op == DIVIDE && is_constant(b) && values[1] != 0) return scaled(1 / values[1], a);
         if (op == POWER && is_constant(b) && values[1] == 1) return a;
         if (op == POWER && is_constant(b) && values[1] == 0) return constant(1);
-        if (op == IF && is_constant(a)) return std::isnan(values[0]) ? a : values[0] != 0 ? b : c;
+        if (op == IF_ELSE && is_constant(a)) return std::isnan(values[0]) ? a : values[0] != 0 ? b : c;
         for (int k = 0; k < count; ++k) terms.push_back({arguments[k], 1});
         return add({op, int(terms.size()) - count, count, 0});
     }

@@ -37,7 +37,7 @@ public:
     }
 
 private:
-    // The operators that are not one Op each.
+    // The operators that are not one Operation each.
     // clang-format off
     enum Code {
         PLUS = 0, MINUS = 1, EXCESS = 6, LEAST = 11, MOST = 12, NEGATIVE = 16, AT_LEAST = 28, MORE = 29, UNEQUAL = 30,
@@ -54,11 +54,11 @@ private:
     std::vector<Term> operands;
 
     // CONSTANT if there is none.
-    static Op plain(int code) {
+    static Operation plain(int code) {
         // clang-format off
-        constexpr std::pair<int, Op> CODES[] = {
+        constexpr std::pair<int, Operation> CODES[] = {
             {2, TIMES}, {5, POWER}, {3, DIVIDE}, {4, REMAINDER}, {13, FLOOR}, {14, CEIL}, {15, ABS}, {20, OR},
-            {21, AND}, {22, LESS}, {23, AT_MOST}, {24, EQUAL}, {34, NOT}, {35, IF}, {37, TANH}, {38, TAN},
+            {21, AND}, {22, LESS}, {23, AT_MOST}, {24, EQUAL}, {34, NOT}, {35, IF_ELSE}, {37, TANH}, {38, TAN},
             {39, SQRT}, {40, SINH}, {41, SIN}, {42, LOG10}, {43, LOG}, {44, EXP}, {45, COSH}, {46, COS},
             {47, ATANH}, {48, ATAN2}, {49, ATAN}, {50, ASINH}, {51, ASIN}, {52, ACOSH}, {53, ACOS}, {76, POWER},
             {78, POWER}};
@@ -110,7 +110,7 @@ private:
         input.end_line();
     }
 
-    int folded(Op op, const Term* terms, size_t count) {
+    int folded(Operation op, const Term* terms, size_t count) {
         int node = terms[0].node;
         for (size_t k = 1; k < count; ++k) node = graph.apply(op, node, terms[k].node);
         return node;
@@ -125,7 +125,7 @@ private:
     int logistic(int node) {
         const int is_negative = graph.apply(LESS, node, graph.constant(0));
         const Term small{graph.apply(EXP, negative(graph.apply(ABS, node))), 1};
-        return graph.apply(DIVIDE, graph.apply(IF, is_negative, small.node, graph.constant(1)),
+        return graph.apply(DIVIDE, graph.apply(IF_ELSE, is_negative, small.node, graph.constant(1)),
                            graph.linear(1, &small, 1));
     }
 
@@ -160,12 +160,12 @@ private:
                 return logistic(a);
             case SIGNED_POWER: {
                 const int size = graph.apply(POWER, graph.apply(ABS, a), b);
-                return graph.apply(IF, graph.apply(LESS, a, graph.constant(0)), negative(size), size);
+                return graph.apply(IF_ELSE, graph.apply(LESS, a, graph.constant(0)), negative(size), size);
             }
             case QUOTIENT: {
                 const int ratio = graph.apply(DIVIDE, a, b);
-                return graph.apply(IF, graph.apply(LESS, ratio, graph.constant(0)), graph.apply(CEIL, ratio),
-                                   graph.apply(FLOOR, ratio));
+                return graph.apply(IF_ELSE, graph.apply(LESS, ratio, graph.constant(0)),
+                                   graph.apply(CEIL, ratio), graph.apply(FLOOR, ratio));
             }
             default:
                 return graph.apply(plain(code), a, b, terms[count - 1].node);

@@ -1,21 +1,21 @@
-// What a node of an expression can be: its value, and its slopes in its arguments.
+// What a node of an expression can be: its value, and its derivatives in its arguments.
 #pragma once
 #include <cmath>
 
 namespace ncp::algebra {
 
-// Grouped by their number of arguments. Operation in _algebra/model.py has the same order.
+// Grouped by their number of arguments.
 // clang-format off
-enum Op : unsigned char {
+enum Operation : unsigned char {
     CONSTANT, VARIABLE, LINEAR,
     ABS, FLOOR, CEIL, NOT, SQRT, EXP, LOG, LOG10,
     SIN, COS, TAN, ASIN, ACOS, ATAN, SINH, COSH, TANH, ASINH, ACOSH, ATANH,
     TIMES, DIVIDE, POWER, ATAN2, REMAINDER, MIN, MAX, LESS, AT_MOST, EQUAL, AND, OR,
-    IF
+    IF_ELSE
 };
 // clang-format on
 
-inline int arity(Op op) { return op == IF ? 3 : op >= TIMES ? 2 : 1; }
+inline int arity(Operation op) { return op == IF_ELSE ? 3 : op >= TIMES ? 2 : 1; }
 
 inline double power(double base, double exponent) {
     if (exponent == 2) return base * base;
@@ -25,7 +25,7 @@ inline double power(double base, double exponent) {
 }
 
 // What is undefined stays so, except in a branch that is not taken.
-inline double value_of(Op op, const double* arguments) {
+inline double value_of(Operation op, const double* arguments) {
     const double a = arguments[0], b = arguments[1];
     const auto unless_undefined = [&](double value) { return std::isunordered(a, b) ? NAN : value; };
     switch (op) {
@@ -93,7 +93,7 @@ inline double value_of(Op op, const double* arguments) {
             return a == 0 ? 0 : unless_undefined(b != 0);
         case OR:
             return std::abs(a) > 0 ? 1 : unless_undefined(b != 0);
-        case IF:
+        case IF_ELSE:
             return std::isnan(a) ? a : a != 0 ? b : arguments[2];
         default:
             return NAN;
@@ -101,7 +101,7 @@ inline double value_of(Op op, const double* arguments) {
 }
 
 // In argument k, where the value is y.
-inline double slope_of(Op op, int k, const double* arguments, double y) {
+inline double partial_derivative(Operation op, int k, const double* arguments, double y) {
     const double a = arguments[0], b = arguments[1];
     switch (op) {
         case ABS:
@@ -153,7 +153,7 @@ inline double slope_of(Op op, int k, const double* arguments, double y) {
             return k == (a > b);
         case MAX:
             return k == (a < b);
-        case IF:
+        case IF_ELSE:
             return k == (a != 0 ? 1 : 2);
         default:
             return 0;

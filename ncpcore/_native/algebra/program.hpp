@@ -1,7 +1,7 @@
 // Values and the sparse Jacobian of some of a graph's nodes.
 //
 // The graph is cut at its roots and its shared nodes, which leaves trees. One reverse pass gives each tree's
-// slopes in its leaves. The gradients of the cuts then follow from those, in order, each computed once.
+// derivatives in its leaves. The gradients of the cuts then follow from those, in order, each computed once.
 #pragma once
 #include <algorithm>
 #include <utility>
@@ -59,7 +59,7 @@ private:
     std::vector<int> cuts, cut_of;       // variables are cuts too; -1 for any other node
     std::vector<int> edge_start, edges;  // for each cut, the terms of its tree that are cuts
     std::vector<int> start{0}, pattern;  // of each cut's gradient
-    std::vector<double> values, adjoints, slopes, gradients, sums;
+    std::vector<double> values, adjoints, partials, gradients, sums;
 
     void find_gradients(const double* x) {
         forward(x);
@@ -67,9 +67,10 @@ private:
         for (size_t c = 0; c < cuts.size(); ++c) {
             for (int e = edge_start[c]; e < edge_start[c + 1]; ++e) {
                 const int term = edges[e], leaf = cut_of[graph.terms[term].node];
-                const double slope = slopes[term];
-                if (slope == 0) continue;  // a branch that is not taken may hold NaN
-                for (int k = start[leaf]; k < start[leaf + 1]; ++k) sums[pattern[k]] += slope * gradients[k];
+                const double partial = partials[term];
+                if (partial == 0) continue;  // a branch that is not taken may hold NaN
+                for (int k = start[leaf]; k < start[leaf + 1]; ++k)
+                    sums[pattern[k]] += partial * gradients[k];
             }
             if (graph.nodes[cuts[c]].op == VARIABLE) continue;
             for (int k = start[c]; k < start[c + 1]; ++k) gradients[k] = std::exchange(sums[pattern[k]], 0.0);
@@ -133,7 +134,7 @@ private:
             }
             edge_start.push_back(edges.size());
         }
-        slopes.resize(graph.terms.size());
+        partials.resize(graph.terms.size());
     }
 
     void find_patterns(int width, Interrupt& interrupt) {
@@ -196,10 +197,10 @@ private:
             const double adjoint = cut_of[i] < 0 ? adjoints[i] : 1;
             if (node.op > LINEAR) gather(node, arguments);
             for_moving_terms(i, [&](int term, int child) {
-                const double slope = node.op == LINEAR
-                                         ? graph.terms[term].weight
-                                         : slope_of(node.op, term - node.first, arguments, values[i]);
-                adjoints[child] = slopes[term] = adjoint == 0 || slope == 0 ? 0 : adjoint * slope;
+                const double partial =
+                    node.op == LINEAR ? graph.terms[term].weight
+                                      : partial_derivative(node.op, term - node.first, arguments, values[i]);
+                adjoints[child] = partials[term] = adjoint == 0 || partial == 0 ? 0 : adjoint * partial;
             });
         }
     }

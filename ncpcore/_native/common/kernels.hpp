@@ -2,11 +2,14 @@
 #pragma once
 #include <cstddef>
 
-#include "integral.hpp"
-#include "march.hpp"
-#include "splitting.hpp"
-
 namespace ncp {
+
+// Of march.hpp, splitting.hpp and integral.hpp, which most modules need not include.
+struct Timetable;
+struct Batch;
+struct SplitStage;
+struct IntegralRule;
+struct FlatPut;
 
 enum Family {
     FISCHER_BURMEISTER,
@@ -25,7 +28,8 @@ enum Quantity { PHI, PSI, EQUATION };
 
 constexpr int ROOT_TERMS = 20, ROW_MULTIPLE = 4;
 
-// Writes phi for n points, and its slopes unless `da` is null. It may be called from several threads at once.
+// Writes phi for n points, and its gradient unless `da` is null. It may be called from several threads at
+// once.
 using OwnPhi = void (*)(void* context, ptrdiff_t n, const double* a, const double* b, double* phi, double* da,
                         double* db);
 

@@ -3,7 +3,6 @@ from ncpcore._kernels cimport Machine
 
 cdef extern from "cones/cones.hpp" namespace "ncp" nogil:
     ctypedef void* Eigensolver
-    const int SEMIDEFINITE
 
     cdef cppclass ConeProduct:
         int count

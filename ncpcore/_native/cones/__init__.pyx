@@ -9,6 +9,11 @@ from ncpcore._native.common.buffers cimport doubles, ints, new_doubles, size_of
 cnp.import_array()
 
 
+cdef extern from "cones/cones.hpp" namespace "ncp" nogil:
+    cpdef enum ConeKind:
+        NONNEGATIVE, SECOND_ORDER, SEMIDEFINITE, FREE
+
+
 cdef class CompiledCones:
     def __init__(self, kinds, starts):
         self.arrays = (kinds, starts)
@@ -16,7 +21,7 @@ cdef class CompiledCones:
         self.product.kinds = ints(kinds, self.product.count)
         self.product.starts = ints(starts, self.product.count + 1)
         self.product.dsyevd = <Eigensolver>dsyevd
-        self.product.has_semidefinite = SEMIDEFINITE in kinds
+        self.product.has_semidefinite = <int>SEMIDEFINITE in kinds
 
     def project(self, v):
         cdef int n = self.product.size()

@@ -8,10 +8,10 @@ namespace ncp {
 // Q'MQ, for products.
 struct FramedMatrix {
     const MatrixView& matrix;
-    const Frames& frames;
+    const JordanFrames& frames;
     const int n;
 
-    FramedMatrix(const MatrixView& matrix, const Frames& frames)
+    FramedMatrix(const MatrixView& matrix, const JordanFrames& frames)
         : matrix(matrix), frames(frames), n(matrix.n), point(frames.empty() ? 0 : n), image(point.size()) {}
 
     void affine(const Machine& machine, const double* x, const double* q, double* out) const {
@@ -31,7 +31,7 @@ private:
 class FramedFactors : public Preconditioner {
 public:
     // `inner` is for the layout's pattern.
-    FramedFactors(const ConeLayout& layout, Frames& frames, Preconditioner& inner)
+    FramedFactors(const ConeLayout& layout, JordanFrames& frames, Preconditioner& inner)
         : layout(layout),
           frames(frames),
           inner(inner),
@@ -100,17 +100,17 @@ public:
         return factoring / std::max(solving, 1.0);
     }
 
-    bool sharpen() override {
+    bool extend_precision() override {
         const bool has_shortcuts = may_use_kronecker && !eliminated.empty();
         may_use_kronecker = false;
-        return inner.sharpen() || has_shortcuts;
+        return inner.extend_precision() || has_shortcuts;
     }
 
     bool is_rough() const override { return !layout.is_exact; }
 
 private:
     using Part = ConeLayout::Part;
-    using Block = Frames::Block;
+    using Block = JordanFrames::Block;
     // Up to this size a cone's frame is written out as a matrix.
     static constexpr int LARGEST_WRITTEN_OUT = 12;
 
@@ -150,7 +150,7 @@ private:
     };
 
     const ConeLayout& layout;
-    Frames& frames;
+    JordanFrames& frames;
     Preconditioner& inner;
     const double* entries = nullptr;
     Buffer<double> values, own_shifts, own_floors, own_factors, right, answer, work, passed;
@@ -168,11 +168,11 @@ private:
         for (int i = block.start; i < block.end(); ++i) own += std::max(matrix.entry(i, i), 0.0) / block.size;
         cone.inverses.resize(block.size);
         if (own == 0 && suits_kronecker(cone)) {
-            const double* ratios = frames.ratios.data();
+            const double* scaling = frames.scaling.data();
             frames.for_coordinates(block, [&](int k, int i, int j) {
-                cone.inverses[k - block.start] = 1 / (ratios[i] * ratios[j]);
+                cone.inverses[k - block.start] = 1 / (scaling[i] * scaling[j]);
             });
-            cone.schur.form_by_kronecker(entries, ratios + block.first_value, row_factors, interrupt);
+            cone.schur.form_by_kronecker(entries, scaling + block.first_value, row_factors, interrupt);
         } else {
             for (int k = 0; k < block.size; ++k) cone.inverses[k] = 1 / (own + shifts[block.start + k]);
             if (!neighbours.empty())
@@ -190,12 +190,12 @@ private:
         }
     }
 
-    // That form leaves out the regularisation, and loses digits as the ratios spread.
+    // That form leaves out the regularisation, and loses digits as the scaling spread.
     bool suits_kronecker(const Eliminated& cone) const {
         constexpr double WIDEST = 1e9;
-        if (!may_use_kronecker || frames.ratios.empty()) return false;
-        const auto ratios = frames.ratios.begin() + cone.block.first_value;
-        const auto [least, most] = std::minmax_element(ratios, ratios + cone.block.rank);
+        if (!may_use_kronecker || frames.scaling.empty()) return false;
+        const auto scaling = frames.scaling.begin() + cone.block.first_value;
+        const auto [least, most] = std::minmax_element(scaling, scaling + cone.block.rank);
         return 2 * cone.schur.kronecker_cost < cone.schur.gram_cost && *most < WIDEST * *least;
     }
 

@@ -5,7 +5,7 @@
 // eliminated, which leaves a dense block on its neighbours.
 #pragma once
 #include "common/storage.hpp"
-#include "frames.hpp"
+#include "jordan_frames.hpp"
 #include "matrix/matrix.hpp"
 
 namespace ncp {

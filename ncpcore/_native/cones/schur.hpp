@@ -10,7 +10,7 @@ class SchurComplement {
 public:
     std::vector<double> values;  // by columns
 
-    SchurComplement(const ConeLayout::Part& part, const Frame& frame, Dense& dense)
+    SchurComplement(const ConeLayout::Part& part, const JordanFrame& frame, Dense& dense)
         : frame(frame),
           dense(dense),
           order(frame.rank),
@@ -60,13 +60,13 @@ public:
             for (size_t a = 0; a < b; ++a) values[a * count + b] = values[b * count + a];
     }
 
-    // Where the weight of (i, j) is 1 / (ratios[i] ratios[j]), S_ab = <A_a, W B_b W> for one matrix W. Sparse
-    // neighbours then cost only their entries (Fujisawa, Kojima and Nakata).
-    void form_by_kronecker(const double* entries, const double* ratios, bool is_symmetric,
+    // Where the weight of (i, j) is 1 / (scaling[i] scaling[j]), S_ab = <A_a, W B_b W> for one matrix W.
+    // Sparse neighbours then cost only their entries (Fujisawa, Kojima and Nakata).
+    void form_by_kronecker(const double* entries, const double* scaling, bool is_symmetric,
                            Interrupt& interrupt) {
         const size_t area = size_t(order) * order;
         double* weighted = dense.scratch(0, area);
-        for (size_t k = 0; k < area; ++k) weighted[k] = frame.vectors()[k] / ratios[k / order];
+        for (size_t k = 0; k < area; ++k) weighted[k] = frame.vectors()[k] / scaling[k / order];
         by_rows.resize(area);
         dense.multiply_squares<'N', 'T'>(order, weighted, frame.vectors(), by_rows.data());
         values.resize(size_t(count) * count);
@@ -108,7 +108,7 @@ private:
         std::vector<int> touched;
         std::vector<Term> terms;
     };
-    const Frame& frame;
+    const JordanFrame& frame;
     Dense& dense;
     int order, count;
     std::vector<int> first, second;

@@ -1,13 +1,13 @@
 // The second-order cone. Its spectral values are (x[0] -+ |x[1:]|) / sqrt(2), so that the coordinates of a
 // frame are those two, and then the part of x[1:] across the frame's axis.
 #pragma once
-#include "frame.hpp"
+#include "jordan_frame.hpp"
 
 namespace ncp {
 
-class SecondOrderFrame final : public Frame {
+class SecondOrderFrame final : public JordanFrame {
 public:
-    explicit SecondOrderFrame(int size) : Frame(size, 2), axes(2 * size) {}
+    explicit SecondOrderFrame(int size) : JordanFrame(size, 2), axes(2 * size) { assert(size >= 2); }
 
     void list_pairs(int* first, int* second) const override {
         for (int k = 0; k < size; ++k) {
@@ -29,40 +29,40 @@ public:
     void enter(double* v) const override { enter(axis(), v); }
     void leave(double* v) const override { leave(axis(), v); }
 
-    bool scale(const double* x, const double* s, double* ratios, double* centres) override {
+    bool scale(const double* x, const double* s, double* scaling, double* lambda) override {
         const double x_root = determinant_root(x), s_root = determinant_root(s);
         if (!(x_root > 0 && s_root > 0 && x_root * s_root < HUGE_VAL)) return false;
         const double by_x = 1 / x_root, by_s = 1 / s_root;
         const double x_axis = x[0] * by_x, s_axis = s[0] * by_s;
         const double overlap = x_axis * s_axis + tail_dot(x, s) * by_x * by_s;
         const double gamma = std::sqrt((1 + std::max(overlap, 1.0)) / 2);
-        double *w = axis(), *centre = centre_axis();
+        double *w = axis(), *point = lambda_axis();
         const double x_share = (gamma + s_axis) / (x_axis + s_axis + 2 * gamma) * by_x;
         const double s_share = (gamma + x_axis) / (x_axis + s_axis + 2 * gamma) * by_s;
         for (int k = 1; k < size; ++k) {
             w[k] = s[k] * by_s - x[k] * by_x;
-            centre[k] = x_share * x[k] + s_share * s[k];
+            point[k] = x_share * x[k] + s_share * s[k];
         }
         const double spread = normalise(w) / (2 * gamma), stretch = spread + std::sqrt(1 + spread * spread);
         const double ratio = std::sqrt(s_root * by_x), mean = std::sqrt(x_root * s_root) * M_SQRT1_2;
-        ratios[0] = ratio / stretch;
-        ratios[1] = ratio * stretch;
-        centre[0] = gamma;
-        enter(w, centre);
-        to_point(centre);
-        const double norm = normalise(centre), high = norm + std::sqrt(1 + norm * norm);
-        centres[0] = mean / high;
-        centres[1] = mean * high;
-        return std::isfinite(ratios[1] + centres[1]);
+        scaling[0] = ratio / stretch;
+        scaling[1] = ratio * stretch;
+        point[0] = gamma;
+        enter(w, point);
+        to_point(point);
+        const double norm = normalise(point), high = norm + std::sqrt(1 + norm * norm);
+        lambda[0] = mean / high;
+        lambda[1] = mean * high;
+        return std::isfinite(scaling[1] + lambda[1]);
     }
 
-    void enter_centre(double* v) const override {
+    void enter_lambda_frame(double* v) const override {
         to_point(v);
-        enter(centre_axis(), v);
+        enter(lambda_axis(), v);
     }
 
-    void leave_centre(double* v) const override {
-        leave(centre_axis(), v);
+    void leave_lambda_frame(double* v) const override {
+        leave(lambda_axis(), v);
         from_point(v);
     }
 
@@ -95,8 +95,8 @@ private:
 
     double* axis() { return axes.data(); }
     const double* axis() const { return axes.data(); }
-    double* centre_axis() { return axes.data() + size; }
-    const double* centre_axis() const { return axes.data() + size; }
+    double* lambda_axis() { return axes.data() + size; }
+    const double* lambda_axis() const { return axes.data() + size; }
 
     double tail_dot(const double* a, const double* b) const {
         double sum = 0;

@@ -1,18 +1,20 @@
 // The cone of positive semidefinite matrices, as upper triangles by columns with the entries off the
 // diagonal times sqrt(2). A frame is a basis of eigenvectors.
 #pragma once
-#include "frame.hpp"
+#include "jordan_frame.hpp"
 
 namespace ncp {
 
-class SemidefiniteFrame final : public Frame {
+class SemidefiniteFrame final : public JordanFrame {
 public:
     SemidefiniteFrame(int size, Dense& dense)
-        : Frame(size, int(std::sqrt(2.0 * size))),
+        : JordanFrame(size, int(std::sqrt(2.0 * size))),
           dense(dense),
           area(size_t(rank) * rank),
           basis(area),
-          centre_basis(area) {}
+          lambda_basis(area) {
+        assert(rank * (rank + 1) / 2 == size);
+    }
 
     void list_pairs(int* first, int* second) const override {
         for (int j = 0; j < rank; ++j) {
@@ -36,7 +38,7 @@ public:
 
     // With X = L L' and L'SL = V C^2 V', the matrix R = L V C^(-1/2) takes both X and S to the diagonal C.
     // Its singular value decomposition gives the two frames.
-    bool scale(const double* x, const double* s, double* ratios, double* centres) override {
+    bool scale(const double* x, const double* s, double* scaling, double* lambda) override {
         // Beyond this spread of the eigenvalues of R R', forming it would lose the small ones.
         constexpr double WIDEST = 1e10;
         double *lower = square(0), *vectors = square(1), *root = square(2);
@@ -45,38 +47,38 @@ public:
         unpack(s, vectors);
         dense.multiply_squares<'N', 'N'>(rank, vectors, lower, root);
         dense.multiply_squares<'T', 'N'>(rank, lower, root, vectors);
-        if (!dense.eigen(rank, vectors, centres)) return false;
+        if (!dense.eigen(rank, vectors, lambda)) return false;
         for (int j = 0; j < rank; ++j) {
-            if (!(centres[j] > 0)) return false;
-            centres[j] = std::sqrt(centres[j]);
-            const double factor = 1 / std::sqrt(centres[j]);
+            if (!(lambda[j] > 0)) return false;
+            lambda[j] = std::sqrt(lambda[j]);
+            const double factor = 1 / std::sqrt(lambda[j]);
             for (int i = 0; i < rank; ++i) vectors[size_t(j) * rank + i] *= factor;
         }
         dense.multiply_squares<'N', 'N'>(rank, lower, vectors, root);
         if (!is_wide) {
             dense.multiply_squares<'N', 'T'>(rank, root, root, basis.data());
-            if (!dense.eigen(rank, basis.data(), ratios)) return false;
-            const auto [least, most] = std::minmax_element(ratios, ratios + rank);
+            if (!dense.eigen(rank, basis.data(), scaling)) return false;
+            const auto [least, most] = std::minmax_element(scaling, scaling + rank);
             is_wide = !(*most < WIDEST * *least);
         }
         if (is_wide) {
             std::copy_n(root, area, basis.data());
             if (!dense.singular_vectors(rank, basis.data())) return false;
         }
-        dense.multiply_squares<'T', 'N'>(rank, root, basis.data(), centre_basis.data());
+        dense.multiply_squares<'T', 'N'>(rank, root, basis.data(), lambda_basis.data());
         for (int j = 0; j < rank; ++j) {
-            double *column = &centre_basis[size_t(j) * rank], sum = 0;
+            double *column = &lambda_basis[size_t(j) * rank], sum = 0;
             for (int i = 0; i < rank; ++i) sum += column[i] * column[i];
             if (!(sum > 0)) return false;
-            ratios[j] = 1 / sum;
-            const double factor = std::sqrt(ratios[j]);
+            scaling[j] = 1 / sum;
+            const double factor = std::sqrt(scaling[j]);
             for (int i = 0; i < rank; ++i) column[i] *= factor;
         }
         return true;
     }
 
-    void enter_centre(double* v) const override { turn<'N', 'T'>(centre_basis.data(), v); }
-    void leave_centre(double* v) const override { turn<'T', 'N'>(centre_basis.data(), v); }
+    void enter_lambda_frame(double* v) const override { turn<'N', 'T'>(lambda_basis.data(), v); }
+    void leave_lambda_frame(double* v) const override { turn<'T', 'N'>(lambda_basis.data(), v); }
 
     void product(const double* a, const double* b, double* out) const override {
         unpack(a, square(0));
@@ -111,7 +113,7 @@ public:
 private:
     Dense& dense;
     size_t area;
-    std::vector<double> basis, centre_basis;
+    std::vector<double> basis, lambda_basis;
     bool is_wide = false;
 
     double* square(int which) const { return dense.scratch(which, area); }

@@ -14,7 +14,9 @@ struct SmoothPlus {
 
     double root(double t) const { return std::sqrt(t * t + 4 * mu * mu); }
     double operator()(double t) const { return t >= 0 ? (t + root(t)) / 2 : 2 * mu * mu / (root(t) - t); }
-    double slope(double s, double t) const { return ((*this)(s) + (*this)(t)) / (root(s) + root(t)); }
+    double divided_difference(double s, double t) const {
+        return ((*this)(s) + (*this)(t)) / (root(s) + root(t));
+    }
 };
 
 class ConeLcp {
@@ -52,7 +54,7 @@ private:
     const ConeProduct* cones = nullptr;
     const double *A = nullptr, *x = nullptr, *f = nullptr;
     int n = 0;
-    std::vector<double> z, h, step, trial, move, slopes;
+    std::vector<double> z, h, step, trial, move, jacobian;
     DenseLU factors;
 
     // The root mean square of H; also sets y and h.
@@ -70,10 +72,10 @@ private:
         double* matrix = factors.entries(n);
         for (int k = 0; k < cones->count; ++k) {
             const int at = cones->starts[k], size = cones->starts[k + 1] - at;
-            slopes.assign(size * size, 0.0);
-            smooth(k, z.data(), {mu}, slopes.data());
+            jacobian.assign(size * size, 0.0);
+            smooth(k, z.data(), {mu}, jacobian.data());
             for (int j = 0; j < size; ++j) {
-                const double* column = &slopes[j * size];
+                const double* column = &jacobian[j * size];
                 for (int i = 0; i < n; ++i)
                     matrix[i * n + at + j] = dot(machine, size, A + i * n + at, column);
                 for (int i = 0; i < size; ++i) matrix[(at + i) * n + at + j] += (i == j) - column[i];
@@ -93,7 +95,7 @@ private:
         for (int i = 0; i < size; ++i) {
             const double t = point[at + i];
             y[at + i] = kind == FREE ? t : plus(t);
-            if (derivative) derivative[i * size + i] = kind == FREE ? 1 : plus.slope(t, t);
+            if (derivative) derivative[i * size + i] = kind == FREE ? 1 : plus.divided_difference(t, t);
         }
     }
 
@@ -102,12 +104,12 @@ private:
         double norm = 0;
         for (int i = 1; i < size; ++i) norm += v[i] * v[i];
         norm = std::sqrt(norm);
-        const double low = v[0] - norm, high = v[0] + norm, across = plus.slope(low, high);
+        const double low = v[0] - norm, high = v[0] + norm, across = plus.divided_difference(low, high);
         out[0] = (plus(low) + plus(high)) / 2;
         for (int i = 1; i < size; ++i) out[i] = across * v[i];
         if (!derivative) return;
-        const double along_low = (plus.slope(low, low) - across) / 2,
-                     along_high = (plus.slope(high, high) - across) / 2;
+        const double along_low = (plus.divided_difference(low, low) - across) / 2,
+                     along_high = (plus.divided_difference(high, high) - across) / 2;
         const auto axis = [&](int i, double sign) { return i == 0 ? 1 : norm > 0 ? sign * v[i] / norm : 0; };
         for (int i = 0; i < size; ++i)
             for (int j = 0; j < size; ++j)
@@ -128,7 +130,7 @@ private:
                     for (int i = 0; i <= j; ++i)
                         basis[place++] =
                             (p[i] * q[j] + q[i] * p[j]) * (i == j ? 1 : M_SQRT2) * (a == b ? 0.5 : M_SQRT1_2);
-                const double weight = plus.slope(spectrum.values[a], spectrum.values[b]);
+                const double weight = plus.divided_difference(spectrum.values[a], spectrum.values[b]);
                 for (int i = 0; i < size; ++i) {
                     if (a == b) out[i] += plus(spectrum.values[a]) * basis[i];
                     for (int j = 0; j < size && derivative; ++j)

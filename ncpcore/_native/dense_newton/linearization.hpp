@@ -17,26 +17,11 @@ public:
     // Ruiz's iteration on the Jacobian; then one factor more, which brings x and the residual to about 1.
     void equilibrate(ptrdiff_t k) {
         const Region region = s.region(k);
-        double *rows = s.rows[k], *columns = s.columns[k], *in_rows = first.data(),
-               *in_columns = second.data();
+        double *rows = s.rows[k], *columns = s.columns[k];
         for (int i = 0; i < n; ++i) rows[i] = columns[i] = region.lower[i] < region.upper[i];
-        for (int sweep = 0, is_balanced = false; sweep < MOST_SWEEPS && !is_balanced; ++sweep) {
-            std::fill_n(in_columns, n, 0.0);
-            for (int i = 0; i < n; ++i) {
-                const double *row = s.jacobian[k] + i * n, weight = rows[i];
-                double largest = 0;
-#pragma omp simd reduction(max : largest)
-                for (int j = 0; j < n; ++j) {
-                    const double size = std::abs(weight * row[j] * columns[j]);
-                    largest = std::max(largest, size);
-                    in_columns[j] = std::max(in_columns[j], size);
-                }
-                in_rows[i] = largest;
-            }
-            region.cone_maximum(in_rows);
-            region.cone_maximum(in_columns);
-            is_balanced = balance(in_rows, rows) & balance(in_columns, columns);
-        }
+        const auto for_cones = [&](auto visit) { region.for_curved(visit); };
+        equilibration.improve({n, s.jacobian[k]}, RUIZ_PASSES, Equilibration::SEPARATE, for_cones, rows,
+                              columns);
         for (int i = 0; i < n; ++i)
             if (columns[i] == 0) rows[i] = columns[i] = 1;
         const double size = std::max(residual(k, s.x[k], s.f[k]), largest_unknown(k));
@@ -60,7 +45,7 @@ public:
         return size;
     }
 
-    double largest_slope(ptrdiff_t k) const {
+    double largest_derivative(ptrdiff_t k) const {
         double size = 0;
         for (int i = 0; i < n; ++i)
             for (int j = 0; j < n; ++j)
@@ -109,7 +94,8 @@ public:
     }
 
 private:
-    static constexpr int MOST_SWEEPS = 20;
+    static constexpr Equilibration::Rule RUIZ_PASSES{20, 0.5 + 1e-9,
+                                                     2 - 1e-9};  // strictly within a factor of 2
     // A step that cancels an unknown to this share of itself goes all the way to zero, as a degenerate row
     // needs.
     static constexpr double CANCELLED = 1e-7;
@@ -118,21 +104,12 @@ private:
     std::vector<double> matrix, first, second, third, zeros;
     BoxLcp box;
     ConeLcp cones;
+    Equilibration equilibration;
 
     static double fischer_burmeister(double a, double b) {
         if (a > 1e100) return -b;
         const double root = std::sqrt(a * a + b * b);
         return a + b > 0 ? -2 * a * b / (root + a + b) : root - a - b;
-    }
-
-    bool balance(const double* sizes, double* factors) const {
-        bool is_balanced = true;
-        for (int i = 0; i < n; ++i) {
-            if (!(sizes[i] > 1e-200)) continue;
-            is_balanced &= 0.5 < sizes[i] && sizes[i] < 2;
-            factors[i] /= std::sqrt(sizes[i]);
-        }
-        return is_balanced;
     }
 
     // The natural one. It leaves the point in `first`, its value in `second` and the vector in `third`.

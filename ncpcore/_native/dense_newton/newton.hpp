@@ -1,11 +1,15 @@
-// Josephy's Newton method on a stack of small dense problems: each step solves the linearised problem, and a
-// nonmonotone search shortens it (Grippo, Lampariello and Lucidi).
+// Josephy's Newton method on a stack of small dense problems. Each step finds y in the set K with
+//
+//     F(x) + (J(x) + shift I)(y - x)  in the negated normal cone of K at y,
+//
+// and a nonmonotone search (Grippo, Lampariello and Lucidi, 1986) shortens the way from x to y.
 //
 // Where the search is stuck, as in a local minimum of the merit, implicit steps in pseudo-time follow x' = -F
 // until the merit is lower than it was there.
 #pragma once
 #include <numeric>
 
+#include "common/stagnation.hpp"
 #include "confirmation.hpp"
 #include "linearization.hpp"
 
@@ -82,11 +86,17 @@ private:
     // Shifts of the Jacobian, as multiples of the residual. The first keeps x from drifting along a line of
     // solutions, such as the ray of an economy's prices; the others make an unsolvable LCP solvable.
     static constexpr double SHIFTS[] = {0.001, 1, 30};
-    static constexpr int MEMORY = 5, PATIENCE = 10, MOST_SCALINGS = 12;
-    static constexpr double SIGMA = 1e-4, PROGRESS = 0.9;
-    // New units are taken once the largest slope has drifted by this factor, or the merit has fallen by its
-    // square.
+    // The search compares with the largest of so many merits, and asks for Armijo's share SIGMA of the
+    // decrease.
+    static constexpr int MEMORY = 5;
+    static constexpr double SIGMA = 1e-4;
+    // Pseudo-time begins once the merit has not fallen by PROGRESS in so many steps.
+    static constexpr int PATIENCE = 10;
+    static constexpr double PROGRESS = 0.9;
+    // New units are taken once the Jacobian's largest entry has drifted by this factor, or the merit has
+    // fallen by its square. Each change forgets the search's history, so there is a limit.
     static constexpr double DRIFT = 10;
+    static constexpr int MOST_SCALINGS = 12;
     // After a short step that cuts the merit by this factor, the next needs no new Jacobian.
     static constexpr double CHORD_GAIN = 1e6;
     // Of a logarithm's change. The cap grows after each full step, so that distant solutions are reached.
@@ -96,10 +106,11 @@ private:
     static constexpr int MOST_FLOW_STEPS = 40;
 
     struct State {
-        double merit = 0, recent[MEMORY] = {}, lowest = 0, cap = FIRST_CAP;
+        double merit = 0, recent[MEMORY] = {}, cap = FIRST_CAP;
+        Stagnation stagnation{PROGRESS};
         StepLength search;
         double flow_shift = 0;  // positive while in pseudo-time
-        int steps = 0, idle = 0, failed_searches = 0, scalings = 0, flow_steps = 0;
+        int steps = 0, failed_searches = 0, scalings = 0, flow_steps = 0;
         bool has_moved = true, needs_jacobian = true, has_passed = false;
     };
     struct Worker {
@@ -134,7 +145,7 @@ private:
         if (std::exchange(own.has_moved, false)) choose_units(k, worker.model);
         const double size = std::sqrt(own.merit), unknowns = worker.model.largest_unknown(k);
         if (size <= tolerances.rounding * unknowns) return end(k, own.has_passed ? PASSED : NEAR);
-        if (!own.flow_shift && own.idle < PATIENCE) {
+        if (!own.flow_shift && own.stagnation.steps < PATIENCE) {
             for (; own.failed_searches < int(std::size(SHIFTS)); ++own.failed_searches) {
                 const double share = least && !own.failed_searches ? 0 : SHIFTS[own.failed_searches];
                 if (worker.model.solve(k, share * std::min(size, 1.0))) return true;
@@ -152,16 +163,16 @@ private:
         } else if (own.steps == 0) {
             model.equilibrate(k);
         } else {
-            const double slope = model.largest_slope(k), size = model.largest_unknown(k);
+            const double entry = model.largest_derivative(k), size = model.largest_unknown(k);
             const bool has_drifted =
-                slope * DRIFT < 1 || slope > DRIFT || std::max(size, std::sqrt(own.merit)) * DRIFT < 1;
+                entry * DRIFT < 1 || entry > DRIFT || std::max(size, std::sqrt(own.merit)) * DRIFT < 1;
             if (!has_drifted || own.flow_shift || own.scalings == MOST_SCALINGS) return;
             ++own.scalings;
             model.equilibrate(k);
         }
         own.merit = model.merit(k, s.x[k], s.f[k]);
         std::fill_n(own.recent, MEMORY, own.merit);
-        if (!least || own.steps == 0) own.lowest = own.merit;
+        if (!least || own.steps == 0) own.stagnation.mark = own.merit;
     }
 
     // A step that is too long for an unstable F goes against the flow.
@@ -224,12 +235,8 @@ private:
         own.failed_searches = 0;
         own.cap = own.search.length == 1 ? std::min(own.cap * CAP_GROWTH, LARGEST_CAP) : FIRST_CAP;
         own.flow_shift *= own.search.length == 1 ? FLOW_GAIN : FLOW_LOSS;
-        ++own.idle;
-        if (merit < PROGRESS * own.lowest) {
-            if (std::exchange(own.flow_shift, 0)) std::fill_n(own.recent, MEMORY, merit);
-            own.lowest = merit;
-            own.idle = 0;
-        }
+        if (own.stagnation.note(merit) && std::exchange(own.flow_shift, 0))
+            std::fill_n(own.recent, MEMORY, merit);
     }
 
     // After a search. The last Jacobian may serve to judge the new point, and for the next step.

@@ -1,9 +1,17 @@
+import enum
 from collections.abc import Callable
 
 from ncpcore._kernels import CompiledFunction
 from ncpcore._native.cones import CompiledCones
 from ncpcore._native.matrix import CompiledMatrix
 from ncpcore._support.types import Array
+
+class DescentEnd(enum.IntEnum):
+    PAUSED = ...
+    TARGET_MET = ...
+    PAPER_RULE_MET = ...
+    STEP_TOO_SMALL = ...
+    MAP_RAISED = ...
 
 class CompiledDescent:
     def __init__(

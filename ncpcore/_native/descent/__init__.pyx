@@ -15,6 +15,9 @@ cnp.import_array()
 
 
 cdef extern from "descent/descent.hpp" namespace "ncp" nogil:
+    cpdef enum DescentEnd:
+        PAUSED, TARGET_MET, PAPER_RULE_MET, STEP_TOO_SMALL, MAP_RAISED
+
     ctypedef int (*MapCallback)(void*, Py_ssize_t, const double*, double*) noexcept nogil
 
     cdef struct DescentSettings:

@@ -1,5 +1,5 @@
 // Derivative-free descent: x <- x - t (w grad_x psi + v grad_F psi), with the weights w and v free to
-// change while t backtracks. Serves Chen, Gao and Pan and both algorithms of Pan and Chen.
+// change while t backtracks. Serves Chen, Gao and Pan (2009) and both algorithms of Pan and Chen.
 #pragma once
 #include <chrono>
 

@@ -1,4 +1,4 @@
-"""Lowers the energy of a symmetric box LCP, guided by sweeps, by multigrid on nodes, or by products alone."""
+"""Lowers the energy of a symmetric box LCP, preconditioned by sweeps or by multigrid on nodes."""
 
 cimport numpy as cnp
 from libc.string cimport memcpy
@@ -125,7 +125,7 @@ cdef class CompiledMinimiser:
         return own
 
     def run(self, x, f, lower, upper, bint resumes, int most_steps, double reduction):
-        """The new x, and the steps taken. The arguments are those of Minimiser in descent.hpp."""
+        """The new x, and the steps taken. The arguments are those of Minimiser in projected_cg.hpp."""
         result = new_doubles(self.n)
         cdef double* point = doubles(result, self.n)
         cdef double* fun = doubles(f, self.n)

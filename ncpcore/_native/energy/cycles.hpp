@@ -1,15 +1,15 @@
-// The descent whose direction is a multigrid cycle on the free components of a system's nodes.
+// Projected CG whose preconditioner is a multigrid cycle on the free components of a system's nodes.
 #pragma once
-#include "descent.hpp"
 #include "node_hierarchy.hpp"
 #include "nodes.hpp"
+#include "projected_cg.hpp"
 
 namespace ncp {
 
 // Inside, x is divided by `scales`, and the unknowns stand node by node. A missing component is fixed at
 // zero.
 template <int B>
-class CycleMinimiser : public Minimiser, Guide {
+class CycleMinimiser : public Minimiser, PreconditionedMatrix {
 public:
     // With `given_scales` as its entries, a shift along one component is nearly in the null space.
     CycleMinimiser(const Machine& machine, const MatrixView& matrix, const Nodes& nodes,
@@ -25,7 +25,7 @@ public:
         top.arrange(machine.threads);
         fill_blocks(machine, matrix);
         hierarchy.coarsen(machine, interrupt);
-        descent.resize(B * nodes.count);
+        method.resize(B * nodes.count);
     }
 
 private:
@@ -88,9 +88,9 @@ private:
         });
     }
 
-    Guide& load(const Machine&, const double* x, const double* f, const double* lower,
-                const double* upper) override {
-        BoxPoint& point = descent.point;
+    PreconditionedMatrix& load(const Machine&, const double* x, const double* f, const double* lower,
+                               const double* upper) override {
+        BoxPoint& point = method.point;
         bounded.clear();
         for (int k = 0; k < point.size(); ++k) {
             const int i = owner[k];
@@ -107,7 +107,7 @@ private:
 
     // A bound that holds, holds exactly.
     void store(double* x, const double* lower, const double* upper) override {
-        const BoxPoint& point = descent.point;
+        const BoxPoint& point = method.point;
         for (size_t i = 0; i < slot.size(); ++i) {
             const double own = point.x[slot[i]];
             x[i] = own == point.lower[slot[i]]   ? lower[i]

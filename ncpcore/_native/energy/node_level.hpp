@@ -28,7 +28,7 @@ struct NodeLevel {
     // Each row holds the nodes swept before it, then itself, then those swept after it. It has no values.
     Csr pattern;
     Buffer<int> diagonal;
-    Schedule schedule;
+    Colouring colouring;
     Buffer<Exact> exact;
     Buffer<Rounded> rounded;
     // The columns of each diagonal block's inverse, and 1 or 0 for each component. One that is out has zeros.
@@ -40,13 +40,13 @@ struct NodeLevel {
 
     // After the pattern is set.
     void arrange(int threads) {
-        schedule = Schedule(pattern, threads);
+        colouring = Colouring(pattern, threads);
         diagonal.resize(size());
         for_blocks(size(), threads, [&](int begin, int end) {
             for (int i = begin; i < end; ++i) {
                 int *first = &pattern.index[pattern.start[i]],
                     *last = first + (pattern.start[i + 1] - pattern.start[i]);
-                std::sort(first, last, [&](int j, int k) { return schedule.rank(j) < schedule.rank(k); });
+                std::sort(first, last, [&](int j, int k) { return colouring.rank(j) < colouring.rank(k); });
                 diagonal[i] = std::find(first, last, i) - pattern.index.data();
             }
         });
@@ -89,7 +89,7 @@ struct NodeLevel {
 
     // From x = 0: a sweep needs half of each row, and the other half then gives the residual.
     void presmooth(int threads) {
-        schedule.forward(
+        colouring.forward(
             threads, [&](int i) { x[i] = relaxed(i, b[i] - part_of_row(pattern.start[i], diagonal[i])); });
     }
 
@@ -101,7 +101,7 @@ struct NodeLevel {
     }
 
     void postsmooth(int threads) {
-        schedule.backward(threads, [&](int i) {
+        colouring.backward(threads, [&](int i) {
             const Quad earlier = part_of_row<-1>(pattern.start[i], diagonal[i]);
             x[i] = relaxed(i, b[i] - earlier - part_of_row<-1>(diagonal[i] + 1, pattern.start[i + 1]));
         });

@@ -1,17 +1,17 @@
-// The descent for a matrix that is known only by its products. The direction is the projected gradient.
+// Projected CG for a matrix that is known only by its products. The direction is the projected gradient.
 #pragma once
-#include "descent.hpp"
+#include "projected_cg.hpp"
 
 namespace ncp {
 
-class ProductMinimiser : public Minimiser, Guide {
+class ProductMinimiser : public Minimiser, PreconditionedMatrix {
 public:
     // Returns false if it has raised.
     using Multiply = bool (*)(void*, const double* v, double* image);
 
     ProductMinimiser(int n, Multiply on_product, void* context)
         : n(n), on_product(on_product), context(context), spread(n), own_image(n) {
-        descent.resize(n);
+        method.resize(n);
     }
 
 private:
@@ -21,18 +21,16 @@ private:
     Buffer<double> spread, own_image;
     double length = 0;  // one over the largest curvature seen
 
-    Guide& load(const Machine&, const double* x, const double* f, const double* lower,
-                const double* upper) override {
-        descent.point.x.assign(x, x + n);
-        descent.point.f.assign(f, f + n);
-        descent.point.lower.assign(lower, lower + n);
-        descent.point.upper.assign(upper, upper + n);
+    PreconditionedMatrix& load(const Machine&, const double* x, const double* f, const double* lower,
+                               const double* upper) override {
+        method.point.x.assign(x, x + n);
+        method.point.f.assign(f, f + n);
+        method.point.lower.assign(lower, lower + n);
+        method.point.upper.assign(upper, upper + n);
         return *this;
     }
 
-    void store(double* x, const double*, const double*) override {
-        std::copy_n(descent.point.x.data(), n, x);
-    }
+    void store(double* x, const double*, const double*) override { std::copy_n(method.point.x.data(), n, x); }
 
     void multiply(const double* v, double* image) {
         if (!on_product(context, v, image)) throw Interrupted();

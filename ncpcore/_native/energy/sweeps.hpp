@@ -1,13 +1,13 @@
-// The descent whose direction is a projected Gauss-Seidel sweep there and back (SSOR).
+// Projected CG whose preconditioner is a projected Gauss-Seidel sweep there and back (SSOR).
 //
 // It works on a copy of the matrix without the unknowns that are firmly held, which are often most.
 #pragma once
-#include "descent.hpp"
 #include "multigrid/level.hpp"
+#include "projected_cg.hpp"
 
 namespace ncp {
 
-class SweepMinimiser : public Minimiser, Guide {
+class SweepMinimiser : public Minimiser, PreconditionedMatrix {
 public:
     // The matrix is borrowed.
     explicit SweepMinimiser(const MatrixView& matrix)
@@ -24,8 +24,8 @@ private:
     std::vector<int> members;
     Level level;
 
-    Guide& load(const Machine& machine, const double* x, const double* f, const double* lower,
-                const double* upper) override {
+    PreconditionedMatrix& load(const Machine& machine, const double* x, const double* f, const double* lower,
+                               const double* upper) override {
         // A held unknown stays in if its force is below this share of the largest error.
         constexpr double DOUBTFUL = 0.3;
         constexpr double WORTH_SHRINKING = 0.85;
@@ -44,7 +44,7 @@ private:
             if (const int i = order.empty() ? k : order[k]; force(i) <= DOUBTFUL * error) wanted.push_back(i);
         if (!is_complete || wanted.size() < WORTH_SHRINKING * members.size())
             restrict_to(machine, std::move(wanted));
-        BoxPoint& point = descent.point;
+        BoxPoint& point = method.point;
         for (int k = 0; k < point.size(); ++k) {
             const int i = members[k];
             point.x[k] = x[i];
@@ -56,14 +56,14 @@ private:
     }
 
     void store(double* x, const double*, const double*) override {
-        for (size_t k = 0; k < members.size(); ++k) x[members[k]] = descent.point.x[k];
+        for (size_t k = 0; k < members.size(); ++k) x[members[k]] = method.point.x[k];
     }
 
     void restrict_to(const Machine& machine, std::vector<int> wanted) {
         const int size = wanted.size();
         swept.resize(size);
         back.resize(size);
-        for (int k = 0; k < size; ++k) swept[k] = place[wanted[k]] < 0 ? 0 : descent.step[place[wanted[k]]];
+        for (int k = 0; k < size; ++k) swept[k] = place[wanted[k]] < 0 ? 0 : method.step[place[wanted[k]]];
         for (int i : members) place[i] = -1;
         members = std::move(wanted);
         for (int k = 0; k < size; ++k) place[members[k]] = k;
@@ -80,12 +80,12 @@ private:
                 used += place[j] >= 0;
             });
         }
-        descent.resize(size);
+        method.resize(size);
         if (size == 0) return;
         level.arrange(machine.threads, true);
-        if (!descent.has_momentum) return;
-        std::copy_n(swept.data(), size, descent.step.data());
-        for (int k = 0; k < size; ++k) descent.step_image[k] = level.row_times(k, swept.data());
+        if (!method.has_momentum) return;
+        std::copy_n(swept.data(), size, method.step.data());
+        for (int k = 0; k < size; ++k) method.step_image[k] = level.row_times(k, swept.data());
     }
 
     // Each sweep needs half of every row, and the image one more half.
@@ -96,12 +96,12 @@ private:
         const auto limited = [&](int i, double move) {
             return std::min(point.upper[i] - x[i], std::max(point.lower[i] - x[i], move));
         };
-        level.schedule.forward(machine.threads, [&](int i) {
+        level.colouring.forward(machine.threads, [&](int i) {
             level.a.prefetch(i);
             image[i] = level.before(i, swept.data());
             swept[i] = limited(i, -(f[i] + image[i]) * level.inverse_diagonal[i]);
         });
-        level.schedule.backward(machine.threads, [&](int i) {
+        level.colouring.backward(machine.threads, [&](int i) {
             level.a.prefetch(i, -1);
             const double later = level.after(i, z);
             z[i] = limited(i, -(f[i] + image[i] + later) * level.inverse_diagonal[i]);

@@ -19,7 +19,7 @@ cdef extern from "factors/system.hpp" namespace "ncp" nogil:
         Graph()
         Graph(const MatrixView&) except +
         Graph restricted(const vector[int]&) except +
-        vector[int] hubs() except +
+        vector[int] dense_rows() except +
 
     cdef cppclass Elimination:
         double entries, operations

@@ -93,8 +93,8 @@ cdef class CompiledGraph:
     def arrays(self):
         return as_array(self.graph.starts), as_array(self.graph.neighbours)
 
-    def hubs(self):
-        return as_array(self.graph.hubs())
+    def dense_rows(self):
+        return as_array(self.graph.dense_rows())
 
     def restricted(self, kept):
         cdef vector[int] nodes = as_vector(kept)

@@ -29,7 +29,7 @@ struct Blas {
 };
 
 // Calls body(size) with the size as a constant, and returns true, if it is from LEAST to MOST. Short loops of
-// unknown length cost more in wrongly foreseen branches than in arithmetic.
+// unknown length cost more in mispredicted branches than in arithmetic.
 template <int LEAST, int MOST, class Body>
 bool with_constant(int size, Body body) {
     if constexpr (MOST < LEAST) {

@@ -1,17 +1,16 @@
-// What an order of elimination costs, found without forming the factor: the elimination tree (Liu), and
-// the count of each column (Gilbert, Ng and Peyton). Indices are places in the order.
+// What an order of elimination costs, found without forming the factor: the elimination tree (Liu, 1990), and
+// the count of each column (Gilbert, Ng and Peyton, 1994). Indices are places in the order.
 #pragma once
 #include "graph.hpp"
 
 namespace ncp {
 
 struct Elimination {
-    static constexpr int LONGEST_TWIG = 12;
     std::vector<int> order, place, parent;  // a root's parent is n
     std::vector<int> counts;                // of each column's entries, with its diagonal
     int held_back = 0;                      // the last so many unknowns stay last, as one dense block
     int leaves = 0;                         // the first so many columns are short, and depend on no other
-    int twigs = 0;                          // with those: the short ones that depend only on short ones
+    int short_columns = 0;                  // with those: the short ones that depend only on short ones
     double entries = 0, operations = 0;     // of a symmetric factor
 
     Elimination(const Graph& graph, std::vector<int> given, int held_back)
@@ -27,10 +26,11 @@ struct Elimination {
             counts[k] = n - k;
             parent[k] = k + 1;
         }
-        renumber(with_twigs_first(postorder(n - held_back)));
-        for (double count : counts) {
-            entries += count;
-            operations += count * count;
+        renumber(with_short_columns_first(postorder(n - held_back)));
+        for (int k = 0; k < n; ++k) {
+            assert(parent[k] > k && 1 <= counts[k] && counts[k] <= n - k);
+            entries += counts[k];
+            operations += double(counts[k]) * counts[k];
         }
     }
 
@@ -42,7 +42,7 @@ private:
         parent.assign(n, n);
         std::vector<int> ancestor(n, n);
         for (int k = 0; k < n; ++k) {
-            graph.foresee(order, k);
+            graph.prefetch(order, k);
             graph.for_neighbours(order[k], [&](int neighbour) {
                 for (int j = place[neighbour]; j < k;) {
                     const int above = ancestor[j];
@@ -99,7 +99,7 @@ private:
         };
         for (int k = 0; k < n; ++k) {
             const int j = sequence[k];
-            graph.foresee(nodes, k);
+            graph.prefetch(nodes, k);
             graph.for_neighbours(nodes[k], [&](int neighbour) {
                 if (place[neighbour] > j) visit(place[neighbour], j);
             });
@@ -111,37 +111,37 @@ private:
         counts.assign(change.begin(), change.end() - 1);
     }
 
-    // In markets and programs most unknowns are twigs. Nearby ones go by their height in the tree, so that
-    // none waits for the one before, and then by length, so that the processor foresees each loop's end.
-    std::vector<int> with_twigs_first(std::vector<int> number) {
+    // In markets and programs most unknowns are short columns. Nearby ones go by their height in the tree, so
+    // that none waits for the one before, and then by length, so that the processor predicts each loop's end.
+    std::vector<int> with_short_columns_first(std::vector<int> number) {
         // A leaf's height is 0.
         std::vector<int> height(n + 1), sequence(n);
-        std::vector<char> is_twig(n + 1);
-        for (int j = 0; j < n - held_back; ++j) is_twig[j] = counts[j] <= LONGEST_TWIG;
+        std::vector<char> is_short(n + 1);
+        for (int j = 0; j < n - held_back; ++j) is_short[j] = counts[j] <= supernodal::LONGEST_SHORT_COLUMN;
         for (int j = 0; j < n; ++j) {
             height[parent[j]] = std::max(height[parent[j]], height[j] + 1);
-            is_twig[parent[j]] &= is_twig[j];
+            is_short[parent[j]] &= is_short[j];
             sequence[number[j]] = j;
         }
         const auto others =
-            std::stable_partition(sequence.begin(), sequence.end(), [&](int j) { return is_twig[j]; });
+            std::stable_partition(sequence.begin(), sequence.end(), [&](int j) { return is_short[j]; });
         const auto higher =
             std::stable_partition(sequence.begin(), others, [&](int j) { return height[j] == 0; });
         leaves = higher - sequence.begin();
-        twigs = others - sequence.begin();
-        // Higher twigs, as along a chain, keep their order.
-        constexpr int HIGHEST = 16, LENGTHS = LONGEST_TWIG + 1, NEARBY = 2048;
+        short_columns = others - sequence.begin();
+        // Higher short columns, as along a chain, keep their order.
+        constexpr int HIGHEST = 16, LENGTHS = supernodal::LONGEST_SHORT_COLUMN + 1, NEARBY = 2048;
         const auto group = [&](int j) {
             return height[j] < HIGHEST ? height[j] * LENGTHS + counts[j] : HIGHEST * LENGTHS;
         };
-        for (int begin = 0, end; begin < twigs; begin = end) {
-            end = begin + std::min(NEARBY, (begin < leaves ? leaves : twigs) - begin);
+        for (int begin = 0, end; begin < short_columns; begin = end) {
+            end = begin + std::min(NEARBY, (begin < leaves ? leaves : short_columns) - begin);
             int next[HIGHEST * LENGTHS + 2] = {begin};
             for (int k = begin; k < end; ++k) ++next[group(sequence[k]) + 1];
             std::partial_sum(std::begin(next), std::end(next), next);
             for (int k = begin; k < end; ++k) number[sequence[k]] = next[group(sequence[k])]++;
         }
-        for (int k = twigs; k < n; ++k) number[sequence[k]] = k;
+        for (int k = short_columns; k < n; ++k) number[sequence[k]] = k;
         return number;
     }
 

@@ -1,8 +1,15 @@
-// L D L' or L D U in a fixed order, left-looking over supernodes: scalar loops where they are tiny, and
-// matrix products where they are not.
+// Sparse factors without pivoting:
 //
-// There is no pivoting. The factors exist in any order if the symmetric part is positive definite, as it
-// is in a monotone problem's regularised Newton matrix. The caller checks each solve.
+//     P diag(r) (M + diag(shifts)) P' = L D L'      if the row factors r make M symmetric,
+//     P (M + diag(shifts)) P' = L D U               otherwise,
+//
+// where P is the order of elimination, and L and U have unit diagonals. The method is left-looking supernodal
+// (Ng and Peyton, 1993): scalar loops where supernodes are tiny, and matrix products where they are not.
+//
+// The factors exist in any order if the symmetric part is positive definite, as it is in a monotone problem's
+// regularised Newton matrix; with signs in r that is a quasi-definite matrix (Vanderbei, 1995). A pivot that
+// is too small is replaced. So no residual is promised here: `Refinement` in system.hpp measures it, and
+// lowers it. settings.hpp has the numbers.
 #pragma once
 #include "assembly.hpp"
 #include "common/interrupt.hpp"
@@ -32,22 +39,24 @@ public:
         : plan(plan), assembly(assembly), blas(blas), substitution(plan, blas) {}
 
     void factor(const Machine& machine, const FactorInput& given, Interrupt& interrupt) {
+        assert(assembly.fits && given.matrix.n == plan.n);
+        assert(!given.is_repeat || (!lower.empty() && is_symmetric == (given.row_factors != nullptr)) ||
+               plan.n == 0);
         input = given;
         is_symmetric = given.row_factors != nullptr;
-        // Smaller problems leave BLAS its own threads.
-        threads = plan.n >= 10000 ? machine.threads : 1;
+        threads = plan.n >= supernodal::SMALLEST_THREADED ? machine.threads : 1;
         allocate();
         load();
         const auto invert = [&](int k, double reduced)
                                 __attribute__((always_inline)) { return choose_pivot(k, reduced); };
         if (is_symmetric) {
-            eliminate_twigs<true>(plan, lower.data(), lower.data(), invert);
+            eliminate_short_columns<true>(plan, lower.data(), lower.data(), invert);
         } else {
-            eliminate_twigs<false>(plan, lower.data(), upper.data(), invert);
+            eliminate_short_columns<false>(plan, lower.data(), upper.data(), invert);
         }
         for (size_t begin = 0, end; begin < plan.subtrees.size(); begin = end) {
             double work = 0;
-            for (end = begin; end < plan.subtrees.size() && work < WORK_BETWEEN_POLLS; ++end)
+            for (end = begin; end < plan.subtrees.size() && work < supernodal::WORK_BETWEEN_POLLS; ++end)
                 work += plan.subtrees[end].work;
             for_tasks_of_members(end - begin, threads, [&](size_t k, int member) {
                 const Analysis::Task& task = plan.subtrees[begin + k];
@@ -73,12 +82,6 @@ public:
     }
 
 private:
-    static constexpr double WORK_BETWEEN_POLLS = 6e9;
-    // Below these sizes a call of BLAS costs more than it saves.
-    static constexpr int SMALLEST_PRODUCT = 400, NARROW_PANEL = 6;
-    // A product is formed in slabs of this many rows, which stay in cache and are the threads' shares.
-    static constexpr int SLAB = 384;
-
     struct Scratch {
         std::vector<int> local, places;  // of rows in the target panel: by row, and for one slab
         std::vector<double> weighted, product;
@@ -103,8 +106,9 @@ private:
         if (int(scratches.size()) < threads)
             for (const Supernode& node : plan.supernodes) widest = std::max(widest, node.width);
         while (int(scratches.size()) < threads)
-            scratches.push_back({std::vector<int>(plan.n), std::vector<int>(SLAB),
-                                 std::vector<double>(widest * widest), std::vector<double>(SLAB * widest)});
+            scratches.push_back({std::vector<int>(plan.n), std::vector<int>(supernodal::SLAB),
+                                 std::vector<double>(widest * widest),
+                                 std::vector<double>(supernodal::SLAB * widest)});
     }
 
     // body(own, other) for the panels of L and U' in turn: each is updated in the same way from the other.
@@ -142,9 +146,9 @@ private:
         const Update* end = plan.updates.data() + plan.update_starts[s + 1];
         if (node.width == 1 && is_symmetric && !schur) return factor_column(node, begin, end, scratch);
         if (begin < end) {
-            const int* border = plan.border_of(node);
+            const int* structure = plan.structure_of(node);
             for (int k = 0; k < node.width; ++k) scratch.local[node.first + k] = k;
-            for (int k = 0; k < node.border; ++k) scratch.local[border[k]] = node.width + k;
+            for (int k = 0; k < node.rows_below; ++k) scratch.local[structure[k]] = node.width + k;
         }
         if (const int first_held = plan.n - plan.held_back; schur && node.first >= first_held) {
             const Update* middle = std::partition_point(
@@ -159,24 +163,25 @@ private:
 
     // The same for a single symmetric column, of which networks have many.
     void factor_column(const Supernode& node, const Update* begin, const Update* end, Scratch& scratch) {
-        const int* border = plan.border_of(node);
+        const int* structure = plan.structure_of(node);
         int* local = scratch.local.data();
         double* column = &lower[node.values];
         local[node.first] = 0;
-        for (int k = 0; k < node.border; ++k) local[border[k]] = 1 + k;
+        for (int k = 0; k < node.rows_below; ++k) local[structure[k]] = 1 + k;
         for (const Update* update = begin; update < end; ++update) {
             const Supernode& source = plan.supernodes[update->source];
             if (source.width > 1) {
-                apply(node, *update, update->begin, source.border, local, scratch);
+                apply(node, *update, update->begin, source.rows_below, local, scratch);
                 continue;
             }
-            const int* rows = plan.border_of(source);
+            const int* rows = plan.structure_of(source);
             const double* entries = &lower[source.values] + 1;
             const double weight = entries[update->begin] * pivots[source.first];
-            for (int i = update->begin; i < source.border; ++i) column[local[rows[i]]] -= entries[i] * weight;
+            for (int i = update->begin; i < source.rows_below; ++i)
+                column[local[rows[i]]] -= entries[i] * weight;
         }
         const double inverse = choose_pivot(node.first, column[0]);
-        for (int k = 1; k <= node.border; ++k) column[k] *= inverse;
+        for (int k = 1; k <= node.rows_below; ++k) column[k] *= inverse;
     }
 
     void copy_to_schur(const Supernode& node, size_t corner) {
@@ -194,11 +199,12 @@ private:
                        double shared_work) {
         const int* local = scratch.local.data();
         // The split does not depend on the number of threads, so neither does the rounding.
-        const int shares = (node.height() + SLAB - 1) / SLAB;
-        if (shares < 2 || shared_work < shares * (1e6 + 3e3 * (end - begin))) {
+        const int shares = (node.height() + supernodal::SLAB - 1) / supernodal::SLAB;
+        if (shares < 2 || shared_work < shares * (supernodal::LEAST_SLAB_WORK +
+                                                  supernodal::SLAB_WORK_AN_UPDATE * (end - begin))) {
             for (const Update* update = begin; update < end; ++update) {
                 const Supernode& source = plan.supernodes[update->source];
-                apply(node, *update, update->begin, source.border, local, scratch);
+                apply(node, *update, update->begin, source.rows_below, local, scratch);
             }
             return;
         }
@@ -207,23 +213,26 @@ private:
             const int high = size_t(node.height()) * (share + 1) / shares;
             for (const Update* update = begin; update < end; ++update) {
                 const Supernode& source = plan.supernodes[update->source];
-                const int* rows = plan.border_of(source);
+                const int* rows = plan.structure_of(source);
                 const auto first_from = [&](int place) {
                     const auto is_before = [&](int row) { return local[row] < place; };
-                    return std::partition_point(rows + update->begin, rows + source.border, is_before) - rows;
+                    return std::partition_point(rows + update->begin, rows + source.rows_below, is_before) -
+                           rows;
                 };
                 apply(node, *update, first_from(low), first_from(high), local, scratches[member]);
             }
         });
     }
 
-    // Subtracts the source's part from the target, in the source's border rows from `low` to `high`.
+    // Subtracts the source's part from the target, in the source's row structure rows from `low` to `high`.
     void apply(const Supernode& target, const Update& update, int low, int high, const int* local,
                Scratch& scratch) {
         const Supernode& source = plan.supernodes[update.source];
-        const int* rows = plan.border_of(source);
+        const int* rows = plan.structure_of(source);
         const size_t height = target.height(), step = source.height();
         const double* d = &pivots[source.first];
+        assert(source.first < target.first && rows[update.begin] >= target.first &&
+               rows[update.begin + update.count - 1] < target.first + target.width);
         if (source.width == 1 && d[0] == 0) return;
         for_halves([&](double* own, const double* other) {
             const double *left = own + source.values + source.width,
@@ -238,7 +247,7 @@ private:
                 return;
             }
             const auto in_loops = [&](auto width) {
-                double weights[Analysis::WIDEST];
+                double weights[supernodal::WIDEST];
                 for (int j = update.begin; j < update.begin + update.count; ++j) {
                     double* __restrict column = panel + (rows[j] - target.first) * height;
                     for (int k = 0; k < width; ++k) weights[k] = right[j + k * step] * d[k];
@@ -249,13 +258,14 @@ private:
                     }
                 }
             };
-            if (size_t(high - low) * update.count * source.width < SMALLEST_PRODUCT) {
+            if (size_t(high - low) * update.count * source.width < supernodal::SMALLEST_PRODUCT) {
                 if (!with_narrow_width(source.width, in_loops)) in_loops(source.width);
                 return;
             }
             weigh(right + update.begin, step, d, update.count, source.width, scratch);
-            for (int from = low; from < high; from += SLAB)
-                apply_slab(target, update, from, std::min(SLAB, high - from), left, panel, local, scratch);
+            for (int from = low; from < high; from += supernodal::SLAB)
+                apply_slab(target, update, from, std::min(supernodal::SLAB, high - from), left, panel, local,
+                           scratch);
         });
     }
 
@@ -268,7 +278,8 @@ private:
     void apply_slab(const Supernode& target, const Update& update, int from, int size, const double* left,
                     double* panel, const int* local, Scratch& scratch) const {
         const Supernode& source = plan.supernodes[update.source];
-        const int *rows = plan.border_of(source) + from, *columns = plan.border_of(source) + update.begin;
+        const int *rows = plan.structure_of(source) + from,
+                  *columns = plan.structure_of(source) + update.begin;
         const size_t height = target.height();
         const bool is_block = local[rows[size - 1]] - local[rows[0]] == size - 1 &&
                               columns[update.count - 1] - columns[0] == update.count - 1;
@@ -290,7 +301,7 @@ private:
     void factor_columns(const Supernode& node, int begin, int end, Scratch& scratch) {
         const size_t height = node.height();
         const double* d = &pivots[node.first];
-        if (end - begin > NARROW_PANEL) {
+        if (end - begin > supernodal::NARROW_PANEL) {
             const int middle = (begin + end) / 2;
             const size_t corner = node.values + begin * height + middle;
             factor_columns(node, begin, middle, scratch);
@@ -327,7 +338,7 @@ private:
         const double floor = factor * input.floors[unknown];
         double pivot = reduced + factor * input.shifts[unknown];
         pivot = std::abs(pivot) < std::abs(floor) ? floor : pivot;
-        if (k >= plan.twigs) pivots[k] = is_removed ? 0 : pivot;
+        if (k >= plan.short_columns) pivots[k] = is_removed ? 0 : pivot;
         return inverses[k] = is_removed ? 0 : 1 / pivot;
     }
 };

@@ -1,10 +1,12 @@
 // The pattern of M + M' without its diagonal.
 #pragma once
+#include <cassert>
 #include <climits>
 #include <numeric>
 #include <stdexcept>
 
 #include "matrix/matrix.hpp"
+#include "settings.hpp"
 
 namespace ncp {
 
@@ -16,6 +18,7 @@ struct Graph {
 
     // From a CSR matrix with sorted rows.
     explicit Graph(const MatrixView& matrix) : n(matrix.n), starts(n + 1) {
+        assert(matrix.has_sorted_rows());
         const int entries = matrix.starts[n];
         if (matrix.all_pairs([](int, int, int, int mirror) { return mirror >= 0; })) {
             copy_pattern(matrix);
@@ -51,7 +54,7 @@ struct Graph {
 
     // For a walk that is at nodes[k]: has the neighbours of those to come fetched.
     // Unless it is inlined, GCC drops a call that only prefetches.
-    [[gnu::always_inline]] void foresee(const std::vector<int>& nodes, size_t k) const {
+    [[gnu::always_inline]] void prefetch(const std::vector<int>& nodes, size_t k) const {
         constexpr size_t AHEAD = 8;
         if (k + 2 * AHEAD >= nodes.size()) return;
         __builtin_prefetch(starts.data() + nodes[k + 2 * AHEAD]);
@@ -76,10 +79,11 @@ struct Graph {
 
     // Nodes with so many neighbours that they belong at the end of any order, from the least connected.
     // Left in, they would make minimum degree quadratic and put every node two steps from every other.
-    std::vector<int> hubs() const {
-        const double certain = 16 + 10 * std::sqrt(n), edges = neighbours.size();
-        // Below that, hubs are taken while their own dense block costs little and their scans cost much.
-        const double likely = 100 + 10 * edges / std::max(n, 1), most = std::cbrt(30 * edges);
+    std::vector<int> dense_rows() const {
+        using namespace supernodal;
+        const double certain = DENSE_BASE + DENSE_BY_ROOT * std::sqrt(n), edges = neighbours.size();
+        const double likely = LIKELY_BASE + LIKELY_BY_MEAN * edges / std::max(n, 1),
+                     most = std::cbrt(BLOCK_BY_EDGES * edges);
         std::vector<int> found;
         double scans = 0;
         for (int i = 0; i < n; ++i) {
@@ -91,7 +95,7 @@ struct Graph {
         size_t count = 0;
         for (; count < found.size(); ++count) {
             const double own = degree(found[count]);
-            if (own <= certain && (count >= most || scans <= 2 * edges)) break;
+            if (own <= certain && (count >= most || scans <= SCANS_BY_EDGES * edges)) break;
             scans -= own * own;
         }
         return {found.rend() - count, found.rend()};

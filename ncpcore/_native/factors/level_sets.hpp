@@ -1,5 +1,5 @@
-// Nested dissection with separators taken from breadth-first level sets. On meshes it comes close to a
-// multilevel partitioner in a tenth of the time; on other patterns it can be very poor.
+// Nested dissection with separators taken from breadth-first level sets (George and Liu, 1978). On meshes it
+// comes close to a multilevel partitioner in a tenth of the time; on other patterns it can be very poor.
 #pragma once
 #include "common/interrupt.hpp"
 #include "graph.hpp"
@@ -21,7 +21,7 @@ public:
     }
 
 private:
-    static constexpr int LEAF = 8, LOPSIDED = 10, DONE = -2, UNSEEN = -1;
+    static constexpr int DONE = -2, UNSEEN = -1;
     const Graph& graph;
     std::vector<int> level, queue, level_starts;
     std::vector<std::pair<int, int>> pending;
@@ -61,9 +61,9 @@ private:
         for (int d = 1; d + 2 < int(level_starts.size()); ++d) {
             const double size = level_starts[d + 1] - level_starts[d];
             const double near = level_starts[d], far = queue.size() - level_starts[d + 1];
-            // Shaving off slivers would take quadratic time, so a lopsided cut is the last resort.
             const double removed = size + std::min(near, far);
-            const double own = removed * LOPSIDED < queue.size() ? 1e9 / removed : size / (near * far);
+            const double own =
+                removed * supernodal::LOPSIDED < queue.size() ? 1e9 / removed : size / (near * far);
             if (own < cost) {
                 cost = own;
                 best = d;
@@ -73,7 +73,7 @@ private:
     }
 
     void split(int begin, int end) {
-        if (end - begin <= LEAF) return;
+        if (end - begin <= supernodal::SMALLEST_DISSECTED) return;
         restart(begin, end, order[begin]);
         if (int(queue.size()) < end - begin) return split_components(begin, end);
         double first_cost, cost;
@@ -107,7 +107,7 @@ private:
             if (level[order[k]] != UNSEEN) continue;
             const int before = queue.size();
             search(order[k]);
-            if (int(queue.size()) - group > LEAF) {
+            if (int(queue.size()) - group > supernodal::SMALLEST_DISSECTED) {
                 pending.push_back({begin + group, begin + before});
                 group = before;
             }

@@ -1,5 +1,4 @@
-// Approximate minimum degree, after Amestoy, Davis and Duff, "An approximate minimum degree ordering
-// algorithm", SIAM Journal on Matrix Analysis and Applications (1996).
+// Approximate minimum degree, after Amestoy, Davis and Duff (1996).
 //
 // An eliminated node becomes an element: the clique of its neighbours, stored as one list. A variable's
 // list holds its elements first, then the variables that no element of it covers. Variables with equal
@@ -35,6 +34,7 @@ public:
             eliminate(first_of_degree[least_degree]);
             interrupt.after_work(100.0 * clique.size() + 100);
         }
+        assert(int(order.size()) == n);
     }
 
 private:
@@ -79,7 +79,7 @@ private:
 
     // The pivots to come mostly follow in this one's list, and lie anywhere in memory. Each is fetched in
     // three turns: its node, its list, and its neighbours.
-    [[gnu::always_inline]] void foresee(int pivot) const {
+    [[gnu::always_inline]] void prefetch(int pivot) const {
         constexpr int MOST = 8;
         const int first = nodes[pivot].next;
         if (first == NONE) return;
@@ -93,7 +93,7 @@ private:
     }
 
     void eliminate(int pivot) {
-        foresee(pivot);
+        prefetch(pivot);
         unlink(pivot);
         emit(pivot);
         gather_clique(pivot);

@@ -46,7 +46,8 @@ inline Graph bridged(const Graph& graph, const std::vector<int>& kept, const std
 
 inline std::vector<int> order_by_degree(const Graph& graph, Interrupt& interrupt) {
     std::vector<int> order = trees_and_arcs(graph);
-    if (order.size() <= size_t(graph.n) / 8) return MinimumDegree(graph, interrupt).order;
+    if (order.size() <= size_t(graph.n) / supernodal::PEELED_SHARE)
+        return MinimumDegree(graph, interrupt).order;
     std::vector<int> kept, place(graph.n);
     for (int i : order) place[i] = -1;
     for (int i = 0; i < graph.n; ++i) {

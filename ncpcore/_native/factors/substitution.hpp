@@ -1,7 +1,7 @@
 // Solves with supernodal factors: forward through one triangle, and back through the other.
 #pragma once
 #include "assembly.hpp"
-#include "twigs.hpp"
+#include "short_columns.hpp"
 
 namespace ncp {
 
@@ -30,16 +30,16 @@ public:
         const double* inverse = inverses;
         const int* rows = plan.rows.data();
         const int leaves = plan.leaves;
-        for_twigs<1>(plan, [=](int k, size_t border, size_t column, auto size) {
+        for_short_columns<1>(plan, [=](int k, size_t structure, size_t column, auto size) {
             const double own = k < leaves ? b[order[k]] * (transposed ? 1 : factors[k]) : work[k];
             const double value = work[k] = own * inverse[k];
-            for (int i = 0; i < size; ++i) work[rows[border + i]] -= first[column + i] * value;
+            for (int i = 0; i < size; ++i) work[rows[structure + i]] -= first[column + i] * value;
         });
         sweep_forward(first);
         sweep_back(second);
-        for_twigs<-1>(plan, [=](int k, size_t border, size_t column, auto size) {
+        for_short_columns<-1>(plan, [=](int k, size_t structure, size_t column, auto size) {
             double sum = 0;
-            for (int i = 0; i < size; ++i) sum += second[column + i] * work[rows[border + i]];
+            for (int i = 0; i < size; ++i) sum += second[column + i] * work[rows[structure + i]];
             work[k] -= sum * inverse[k];
         });
         if (is_in_order && !transposed) return;
@@ -47,8 +47,6 @@ public:
     }
 
 private:
-    // Below this size a call of BLAS costs more than it saves.
-    static constexpr int SMALLEST_IMAGE = 200;
     const Analysis& plan;
     const Blas blas;
     const double* inverses = nullptr;
@@ -57,7 +55,7 @@ private:
 
     template <int WIDTH>
     void forward_narrow(const Supernode& node, const double* panel) {
-        const int* border = plan.border_of(node);
+        const int* structure = plan.structure_of(node);
         const size_t height = node.height();
         double own[WIDTH], *work = ordered;
         for (int j = 0; j < WIDTH; ++j) {
@@ -65,20 +63,20 @@ private:
             for (int k = 0; k < j; ++k) own[j] -= panel[k * height + j] * own[k];
             work[node.first + j] = own[j];
         }
-        for (int i = 0; i < node.border; ++i) {
+        for (int i = 0; i < node.rows_below; ++i) {
             double sum = panel[WIDTH + i] * own[0];
             for (int j = 1; j < WIDTH; ++j) sum += panel[j * height + WIDTH + i] * own[j];
-            work[border[i]] -= sum;
+            work[structure[i]] -= sum;
         }
     }
 
     template <int WIDTH>
     void back_narrow(const Supernode& node, const double* panel) {
-        const int* border = plan.border_of(node);
+        const int* structure = plan.structure_of(node);
         const size_t height = node.height();
         double sums[WIDTH] = {}, own[WIDTH], *work = ordered;
-        for (int i = 0; i < node.border; ++i) {
-            const double value = work[border[i]];
+        for (int i = 0; i < node.rows_below; ++i) {
+            const double value = work[structure[i]];
             for (int j = 0; j < WIDTH; ++j) sums[j] += panel[j * height + WIDTH + i] * value;
         }
         for (int j = WIDTH - 1; j >= 0; --j) {
@@ -88,14 +86,14 @@ private:
     }
 
     void sweep_forward(const double* panels) {
-        for (size_t s = plan.twigs; s < plan.supernodes.size(); ++s) {
+        for (size_t s = plan.short_columns; s < plan.supernodes.size(); ++s) {
             const Supernode& node = plan.supernodes[s];
-            const int* border = plan.border_of(node);
+            const int* structure = plan.structure_of(node);
             const double* panel = panels + node.values;
             double* own = &ordered[node.first];
             if (node.width == 1) {
                 const double value = own[0];
-                for (int i = 0; i < node.border; ++i) ordered[border[i]] -= panel[1 + i] * value;
+                for (int i = 0; i < node.rows_below; ++i) ordered[structure[i]] -= panel[1 + i] * value;
                 continue;
             }
             if (with_narrow_width(node.width, [&](auto width) { forward_narrow<width>(node, panel); }))
@@ -106,27 +104,28 @@ private:
                 for (int i = j + 1; i < node.width; ++i) own[i] -= panel[j * height + i] * value;
             }
             panel += node.width;
-            if (size_t(node.width) * node.border >= SMALLEST_IMAGE) {
-                blas.subtract_image('N', node.border, node.width, panel, height, own, 0, gathered.data());
-                for (int i = 0; i < node.border; ++i) ordered[border[i]] += gathered[i];
+            if (size_t(node.width) * node.rows_below >= supernodal::SMALLEST_IMAGE) {
+                blas.subtract_image('N', node.rows_below, node.width, panel, height, own, 0, gathered.data());
+                for (int i = 0; i < node.rows_below; ++i) ordered[structure[i]] += gathered[i];
                 continue;
             }
-            for (int i = 0; i < node.border; ++i) {
+            for (int i = 0; i < node.rows_below; ++i) {
                 double sum = 0;
                 for (int j = 0; j < node.width; ++j) sum += panel[j * height + i] * own[j];
-                ordered[border[i]] -= sum;
+                ordered[structure[i]] -= sum;
             }
         }
     }
 
     void sweep_back(const double* panels) {
-        for (auto node = plan.supernodes.rbegin(); node != plan.supernodes.rend() - plan.twigs; ++node) {
-            const int* border = plan.border_of(*node);
+        for (auto node = plan.supernodes.rbegin(); node != plan.supernodes.rend() - plan.short_columns;
+             ++node) {
+            const int* structure = plan.structure_of(*node);
             const double* panel = panels + node->values;
             double* own = &ordered[node->first];
             if (node->width == 1) {
                 double sum = own[0] * inverses[node->first];
-                for (int i = 0; i < node->border; ++i) sum -= panel[1 + i] * ordered[border[i]];
+                for (int i = 0; i < node->rows_below; ++i) sum -= panel[1 + i] * ordered[structure[i]];
                 own[0] = sum;
                 continue;
             }
@@ -134,17 +133,17 @@ private:
                 continue;
             const size_t height = node->height();
             for (int j = 0; j < node->width; ++j) own[j] *= inverses[node->first + j];
-            for (int i = 0; i < node->border; ++i) gathered[i] = ordered[border[i]];
-            const bool is_large = size_t(node->width) * node->border >= SMALLEST_IMAGE;
+            for (int i = 0; i < node->rows_below; ++i) gathered[i] = ordered[structure[i]];
+            const bool is_large = size_t(node->width) * node->rows_below >= supernodal::SMALLEST_IMAGE;
             if (is_large)
-                blas.subtract_image('T', node->border, node->width, panel + node->width, height,
+                blas.subtract_image('T', node->rows_below, node->width, panel + node->width, height,
                                     gathered.data(), 1, own);
             for (int j = node->width - 1; j >= 0; --j) {
                 const double* column = panel + j * height;
                 double sum = 0;
 #pragma omp simd reduction(+ : sum)
                 for (int i = j + 1; i < node->width; ++i) sum += column[i] * own[i];
-                for (int i = 0; !is_large && i < node->border; ++i)
+                for (int i = 0; !is_large && i < node->rows_below; ++i)
                     sum += column[node->width + i] * gathered[i];
                 own[j] -= sum;
             }

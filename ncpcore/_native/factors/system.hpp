@@ -2,7 +2,9 @@
 #pragma once
 #include <memory>
 
-#include "wide_factors.hpp"
+#include "common/gcr.hpp"
+#include "common/stagnation.hpp"
+#include "extended_factors.hpp"
 
 namespace ncp {
 
@@ -14,7 +16,7 @@ struct Preconditioner {
     // The cost of `prepare` in units of `apply`, roughly.
     virtual double relative_cost() const { return 10; }
     // Turns to more digits from the next `prepare` on. Returns false if there are none to be had.
-    virtual bool sharpen() { return false; }
+    virtual bool extend_precision() { return false; }
     // Whether it leaves so much out that refinement must do the work of an iterative solver.
     virtual bool is_rough() const { return false; }
 };
@@ -28,19 +30,18 @@ public:
         : factors(plan, assembly, blas), plan(plan), assembly(assembly) {}
 
     void prepare(const Machine& machine, const FactorInput& input, Interrupt& interrupt) override {
-        if (wide) return wide->factor(input, interrupt);
+        if (extended) return extended->factor(input, interrupt);
         factors.factor(machine, input, interrupt);
     }
 
-    bool sharpen() override {
-        constexpr double MOST_OPERATIONS = 2e9;  // a few seconds for each factorisation
-        if (wide || plan.operations > MOST_OPERATIONS) return false;
-        wide = std::make_unique<WideFactors>(plan, assembly);
+    bool extend_precision() override {
+        if (extended || plan.operations > supernodal::MOST_EXTENDED_WORK) return false;
+        extended = std::make_unique<ExtendedFactors>(plan, assembly);
         return true;
     }
 
     void apply(const double* b, double* x) override {
-        if (wide) return wide->solve(b, x);
+        if (extended) return extended->solve(b, x);
         factors.solve(b, x, is_transposed);
     }
 
@@ -52,7 +53,7 @@ public:
 private:
     const Analysis& plan;
     const Assembly& assembly;
-    std::unique_ptr<WideFactors> wide;
+    std::unique_ptr<ExtendedFactors> extended;
 };
 
 // The largest |value(i)|; infinite unless all are finite.
@@ -77,12 +78,14 @@ inline double largest_entry(const double* v, size_t n) {
     return largest_of(n, [=](size_t i) { return v[i]; });
 }
 
-// Refinement by generalised conjugate residuals, which removes a few bad directions of the factors in as
+// Iterative refinement by GCR, which removes a few bad directions of the factors in as
 // many steps, where plain refinement would crawl.
 class Refinement {
 public:
     Buffer<double> residual;
-    int steps = 0;  // taken by the latest `improve`
+
+    // Taken by the latest `improve`.
+    int steps() const { return directions.count; }
 
     // Sets `residual` to b - (M + diag(shifts)) x, without the removed rows, and returns its largest entry.
     template <class Matrix>
@@ -102,44 +105,23 @@ public:
         // Steps in which the residual's norm may fail to halve.
         const int patience = 2 + most_steps / 4;
         const int n = matrix.n;
-        double error = largest_entry(residual.data(), n),
-               mark = machine.dot(n, residual.data(), residual.data());
-        int idle = 0;
-        for (steps = 0; steps < most_steps && idle < patience && error > target && error < HUGE_VAL;
-             ++steps) {
-            if (int(moves.size()) == steps) {
-                moves.emplace_back(n);
-                images.emplace_back(n);
-            }
-            double *move = moves[steps].data(), *image = images[steps].data();
-            inverse.apply(residual.data(), move);
-            multiply(machine, matrix, shifts, move, image);
-            const double before = machine.dot(n, image, image);
-            for (int k = 0; k < steps; ++k) {
-                const double overlap = machine.dot(n, image, images[k].data()) / squares[k];
-                machine.kernels->add_multiple(n, -overlap, images[k].data(), image);
-                machine.kernels->add_multiple(n, -overlap, moves[k].data(), move);
-            }
-            squares.resize(steps + 1);
-            squares[steps] = steps ? machine.dot(n, image, image) : before;
-            if (!(squares[steps] > 1e-20 * before && squares[steps] < HUGE_VAL)) break;
-            const double length = machine.dot(n, residual.data(), image) / squares[steps];
-            if (!(std::abs(length) < LONGEST)) break;
-            machine.kernels->add_multiple(n, length, move, x);
-            machine.kernels->add_multiple(n, -length, image, residual.data());
+        const auto square = [&] { return machine.dot(n, residual.data(), residual.data()); };
+        double error = largest_entry(residual.data(), n);
+        Stagnation of_square{0.25, square()};
+        directions.restart(most_steps);
+        while (steps() < most_steps && of_square.steps < patience && error > target && error < HUGE_VAL) {
+            SearchDirections::Direction& next = directions.next(n);
+            inverse.apply(residual.data(), next.step.data());
+            multiply(machine, matrix, shifts, next.step.data(), next.image.data());
+            if (!gcr_step(machine, n, directions, x, residual.data())) break;
             error = largest_entry(residual.data(), n);
-            const double square = machine.dot(n, residual.data(), residual.data());
-            idle = square < mark / 4 ? 0 : idle + 1;
-            if (idle == 0) mark = square;
+            of_square.note(square());
         }
         return error;
     }
 
 private:
-    // A longer step follows a null vector of a singular matrix, and gains only rounding.
-    static constexpr double LONGEST = 1e6;
-    std::vector<Buffer<double>> moves, images;
-    std::vector<double> squares;
+    SearchDirections directions;
 
     template <class Matrix>
     static void multiply_all_rows(const Machine& machine, const Matrix& matrix, const double* shifts,

@@ -8,6 +8,7 @@
 // reactions. So a careful try begins with much smoothing, and lowers it only once the smoothed problem is
 // solved.
 #pragma once
+#include "common/stagnation.hpp"
 #include "contacts.hpp"
 
 namespace ncp {
@@ -26,8 +27,9 @@ public:
         q = constants, y = first;
         for (auto* own : {&v, &trial, &trial_v, &right}) own->resize(n);
         c.matrix().affine(machine, y.data(), q, v.data());
-        smoothing = lowest = HUGE_VAL;
-        boost = 1, steps = idle = 0;
+        smoothing = HUGE_VAL;
+        stagnation = {PROGRESS};
+        boost = 1, steps = 0;
         std::fill_n(recent, MEMORY, 0.0);
         std::copy_n(q, n, trial_v.data());
         std::fill(trial.begin(), trial.end(), 0.0);
@@ -50,10 +52,10 @@ public:
         } else {
             smoothing = std::min(smoothing, size);
         }
-        const bool has_gained = size < PROGRESS * lowest;
-        idle = has_gained || (first_share && smoothing < before) ? 0 : idle + 1;
-        if (has_gained) lowest = size;
-        if (size <= ROUNDING * scale || idle >= (size <= NEAR * scale ? 2 : PATIENCE)) return false;
+        stagnation.note(size);
+        if (first_share && smoothing < before) stagnation.steps = 0;
+        if (size <= ROUNDING * scale || stagnation.steps >= (size <= NEAR * scale ? 2 : PATIENCE))
+            return false;
         const double share = first_share ? std::pow(smoothing / scale, 2) : PROXIMAL * size / scale;
         shift = std::max(boost * share, first_share ? LEAST_CAREFUL_SHIFT : LEAST_SHIFT);
         matrix.resize(c.values.size());
@@ -78,18 +80,26 @@ public:
     }
 
 private:
-    static constexpr int MEMORY = 5, PATIENCE = 15;
-    static constexpr double PROXIMAL = 0.01, LEAST_BOOST = 0.01, LEAST_SHIFT = 1e-11, SHORTEST = 1e-3;
+    // The search compares with the largest of so many values. Below SHORTEST it takes no step.
+    static constexpr int MEMORY = 5;
+    static constexpr double SHORTEST = 1e-3;
+    // A try ends once the function has not fallen by PROGRESS in so many steps; in two, if it is NEAR zero.
+    static constexpr int PATIENCE = 15;
     static constexpr double PROGRESS = 0.7, NEAR = 1e-13, ROUNDING = 1e-16;
+    // The proximal term is this share of the function, times a boost that rises after short steps. Its floor
+    // keeps the system regular.
+    static constexpr double PROXIMAL = 0.01, LEAST_BOOST = 0.01, LEAST_SHIFT = 1e-11;
+    // A careful try cuts the smoothing by REDUCTION once the smoothed function is CENTRED times as large.
     static constexpr double CENTRED = 0.01, REDUCTION = 0.3, LEAST_CAREFUL_SHIFT = 1e-14;
     const Contacts& c;
     const Machine machine;
     const int n;
     const double* q = nullptr;
     std::vector<double> y, v, trial, trial_v;
-    double recent[MEMORY], load = 0, size = 0, scale = 0, lowest = 0, smoothing = 0, shift = 0, boost = 1;
+    double recent[MEMORY], load = 0, size = 0, scale = 0, smoothing = 0, shift = 0, boost = 1;
     double first_share = 0;
-    int steps = 0, idle = 0;
+    int steps = 0;
+    Stagnation stagnation{PROGRESS};
 
     // The function's root mean square. It may also give P, or set up the Newton system.
     double value(const std::vector<double>& point, const std::vector<double>& velocity, double mu,
@@ -113,30 +123,30 @@ private:
             }
             if (!with_system) continue;
             const double a = (slip + p[0]) / wide, b = (slip - p[0]) / narrow;
-            double slopes[3][3] = {{p[0] / of_normal}};
+            double jacobian[3][3] = {{p[0] / of_normal}};
             for (int k = 1; k < c.dim; ++k) {
                 const double e = slip > 0 ? z[k] / slip : 0;
-                slopes[k][0] = (a + b) / 2 * slopes[0][0] * e;
+                jacobian[k][0] = (a + b) / 2 * jacobian[0][0] * e;
                 for (int l = 1; l < c.dim; ++l)
-                    slopes[k][l] =
+                    jacobian[k][l] =
                         (k == l) * share + (slip > 0 ? ((a - b) / 2 - share) * e * z[l] / slip : 0);
             }
-            assemble(at, slopes);
+            assemble(at, jacobian);
         }
         return std::sqrt(sum / n);
     }
 
     // One contact's rows of I - P' + P' (rho W + shift).
-    void assemble(int at, const double (&slopes)[3][3]) {
+    void assemble(int at, const double (&jacobian)[3][3]) {
         const int width = c.starts[at + 1] - c.starts[at];
         for (int k = 0; k < c.dim; ++k) {
             double* row = &matrix[c.starts[at + k]];
             std::fill_n(row, width, 0.0);
             for (int l = 0; l < c.dim; ++l) {
-                if (slopes[k][l] != 0)
-                    add_multiple(machine, width, slopes[k][l] * c.common_rho[at + l],
+                if (jacobian[k][l] != 0)
+                    add_multiple(machine, width, jacobian[k][l] * c.common_rho[at + l],
                                  &c.values[c.starts[at + l]], row);
-                matrix[c.diagonal[at + k] + l - k] += ((k == l) - slopes[k][l]) + shift * slopes[k][l];
+                matrix[c.diagonal[at + k] + l - k] += ((k == l) - jacobian[k][l]) + shift * jacobian[k][l];
             }
         }
     }

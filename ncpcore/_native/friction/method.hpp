@@ -1,5 +1,9 @@
-// Solves a friction problem: by projected Gauss-Seidel sweeps for as long as they are cheaper, then by Newton
-// steps.
+// Solves a friction problem: find reactions y in the second-order cones K with
+//
+//     v = W y + q,      v + (|v_T|, 0, 0) in K, and orthogonal to y
+//
+// for each contact (De Saxce and Feng, 1998); contacts.hpp has the scaling. Projected Gauss-Seidel sweeps go
+// on for as long as they are cheaper, and Newton's steps of alart_curnier.hpp follow.
 #pragma once
 #include <utility>
 
@@ -41,15 +45,14 @@ public:
         for (long count = 1, next_look = 1; count <= most && is_fast && !is_solved; ++count) {
             const double change = sweep_once();
             ++steps;
-            idle = change < halved ? 0 : idle + 1;
-            if (idle == 0) halved = change / 2;
-            is_fast = idle < patience && change > 0;
+            of_sweeps.note(change);
+            is_fast = of_sweeps.steps < patience && change > 0;
             if (count < next_look && count < most && is_fast) continue;
             next_look = count + 1 + count / 4;
             y = swept;
             judge();
         }
-        if (!is_fast) idle = 0;
+        if (!is_fast) of_sweeps.steps = 0;
         return is_fast && !is_solved;
     }
 
@@ -93,8 +96,8 @@ private:
     std::vector<double> q, first, swept;
     UsualVerdict verdict;
     DenseLU factors;
-    double halved = HUGE_VAL;
-    long idle = 0, tries = 0;
+    Stagnation of_sweeps{0.5};
+    long tries = 0;
 
     // A point that passes gets one more chance to reach the aim.
     void judge() {

@@ -50,10 +50,17 @@ cdef extern from "cones/layout.hpp" namespace "ncp" nogil:
 
 
 cdef extern from "interior/driver.hpp" namespace "ncp" nogil:
+    cpdef enum InteriorEvent:
+        STEPPING, NEAR_SOLUTION, JAMMED, STALLED
+
     cdef cppclass Doubles "ncp::Buffer<double>":
         double* data()
         size_t size()
         double& operator[](size_t)
+
+    cdef cppclass Options "ncp::ipm::Options":
+        double regularisation, step_fraction
+        int most_correctors, most_refinements
 
     cdef struct GivenProblem:
         MatrixView matrix
@@ -64,7 +71,7 @@ cdef extern from "interior/driver.hpp" namespace "ncp" nogil:
 
     cdef cppclass ScaledProblem:
         Doubles q, rows, columns
-        vector[unsigned char] side
+        vector[unsigned char] part
         void load(const MatrixView&) except +
 
     cdef cppclass NewtonSystem:
@@ -82,7 +89,7 @@ cdef extern from "interior/driver.hpp" namespace "ncp" nogil:
         bool is_acceptable(double, const double*)
         void move(double)
 
-    cdef cppclass Finish:
+    cdef cppclass Polishing:
         Doubles x
         double error
         void guess_from(const Machine&, const double*) except +
@@ -90,14 +97,14 @@ cdef extern from "interior/driver.hpp" namespace "ncp" nogil:
 
     cdef cppclass InteriorDriver:
         InteriorPoint method
-        unique_ptr[Finish] finish
+        unique_ptr[Polishing] polishing
         vector[double] records
         Doubles best
         bool has_converged
-        InteriorDriver(const GivenProblem&, const CurvedCones&, Interrupt&) except +
+        InteriorDriver(const GivenProblem&, const CurvedCones&, const Options&, Interrupt&) except +
         void use(Preconditioner&, const ConeLayout*) except +
         int advance(const Machine&, int, double) except +
-        void finish_iterate(const Machine&, int, double) except +
+        void polish_iterate(const Machine&, int, double) except +
         void restart(const Machine&) except +
         bool resume()
         int review(double) except +
@@ -110,6 +117,11 @@ cdef extern from "interior/face.hpp" namespace "ncp" nogil:
             const double*, const double*, double, Interrupt&
         ) except +
         double solve(const Machine&, const double*, double*) except +
+
+
+def default_options():
+    cdef Options own
+    return own.regularisation, own.step_fraction, own.most_correctors, own.most_refinements
 
 
 cdef class Callbacks:
@@ -191,7 +203,9 @@ cdef class CompiledSystem:
     def __init__(self, CompiledMatrix matrix not None, CompiledLayout layout, source):
         if matrix.view.starts == NULL or not (layout is None or (layout.matrix is matrix and layout.fits)):
             raise ValueError("a Newton system needs a sparse matrix, and a layout of that matrix")
-        entries = matrix.view.starts[matrix.view.n] if layout is None else layout.layout.get().columns.size()
+        cdef Py_ssize_t entries = matrix.view.starts[matrix.view.n]
+        if layout is not None:
+            entries = layout.layout.get().columns.size()
         if isinstance(source, CompiledAssembly) and (<CompiledAssembly>source).entries != entries:
             raise ValueError("the matrix does not have the analysed pattern")
         self.matrix, self.layout, self.source = matrix, layout, source
@@ -263,13 +277,18 @@ cdef class CompiledInterior(Factoring):
     cdef unique_ptr[InteriorDriver] driver
     cdef InteriorPoint* method
 
-    def __init__(self, CompiledSystem system not None, q, lower, upper, bint overwrite_matrix=False):
+    def __init__(
+        self, CompiledSystem system not None, q, lower, upper, tuple options, bint overwrite_matrix=False
+    ):
+        """`options` are as `default_options` gives them."""
         Factoring.__init__(self, system)
+        cdef Options own
+        own.regularisation, own.step_fraction, own.most_correctors, own.most_refinements = options
         cdef GivenProblem given
         given.matrix, given.may_overwrite = system.matrix.view, overwrite_matrix
         given.q, given.lower, given.upper = doubles(q, self.n), doubles(lower, self.n), doubles(upper, self.n)
         with nogil:
-            self.driver.reset(new InteriorDriver(given, self.cones, self.watch.interrupt))
+            self.driver.reset(new InteriorDriver(given, self.cones, own, self.watch.interrupt))
             self.driver.get().use(self.inverse.get()[0], self.layout)
         self.method = &self.driver.get().method
 
@@ -316,10 +335,10 @@ cdef class CompiledInterior(Factoring):
     def best_point(self):
         return self.unscaled(self.driver.get().best) if self.driver.get().best.size() else self.point()
 
-    def sides(self):
-        """For each unknown, whether it is of the second of two groups between which the matrix is skew."""
+    def parts(self):
+        """For each unknown, whether it is in the second of the primal and dual parts, in either order."""
         result = np.empty(self.n, np.uint8)
-        memcpy(cnp.PyArray_DATA(result), self.method.problem.side.data(), self.n)
+        memcpy(cnp.PyArray_DATA(result), self.method.problem.part.data(), self.n)
         return result != 0
 
     def restart(self):
@@ -327,7 +346,7 @@ cdef class CompiledInterior(Factoring):
             self.driver.get().restart(machine())
 
     def resume(self):
-        """After STUCK: whether more steps may help."""
+        """After STALLED: whether more steps may help."""
         return self.driver.get().resume()
 
     def start(self, bint is_linear):
@@ -338,32 +357,32 @@ cdef class CompiledInterior(Factoring):
 
     def advance(self, int most_steps, double tol):
         """An InteriorEvent, and for each linear step taken its residual, merit and length."""
-        cdef int event
+        cdef int event = STALLED
         with self.watch, nogil:
             event = self.driver.get().advance(machine(), most_steps, tol)
-        return event, self.records()
+        return <InteriorEvent>event, self.records()
 
     def guess_from(self, x):
-        """The next `finish` with `resume` starts from x."""
-        self.driver.get().finish.get().guess_from(machine(), doubles(x, self.n))
+        """The next `polish` with `resume` starts from x."""
+        self.driver.get().polishing.get().guess_from(machine(), doubles(x, self.n))
 
-    def finish(self, int most_rounds, bint resume, double tol):
+    def polish(self, int most_rounds, bint resume, double tol):
         """A point on the boundary, and roughly its relative error. With `resume`, from the last one."""
-        cdef Finish* finish = self.driver.get().finish.get()
+        cdef Polishing* polishing = self.driver.get().polishing.get()
         with self.watch, nogil:
             if resume:
-                finish.settle(machine(), most_rounds, tol)
+                polishing.settle(machine(), most_rounds, tol)
             else:
-                self.driver.get().finish_iterate(machine(), most_rounds, tol)
-        return self.unscaled(finish.x), finish.error
+                self.driver.get().polish_iterate(machine(), most_rounds, tol)
+        return self.unscaled(polishing.x), polishing.error
 
-    def start_at(self, x, f, double reach):
+    def start_at(self, x, f, double radius):
         cdef double* point = doubles(x, self.n)
         cdef int i
         for i in range(self.n):
             self.method.x[i] = point[i] / self.method.problem.columns[i]
         self.set_scaled(self.method.f.data(), f)
-        self.method.start_here(reach)
+        self.method.start_here(radius)
 
     def linearize(self, CompiledSystem system not None, q):
         self.take(system)
@@ -374,7 +393,7 @@ cdef class CompiledInterior(Factoring):
 
     def propose(self):
         """Find a step for a nonlinear F; False if there is none."""
-        cdef bint exists
+        cdef bint exists = False
         with self.watch, nogil:
             exists = self.method.propose(machine())
         return exists
@@ -396,4 +415,4 @@ cdef class CompiledInterior(Factoring):
         """Go to a trial point at which F is f. Returns as `advance` does."""
         self.method.move(share)
         self.set_scaled(self.method.f.data(), f)
-        return self.driver.get().review(tol), self.records()
+        return <InteriorEvent>self.driver.get().review(tol), self.records()

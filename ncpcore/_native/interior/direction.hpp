@@ -6,7 +6,7 @@
 
 namespace ncp {
 
-// Lengths for the two sides of the problem. A slack moves with its unknown, and its dual with the others.
+// Lengths for the two parts of the problem. A slack moves with its unknown, and its dual with the others.
 struct Steps {
     double of[2];
 
@@ -24,12 +24,12 @@ struct Direction {
     Buffer<double> x;
     // For each pair of a bound: the changes, as shares of the present values.
     Buffer<double> slack, dual;
-    // For the cones' unknowns: the scaled changes in the centre's frame, and the dual's own beside x's.
+    // For the cones' unknowns: the scaled changes in lambda's frame, and the dual's own beside x's.
     Buffer<double> scaled_x, scaled_dual, cone_dual;
     // The sum of the products after a step is bilinear in the lengths; these are its coefficients for each
-    // side.
+    // part.
     double by_slack[2] = {}, by_dual[2] = {}, by_both[2] = {};
-    // For each side, the inverse of the step that ends on the boundary.
+    // For each part, the inverse of the step that ends on the boundary.
     double rates[2] = {};
     bool is_predictor = false;
 };

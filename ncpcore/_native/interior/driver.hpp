@@ -1,38 +1,29 @@
 // Runs the interior-point method until something happens that Python should know of.
 #pragma once
-#include "curved_finish.hpp"
-#include "flat_finish.hpp"
+#include "box_polishing.hpp"
+#include "common/stagnation.hpp"
+#include "cone_polishing.hpp"
 
 namespace ncp {
 
-enum InteriorEvent { PAUSED, NEAR_SOLUTION, JAMMED, STUCK };
-
-// Counts the steps since a value last fell by a tenth.
-struct Idleness {
-    double mark = HUGE_VAL;
-    int steps = 0;
-
-    void note(double value) {
-        steps = value < 0.9 * mark ? 0 : steps + 1;
-        if (steps == 0) mark = value;
-    }
-};
+enum InteriorEvent { STEPPING, NEAR_SOLUTION, JAMMED, STALLED };
 
 class InteriorDriver {
 public:
     const CurvedCones cones;
     InteriorPoint method;
-    std::unique_ptr<Finish> finish;
+    std::unique_ptr<Polishing> polishing;
     std::vector<double> records;  // the residual, the merit and the length of each step not yet collected
     Buffer<double> best;          // the iterate with the least natural residual
     bool has_converged = false;   // whether some iterate was a solution, but for its last digits
 
-    InteriorDriver(const GivenProblem& given, const CurvedCones& given_cones, Interrupt& interrupt)
-        : cones(given_cones), method(given, cones, interrupt) {
+    InteriorDriver(const GivenProblem& given, const CurvedCones& given_cones, const ipm::Options& options,
+                   Interrupt& interrupt)
+        : cones(given_cones), method(given, cones, options, interrupt) {
         if (cones.list.empty()) {
-            finish = std::make_unique<FlatFinish>(method);
+            polishing = std::make_unique<BoxPolishing>(method);
         } else {
-            finish = std::make_unique<CurvedFinish>(method, cones);
+            polishing = std::make_unique<ConePolishing>(method, cones);
         }
     }
 
@@ -46,110 +37,103 @@ public:
     int advance(const Machine& machine, int most_steps, double tol) {
         for (int count = 0; count < most_steps; ++count) {
             if (!method.step(machine)) return give_up();
-            if (const int event = review(tol); event != PAUSED) return event;
-            if (is_jammed() && restarts < MOST_RESTARTS) return JAMMED;
+            if (const int event = review(tol); event != STEPPING) return event;
+            if (is_jammed() && restarts < ipm::MOST_RESTARTS) return JAMMED;
         }
-        return PAUSED;
+        return STEPPING;
     }
 
     // After a step, once F is known.
     int review(double tol) {
-        // Steps in which none of the gap, the infeasibility and the residual need fall.
-        constexpr int PATIENCE = 15;
-        constexpr double CONVERGED = 1e-6;
         method.measure();
-        const double residual = method.natural_residual(), merit = method.pairs.gap + method.infeasibility;
+        const double residual = method.natural_residual(), merit = method.pairs.mu + method.infeasibility;
         if (!(merit < HUGE_VAL)) return give_up();
         records.insert(records.end(), {residual, merit, method.steps.least()});
         latest_residual = residual;
-        has_converged |= merit < CONVERGED;
+        has_converged |= merit < ipm::CONVERGED;
         if (residual < least_residual) {
             least_residual = residual;
             best.resize(method.x.size());
             std::copy(method.x.begin(), method.x.end(), best.begin());
         }
-        course.residual.note(residual);
-        course.gap.note(method.pairs.gap);
-        course.infeasibility.note(method.infeasibility);
-        if (method.system.is_cornered() && method.system.sharpen()) course.infeasibility.steps = 0;
-        // A cone's small spectral values, unlike a bound's slack, are lost in the rounding of its large ones.
-        const double least_gap = cones.list.empty() ? 1e-30 : 1e-16;
-        const bool is_exhausted = method.pairs.count() && method.relative_gap() < least_gap;
-        const int idle = std::min({course.gap.steps, course.infeasibility.steps, course.residual.steps});
-        if (idle >= PATIENCE || is_exhausted) return give_up();
-        return residual <= tol || is_time_to_finish() ? NEAR_SOLUTION : PAUSED;
+        phase.residual.note(residual);
+        phase.mu.note(method.pairs.mu);
+        phase.infeasibility.note(method.infeasibility);
+        if (method.system.has_inaccurate_solves() && method.system.extend_precision())
+            phase.infeasibility.steps = 0;
+        const bool is_exhausted = method.pairs.count() && method.relative_mu() < method.by_set.least_mu;
+        const long idle = std::min({phase.mu.steps, phase.infeasibility.steps, phase.residual.steps});
+        if (idle >= ipm::PATIENCE || is_exhausted) return give_up();
+        return residual <= tol || is_time_to_polish() ? NEAR_SOLUTION : STEPPING;
     }
 
     // On curved cones, an iterate that meets `tol` is only projected: Newton's steps there often fail.
-    void finish_iterate(const Machine& machine, int most_rounds, double tol) {
+    void polish_iterate(const Machine& machine, int most_rounds, double tol) {
         const bool is_enough = !cones.list.empty() && latest_residual <= tol;
         // This, and the verdict that follows, would otherwise be the peak of a solve's memory.
         method.release_scratch();
-        finish->from_iterate(machine, is_enough ? 0 : most_rounds, tol, is_stuck && !is_enough);
-        finish->release_scratch();
+        polishing->from_iterate(machine, is_enough ? 0 : most_rounds, tol, has_stalled && !is_enough);
+        polishing->release_scratch();
         method.release_scratch();
     }
 
     void restart(const Machine& machine) {
         has_converged ? method.start_nearer_in(machine) : method.start_further_out(machine);
-        course = {};
+        phase = {};
         ++restarts;
     }
 
-    // After STUCK, with no point that passes. Returns whether more steps may help.
+    // After STALLED, with no point that passes. Returns whether more steps may help.
     bool resume() {
-        if (!has_converged || restarts >= MOST_RESTARTS || !method.ease_pull()) return false;
-        course = {};
+        if (!has_converged || restarts >= ipm::MOST_RESTARTS || !method.weaken_tikhonov_term()) return false;
+        phase = {};
         ++restarts;
-        is_stuck = false;
+        has_stalled = false;
         return true;
     }
 
 private:
-    static constexpr int MOST_RESTARTS = 2;
     // Since the latest start.
-    struct Course {
-        Idleness gap, infeasibility, residual;
+    struct Phase {
+        Stagnation mu{ipm::PROGRESS}, infeasibility{ipm::PROGRESS}, residual{ipm::PROGRESS};
         int short_steps = 0;     // in a row
         double size_before = 0;  // of the iterate, when those began
-        double next_finish = HUGE_VAL;
-    } course;
+        double next_polishing = HUGE_VAL;
+    } phase;
     std::unique_ptr<FramedFactors> framed;
     double least_residual = HUGE_VAL;
     double latest_residual = HUGE_VAL;
     int restarts = 0;
-    bool is_stuck = false;
+    bool has_stalled = false;
 
     int give_up() {
-        is_stuck = true;
-        return STUCK;
+        has_stalled = true;
+        return STALLED;
     }
 
-    // The signs of a problem with no solution, or with one far larger than the start.
     bool is_jammed() {
-        constexpr double SHORT = 0.2;
-        course.short_steps = method.steps.least() < SHORT ? course.short_steps + 1 : 0;
-        if (course.short_steps <= 1) course.size_before = method.size();
-        const bool is_exploding = course.short_steps >= 2 && method.pairs.gap > 100 * course.gap.mark;
-        const bool is_growing = course.short_steps >= 5 && method.size() > 10 * course.size_before;
-        const bool is_crawling = course.short_steps >= 12;
-        const bool is_lagging =
-            course.infeasibility.steps >= 3 && method.lag() > 1e4 && method.relative_infeasibility() > 1e-10;
+        phase.short_steps = method.steps.least() < ipm::SHORT_STEP ? phase.short_steps + 1 : 0;
+        if (phase.short_steps <= 1) phase.size_before = method.size();
+        const bool is_exploding = phase.short_steps >= ipm::STEPS_IF_EXPLODING &&
+                                  method.pairs.mu > ipm::EXPLODING_MU * phase.mu.mark;
+        const bool is_growing = phase.short_steps >= ipm::STEPS_IF_GROWING &&
+                                method.size() > ipm::GROWING_SIZE * phase.size_before;
+        const bool is_crawling = phase.short_steps >= ipm::STEPS_IF_CRAWLING;
+        const bool is_lagging = phase.infeasibility.steps >= ipm::STEPS_IF_LAGGING &&
+                                method.lag() > ipm::JAMMED_LAG &&
+                                method.relative_infeasibility() > ipm::JAMMED_INFEASIBILITY;
         return is_exploding || is_growing || is_crawling || is_lagging;
     }
 
-    // A try costs more than a step, so it waits until hardly any pair changes its mind.
-    bool is_time_to_finish() {
-        // Relative gaps: for a first try, for one however the pairs stand, and the gain between two.
-        constexpr double SMALL = 1e-5, TINY = 1e-11, GAIN = 1e-2;
-        // A cone does not say which of its values are in doubt.
-        constexpr double SMALL_ON_CONES = 1e-7;
+    bool is_time_to_polish() {
         if (method.pairs.count() == 0) return true;
-        const double gap = method.relative_gap();
-        const bool is_decided = method.undecided <= 2 + 5e-5 * method.pairs.count();
-        if (!cones.list.empty() && gap > SMALL_ON_CONES) return false;
-        if (gap > course.next_finish || gap > (is_decided ? SMALL : TINY)) return false;
-        course.next_finish = GAIN * gap;
+        const double mu = method.relative_mu();
+        const bool is_decided =
+            method.indicator_changes <= ipm::FEW_CHANGES + ipm::FEW_CHANGES_A_PAIR * method.pairs.count();
+        if (!cones.list.empty() && mu > ipm::POLISH_ON_CONES) return false;
+        if (mu > phase.next_polishing || mu > (is_decided ? ipm::POLISH_IF_DECIDED : ipm::POLISH_ANYWAY))
+            return false;
+        phase.next_polishing = ipm::POLISH_AGAIN * mu;
         return true;
     }
 };

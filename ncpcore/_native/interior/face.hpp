@@ -50,7 +50,7 @@ public:
 
 private:
     MatrixView matrix;
-    Frames frames;
+    JordanFrames frames;
     FramedMatrix framed;
     FramedFactors factors;
     Buffer<double> shifts;

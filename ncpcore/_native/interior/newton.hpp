@@ -12,19 +12,26 @@ namespace ncp {
 class NewtonSystem {
 public:
     Buffer<double> shifts;  // infinite for an unknown that is held fixed
-    double regularisation = 1e-9;
-    bool is_sharp = false;          // whether the factors have turned to more digits
+    double regularisation;
+    bool has_extended_precision = false;
     double latest_miss = HUGE_VAL;  // the error of a solve before refinement, over the error wanted
     int factorisations = 0, solves = 0;
 
-    NewtonSystem(const ScaledProblem& problem, const Frames& frames, Interrupt& interrupt)
-        : shifts(problem.n), problem(problem), matrix(problem.matrix, frames), interrupt(interrupt) {}
+    NewtonSystem(const ScaledProblem& problem, const JordanFrames& frames, const ipm::Options& options,
+                 Interrupt& interrupt)
+        : shifts(problem.n),
+          regularisation(options.regularisation),
+          most_refinements(options.most_refinements),
+          problem(problem),
+          matrix(problem.matrix, frames),
+          interrupt(interrupt) {}
 
     // Also whenever the problem's matrix changes.
     void use(Preconditioner& other) {
         inverse = &other;
         is_loaded = false;
-        if (is_sharp) inverse->sharpen();  // a Jacobian with another pattern comes with other factors
+        if (has_extended_precision)
+            inverse->extend_precision();  // a Jacobian with another pattern comes with other factors
     }
 
     double relative_cost() const { return inverse->relative_cost(); }
@@ -34,29 +41,30 @@ public:
         for (int i : problem.fixed) shifts[i] = HUGE_VAL;
     }
 
-    // Each side is regularised in proportion to the size of its F over that of its unknowns.
-    void weigh_sides(double ratio) {
-        weights[0] = std::clamp(ratio, 1e-6, 1e6);
+    // Each part is regularised in proportion to the size of its F over that of its unknowns.
+    void weigh_parts(double ratio) {
+        weights[0] = std::clamp(ratio, 1 / ipm::WIDEST_PART_WEIGHT, ipm::WIDEST_PART_WEIGHT);
         weights[1] = 1 / weights[0];
     }
 
     // After useless factors. Returns false if the regularisation is as large as the matrix already.
-    bool strengthen() { return (regularisation *= 100) < 1; }
+    bool raise_regularisation() { return (regularisation *= ipm::REGULARISATION_LEAP) < 1; }
 
-    // With more digits the factors are stable at far less regularisation.
-    bool sharpen() {
-        if (is_sharp || !inverse->sharpen()) return false;
-        regularisation = 1e-13;
-        return is_sharp = true;
+    // Returns false if there are no more digits to be had.
+    bool extend_precision() {
+        if (has_extended_precision || !inverse->extend_precision()) return false;
+        regularisation = ipm::EXTENDED_REGULARISATION;
+        return has_extended_precision = true;
     }
 
     // Whether no amount of regularisation gives accurate solves.
-    bool is_cornered() const { return misses >= 2; }
+    bool has_inaccurate_solves() const { return misses >= ipm::MISSES_BEFORE_EXTENDING; }
 
     void factor(const Machine& machine, double amount) {
+        assert(inverse && "`use` comes first");
         for (auto* buffer : {&padded, &floors}) buffer->resize(problem.n);
         for (int i = 0; i < problem.n; ++i) {
-            const double added = amount * weights[problem.side[i]];
+            const double added = amount * weights[problem.part[i]];
             padded[i] = shifts[i] + added;
             floors[i] = added / 2;
         }
@@ -74,8 +82,11 @@ public:
     }
 
     // Improves the x that `solve_roughly` gave.
-    void refine(const Machine& machine, const double* b, double* x, double target,
-                int most_steps = MOST_STEPS) {
+    void refine(const Machine& machine, const double* b, double* x, double target) {
+        refine(machine, b, x, target, most_refinements);
+    }
+
+    void refine(const Machine& machine, const double* b, double* x, double target, int most_steps) {
         if (refinement.measure(machine, matrix, shifts.data(), b, x) > target)
             improve(machine, x, target, most_steps);
     }
@@ -90,8 +101,8 @@ public:
 
     // Refines too, and adapts the regularisation of the factors to come.
     Quality check(const Machine& machine, const double* b, double* x, double target) {
-        constexpr double MOST = 1e-6, MISS = 5, BAD_MISS = 100;
-        const double least = is_sharp ? 1e-18 : 1e-14;
+        const double least =
+            has_extended_precision ? ipm::LEAST_EXTENDED_REGULARISATION : ipm::LEAST_REGULARISATION;
         const double first = refinement.measure(machine, matrix, shifts.data(), b, x);
         latest_miss = first / target;
         if (first == HUGE_VAL) return USELESS;
@@ -105,21 +116,22 @@ public:
             bias = std::max(bias, std::abs(own));
             rounding = std::max(rounding, std::abs(refinement.residual[i] - own));
         }
-        const double error = improve(machine, x, target, MOST_STEPS);
-        // What even exact factors would leave.
-        const double noise = 1e-14 * std::max(largest_entry(b, problem.n), largest_entry(x, problem.n));
-        misses = error > MISS * target && error > noise ? misses + 1 : 0;
-        if (bias > 10 * rounding) {
-            regularisation = std::max(regularisation / 10, least);
-        } else if (error > target && rounding > std::max(bias, noise) && regularisation < MOST) {
-            if (error > BAD_MISS * target) return USELESS;
-            regularisation *= 10;
+        const double error = improve(machine, x, target, most_refinements);
+        const double noise =
+            ipm::SOLVE_NOISE * std::max(largest_entry(b, problem.n), largest_entry(x, problem.n));
+        misses = error > ipm::MISS * target && error > noise ? misses + 1 : 0;
+        if (bias > ipm::REGULARISATION_STEP * rounding) {
+            regularisation = std::max(regularisation / ipm::REGULARISATION_STEP, least);
+        } else if (error > target && rounding > std::max(bias, noise) &&
+                   regularisation < ipm::MOST_REGULARISATION) {
+            if (error > ipm::BAD_MISS * target) return USELESS;
+            regularisation *= ipm::REGULARISATION_STEP;
         }
         return error < HUGE_VAL ? REFINED : USELESS;
     }
 
 private:
-    static constexpr int MOST_STEPS = 8, MOST_ROUGH_STEPS = 150;
+    const int most_refinements;
     const ScaledProblem& problem;
     FramedMatrix matrix;
     Preconditioner* inverse = nullptr;
@@ -136,10 +148,10 @@ private:
     }
 
     double improve(const Machine& machine, double* x, double target, int most_steps) {
-        if (inverse->is_rough()) most_steps = MOST_ROUGH_STEPS;
+        if (inverse->is_rough()) most_steps = ipm::MOST_KRYLOV_STEPS;
         const double error =
             refinement.improve(machine, matrix, shifts.data(), *inverse, x, target, most_steps);
-        count_solves(refinement.steps);
+        count_solves(refinement.steps());
         return error;
     }
 };

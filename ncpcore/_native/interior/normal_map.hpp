@@ -14,7 +14,7 @@ public:
         double size, share, natural;
     };
     Buffer<double> z, x;
-    double mu = 0, balance[2] = {1, 1};  // the latter for each side
+    double mu = 0, balance[2] = {1, 1};  // the latter for each part
     double noise = 0;                    // the residual's rounding
 
     NormalMap(InteriorPoint& method, const CurvedCones& cones)
@@ -31,20 +31,19 @@ public:
           move(n) {}
 
     Errors evaluate(const Machine& machine) {
-        // Added to each row's terms, in scaled units, so that rows of mere noise do not count.
-        constexpr double SLIGHT = 1e-6;
         const std::vector<double> own = probe.decompose(z.data());
         for (int i = 0; i < n; ++i) x[i] = is_bounded(i) ? plus(z[i], i) : z[i];
-        probe.compose(x.data(), [&](const Frames::Block& block, int i) { return plus(own[i], block.start); });
+        probe.compose(x.data(),
+                      [&](const JordanFrames::Block& block, int i) { return plus(own[i], block.start); });
         problem.matrix.affine(machine, x.data(), problem.q.data(), residual.data());
         problem.matrix.absolute_product(machine, x.data(), terms.data());
         for (int i = 0; i < n; ++i) {
             residual[i] += (z[i] - x[i]) * balance_of(i);
-            terms[i] += std::abs(problem.q[i]) + SLIGHT;
+            terms[i] += std::abs(problem.q[i]) + ipm::LEAST_TERMS;
         }
-        for (const Frames::Block& block : probe.blocks)
+        for (const JordanFrames::Block& block : probe.blocks)
             std::fill_n(&terms[block.start], block.size, largest_entry(&terms[block.start], block.size));
-        noise = 1e-15 * largest_entry(terms.data(), n);
+        noise = ipm::ROUNDING * largest_entry(terms.data(), n);
         Errors errors{largest_entry(residual.data(), n), 0, 0};
         if (errors.size == HUGE_VAL) return {HUGE_VAL, HUGE_VAL, HUGE_VAL};
         for (int i = 0; i < n; ++i) {
@@ -91,14 +90,14 @@ public:
 private:
     const ScaledProblem& problem;
     NewtonSystem& system;
-    Frames& frames;
+    JordanFrames& frames;
     int n;
-    Frames probe;  // for projections, since the factors stand in `frames`
+    JordanFrames probe;  // for projections, since the factors stand in `frames`
     std::vector<double> values;
     Buffer<double> residual, terms, right, move;
 
     bool is_bounded(int i) const { return problem.lower[i] == 0; }
-    double balance_of(int i) const { return balance[problem.side[i]]; }
+    double balance_of(int i) const { return balance[problem.part[i]]; }
 
     // The smoothed positive part of a spectral value of unknown i.
     double plus(double t, int i) const {

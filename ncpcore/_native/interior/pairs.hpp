@@ -1,28 +1,28 @@
 // All that the interior-point method keeps complementary: the bounds and the curved cones together.
 #pragma once
 #include "bounds.hpp"
-#include "curved.hpp"
+#include "cone_pairs.hpp"
 
 namespace ncp {
 
 class Pairs {
 public:
     Bounds bounds;
-    Curved cones;
-    // Set by `measure`: the mean product, and the sum of each side's duals.
-    double gap = 0, dual_sums[2] = {};
+    ConePairs cones;
+    // Set by `measure`: the mean product, and the sum of each part's duals.
+    double mu = 0, dual_sums[2] = {};
 
-    Pairs(const ScaledProblem& problem, Frames& frames)
+    Pairs(const ScaledProblem& problem, JordanFrames& frames)
         : bounds(problem), cones(problem, frames), n(problem.n) {}
 
-    double count(int side) const { return bounds.counts[side] + cones.counts[side]; }
+    double count(int part) const { return bounds.counts[part] + cones.counts[part]; }
     double count() const { return count(0) + count(1); }
 
     Direction new_direction() const {
         Direction d;
         d.x.resize(n);
-        for (auto* part : {&d.slack, &d.dual}) part->resize(bounds.size());
-        for (auto* part : {&d.scaled_x, &d.scaled_dual, &d.cone_dual}) part->resize(cones.dual.size());
+        for (auto* buffer : {&d.slack, &d.dual}) buffer->resize(bounds.size());
+        for (auto* buffer : {&d.scaled_x, &d.scaled_dual, &d.cone_dual}) buffer->resize(cones.dual.size());
         return d;
     }
 
@@ -31,16 +31,16 @@ public:
         Totals totals;
         bounds.measure(residual, totals);
         cones.measure(x, residual, totals);
-        gap = totals.products / std::max(count(), 1.0);
+        mu = totals.products / std::max(count(), 1.0);
         std::copy_n(totals.duals, 2, dual_sums);
     }
 
-    double gap_after(const Direction& d, const Steps& steps) const {
+    double mu_after(const Direction& d, const Steps& steps) const {
         double change = 0;
         for (int s : {0, 1})
             change +=
                 steps.of[s] * (d.by_slack[s] + steps.of[!s] * d.by_both[s]) + steps.of[!s] * d.by_dual[s];
-        return std::max(gap + change / std::max(count(), 1.0), 0.0);
+        return std::max(mu + change / std::max(count(), 1.0), 0.0);
     }
 
     // Also sets the frames, in which the Newton system then stands. Returns false if x has none.
@@ -49,24 +49,26 @@ public:
         return cones.add_to_diagonal(x, shifts);
     }
 
-    // Each `aim` adds its part to the right side of the Newton system.
-    void aim_at_zero(Direction& d) const {
+    // Each `aim` adds its share to the right side of the Newton system.
+    void aim_predictor(Direction& d) const {
         d.is_predictor = true;
-        cones.aim_at_zero(d);
+        cones.aim_predictor(d);
     }
 
-    // At `centre`, less `weight` times the second-order error of the predictor.
-    void aim(Direction& d, double centre, const Direction& predictor, double weight, double* right) {
+    // At `sigma_mu`, less `weight` times the second-order error of the predictor.
+    void aim_corrector(Direction& d, double sigma_mu, const Direction& predictor, double weight,
+                       double* right) {
         d.is_predictor = false;
-        bounds.aim(d, centre, predictor, weight, right);
-        cones.aim(d, centre, predictor, weight, right);
+        bounds.aim_corrector(d, sigma_mu, predictor, weight, right);
+        cones.aim_corrector(d, sigma_mu, predictor, weight, right);
     }
 
-    // Gondzio's corrector: pulls the products that a longer step would leave far from `centre` towards it.
-    void aim_better(Direction& d, double centre, const Direction& base, const Steps& longer, double* right) {
+    // Gondzio's corrector: pulls the products that a longer step would leave far from `sigma_mu` towards it.
+    void aim_gondzio_corrector(Direction& d, double sigma_mu, const Direction& base, const Steps& longer,
+                               double* right) {
         d.is_predictor = false;
-        bounds.aim_better(d, centre, base, longer, right);
-        cones.aim_better(d, centre, base, longer, right);
+        bounds.aim_gondzio_corrector(d, sigma_mu, base, longer, right);
+        cones.aim_gondzio_corrector(d, sigma_mu, base, longer, right);
     }
 
     // From d.x, finds the rest of the direction, and the steps that end on the boundary.
@@ -77,22 +79,23 @@ public:
         return {{1 / d.rates[0], 1 / d.rates[1]}};
     }
 
-    // Stops short of the boundary. A curved one gets more room, since a point near it can hardly turn.
-    Steps choose_steps(Direction& d, const Steps& longest) const {
-        constexpr double KEPT = 0.05, MOST_SHARE = 0.9999;
+    // Goes at most this fraction of the way to the boundary.
+    Steps choose_steps(Direction& d, const Steps& longest, double fraction) const {
         const Steps full = longest.capped();
-        const double share = cones.frames.empty() ? MOST_SHARE : 0.8 + 0.19 * full.least();
+        if (!cones.frames.empty())
+            fraction = std::min(fraction, ipm::CONE_FRACTION + ipm::CONE_FRACTION_BONUS * full.least());
         cones.adopt(d);
-        return bounds.shortened(d, longest.times(share).capped(), full, KEPT * gap_after(d, full));
+        return bounds.shortened(d, longest.times(fraction).capped(), full,
+                                ipm::BLOCKING_PRODUCT * mu_after(d, full));
     }
 
-    // Takes the duals that a step would lead to off `residual`.
+    // Takes the duals that a step would first_ratio to off `residual`.
     void subtract_duals(const Direction& d, const Steps& steps, double* residual) const {
         bounds.subtract_duals(d, steps, residual);
         cones.subtract_duals(d, steps, residual);
     }
 
-    // Returns how many bounds changed their mind about closing.
+    // Returns how many of the bounds' indicators changed.
     int move(const Direction& d, const Steps& steps) {
         cones.move(d, steps);
         return bounds.move(d, steps);

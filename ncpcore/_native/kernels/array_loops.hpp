@@ -8,34 +8,34 @@ namespace {
 // The processor's own prefetching stops at every page.
 constexpr int AHEAD = 256;
 
-template <bool SLOPES>
+template <bool GRADIENT>
 INLINE void store_jet(Jet j, vec a, vec b, ptrdiff_t i, int count, double* value, double* da, double* db) {
     if (value) store(value + i, count, keep_nan(j.value, a, b));
-    if (!SLOPES) return;
+    if (!GRADIENT) return;
     store(da + i, count, keep_nan(j.da, a, b));
     store(db + i, count, keep_nan(j.db, a, b));
 }
 
-template <bool SLOPES, class JetOf>
+template <bool GRADIENT, class JetOf>
 INLINE void store_jets(JetOf jet_of, ptrdiff_t n, const double* a, const double* b, double* value, double* da,
                        double* db) {
     for_vectors(n, [&](ptrdiff_t i, int count) INLINED {
         __builtin_prefetch(a + i + AHEAD);
         __builtin_prefetch(b + i + AHEAD);
-        if (SLOPES) {
+        if (GRADIENT) {
             __builtin_prefetch(da + i + AHEAD, 1);
             __builtin_prefetch(db + i + AHEAD, 1);
         }
         const vec x = load(a + i, count), y = load(b + i, count);
-        store_jet<SLOPES>(jet_of(x, y), x, y, i, count, value, da, db);
+        store_jet<GRADIENT>(jet_of(x, y), x, y, i, count, value, da, db);
     });
 }
 
-template <bool SLOPES>
+template <bool GRADIENT>
 void evaluate_loop(const Function& f, int quantity, ptrdiff_t n, const double* a, const double* b,
                    double* value, double* da, double* db) {
     // The descents' gradient at p = 2 gets a loop in which the function's choices are constants.
-    if (SLOPES && quantity == ncp::PSI && f.family == ncp::FISCHER_BURMEISTER && f.theta == 1 &&
+    if (GRADIENT && quantity == ncp::PSI && f.family == ncp::FISCHER_BURMEISTER && f.theta == 1 &&
         f.whole_power == 2) {
         const auto euclidean = [alpha = f.alpha](vec x, vec y) INLINED {
             return psi<true>({ncp::FISCHER_BURMEISTER, 2, 1, alpha, 0, 2, {}}, x, y);
@@ -43,11 +43,11 @@ void evaluate_loop(const Function& f, int quantity, ptrdiff_t n, const double* a
         return store_jets<true>(euclidean, n, a, b, value, da, db);
     }
     const auto general = [&](vec x, vec y) INLINED {
-        return quantity == ncp::PSI   ? psi<SLOPES>(f, x, y)
-               : quantity == ncp::PHI ? phi<SLOPES>(f, x, y)
-                                      : other_equation<SLOPES>(f, x, y);
+        return quantity == ncp::PSI   ? psi<GRADIENT>(f, x, y)
+               : quantity == ncp::PHI ? phi<GRADIENT>(f, x, y)
+                                      : other_equation<GRADIENT>(f, x, y);
     };
-    store_jets<SLOPES>(general, n, a, b, value, da, db);
+    store_jets<GRADIENT>(general, n, a, b, value, da, db);
 }
 
 void evaluate(const Function& f, int quantity, ptrdiff_t n, const double* a, const double* b, double* value,

@@ -25,17 +25,18 @@ INLINE vec lesser_power(const Function& f, vec size) {
     return power;
 }
 
-// `value` is |big| E; `da` and `db` are the norm's slopes along big and small for big > 0, the first less 1.
-template <bool SLOPES>
+// `value` is |big| E; `da` and `db` are the norm's derivatives along big and small for big > 0, the first
+// less 1.
+template <bool GRADIENT>
 INLINE Jet plain_norm(const Function& f, vec t, vec small) {
     const vec power = lesser_power(f, abs(t)), u = power * abs(t);
-    if (f.whole_power == 2 && SLOPES) {
+    if (f.whole_power == 2 && GRADIENT) {
         const vec root = quick_sqrt(1.0 + u), shared = 1.0 / (1.0 + u + root);
         return {abs(small) * power * (root * shared), -u * shared, t * (1.0 + root) * shared};
     }
     const vec ratio = f.whole_power == 2 ? 1.0 / (1.0 + sqrt(1.0 + u)) : polynomial(f.root, 2.0 * u - 1.0);
     Jet norm = {abs(small) * power * ratio, {}, {}};
-    if (SLOPES) {
+    if (GRADIENT) {
         norm.da = u * (ratio - 1.0) / (1.0 + u);
         norm.db = with_sign(power * (1.0 + norm.da), t);
     }
@@ -43,7 +44,7 @@ INLINE Jet plain_norm(const Function& f, vec t, vec small) {
 }
 
 // The same for theta < 1.
-template <bool SLOPES>
+template <bool GRADIENT>
 Jet blended_norm(const Function& f, vec t, vec small) {
     t = with_sign(max(abs(t), all(1e-290)), t);
     const vec power = lesser_power(f, abs(t)), u = power * abs(t);
@@ -55,7 +56,7 @@ Jet blended_norm(const Function& f, vec t, vec small) {
     const vec sum_minus_one = f.theta * u + (1 - f.theta) * gap.minus_one;
     const vec log_norm = (log_of(sum, sum_minus_one) + (exponent - capped)) / f.p;
     Jet norm = {abs(small) * (exponential(log_norm).minus_one / abs(t)), {}, {}};
-    if (SLOPES) {
+    if (GRADIENT) {
         const vec own = f.theta * exp((1 - f.p) * log_norm);
         const vec shared = t == 1.0 ? vec{} : (1 - f.theta) * exp((f.p - 1) * (log_gap - log_norm));
         norm.da = own + shared - 1.0;
@@ -69,8 +70,8 @@ INLINE Jet minimum(vec a, vec b) {
     return {min(a, b), da, 1.0 - da};
 }
 
-// At (0, 0) the slopes are their limits along a = b > 0.
-template <bool SLOPES>
+// At (0, 0) the derivatives are their limits along a = b > 0.
+template <bool GRADIENT>
 INLINE Jet fischer_burmeister(const Function& f, vec a, vec b) {
     if (f.theta == 0) {
         const Jet least = minimum(a, b);
@@ -79,9 +80,9 @@ INLINE Jet fischer_burmeister(const Function& f, vec a, vec b) {
     const auto a_is_big = abs(a) >= abs(b);
     const vec big = a_is_big ? a : b, small = a_is_big ? b : a;
     const vec t = big == small ? all(1) : small / big;
-    const Jet norm = f.theta == 1 ? plain_norm<SLOPES>(f, t, small) : blended_norm<SLOPES>(f, t, small);
+    const Jet norm = f.theta == 1 ? plain_norm<GRADIENT>(f, t, small) : blended_norm<GRADIENT>(f, t, small);
     Jet phi = {norm.value - small + 2.0 * positive(-big), {}, {}};
-    if (SLOPES) {
+    if (GRADIENT) {
         const vec along_big = big < 0.0 ? -2.0 - norm.da : norm.da;
         const vec along_small = (big < 0.0 ? -norm.db : norm.db) - 1.0;
         phi.da = a_is_big ? along_big : along_small;
@@ -150,13 +151,13 @@ Jet implicit_lagrangian_equation(double alpha, vec a, vec b) {
             near_axis ? slope * least.db : psi.db / root};
 }
 
-template <bool SLOPES>
+template <bool GRADIENT>
 Jet other_equation(const Function& f, vec a, vec b) {
     if (f.family == ncp::MINIMUM) return -minimum(a, b);
     if (f.family == ncp::SMOOTHED) return -smoothed_penalized(f, a, b);
     if (f.family == ncp::IMPLICIT_LAGRANGIAN) return implicit_lagrangian_equation(f.alpha, a, b);
     const bool mixed = f.family == ncp::REGULARIZED;
-    const Jet phi = fischer_burmeister<SLOPES>(f, mixed ? a + f.mu * b : a, mixed ? f.mu * a + b : b);
+    const Jet phi = fischer_burmeister<GRADIENT>(f, mixed ? a + f.mu * b : a, mixed ? f.mu * a + b : b);
     if (mixed) return {phi.value, phi.da + f.mu * phi.db, f.mu * phi.da + phi.db};
     if (f.alpha == 0) return phi;
     const Jet extra = penalty(a, b, f.family == ncp::PHI_1 || f.family == ncp::PHI_3);
@@ -164,20 +165,20 @@ Jet other_equation(const Function& f, vec a, vec b) {
     return {phi.value - f.alpha * extra.value, phi.da - f.alpha * extra.da, phi.db - f.alpha * extra.db};
 }
 
-template <bool SLOPES>
+template <bool GRADIENT>
 INLINE Jet phi(const Function& f, vec a, vec b) {
-    if (f.family == ncp::FISCHER_BURMEISTER) return fischer_burmeister<SLOPES>(f, a, b);
-    const Jet j = other_equation<SLOPES>(f, a, b);
+    if (f.family == ncp::FISCHER_BURMEISTER) return fischer_burmeister<GRADIENT>(f, a, b);
+    const Jet j = other_equation<GRADIENT>(f, a, b);
     if (f.family == ncp::REGULARIZED) return j;
     if (f.family != ncp::PHI_3 && f.family != ncp::PHI_4 && f.family != ncp::IMPLICIT_LAGRANGIAN) return -j;
     return {abs(j.value), j.value > 0.0 ? j.da : -j.da, j.value > 0.0 ? j.db : -j.db};
 }
 
-template <bool SLOPES>
+template <bool GRADIENT>
 INLINE Jet psi(const Function& f, vec a, vec b) {
     if (f.family == ncp::IMPLICIT_LAGRANGIAN) return implicit_lagrangian(f.alpha, a, b);
     const bool direct = f.family == ncp::FISCHER_BURMEISTER;
-    const Jet j = direct ? fischer_burmeister<SLOPES>(f, a, b) : other_equation<SLOPES>(f, a, b);
+    const Jet j = direct ? fischer_burmeister<GRADIENT>(f, a, b) : other_equation<GRADIENT>(f, a, b);
     const Jet square = {0.5 * j.value * j.value, j.value * j.da, j.value * j.db};
     if (!direct || f.alpha == 0) return square;
     const Jet extra = penalty(a, b, false);
@@ -187,17 +188,17 @@ INLINE Jet psi(const Function& f, vec a, vec b) {
 }
 
 // phi(x - lower, phi(upper - x, -f)), where an infinite bound drops its layer.
-template <bool SLOPES>
+template <bool GRADIENT>
 INLINE Jet box_equation(const Function& function, vec x, vec f, vec lower, vec upper) {
     const vec has_upper = upper < HUGE_VAL ? all(1) : vec{};
     Jet inner = {f, {}, all(1)};
     if (lane_max(has_upper) > 0) {
-        const Jet j = other_equation<SLOPES>(function, has_upper > 0.0 ? upper - x : all(1), -f);
+        const Jet j = other_equation<GRADIENT>(function, has_upper > 0.0 ? upper - x : all(1), -f);
         inner = {has_upper > 0.0 ? j.value : f, has_upper > 0.0 ? -j.da : vec{},
                  has_upper > 0.0 ? -j.db : all(1)};
     }
     const auto has_lower = lower > -HUGE_VAL;
-    const Jet j = other_equation<SLOPES>(function, has_lower ? x - lower : all(1), inner.value);
+    const Jet j = other_equation<GRADIENT>(function, has_lower ? x - lower : all(1), inner.value);
     const vec slope = has_lower ? j.db : all(-1);
     return {has_lower ? j.value : -inner.value, (has_lower ? j.da : vec{}) + slope * inner.da,
             slope * inner.db};

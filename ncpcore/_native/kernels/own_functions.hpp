@@ -1,4 +1,5 @@
-// A user's NCP function, which gives only phi and its slopes for a stretch of points. The rest follows here.
+// A user's NCP function, which gives only phi and its gradient for a stretch of points. The rest follows
+// here.
 #pragma once
 #include <cmath>
 #include <initializer_list>
@@ -15,7 +16,8 @@ void for_stretches(ptrdiff_t n, Body body) {
     for (ptrdiff_t i = 0; i < n; i += STRETCH) body(i, int(n - i < STRETCH ? n - i : STRETCH));
 }
 
-// Turns phi into EQUATION, whose sign is that of -min(a, b). At a zero, the slopes show which sign phi has.
+// Turns phi into EQUATION, whose sign is that of -min(a, b). At a zero, the gradient shows which sign phi
+// has.
 void orient(int count, const double* a, const double* b, double* value, double* da, double* db) {
     for (int i = 0; i < count; ++i) {
         const double phi = value[i], least = a[i] < b[i] ? a[i] : b[i];
@@ -23,7 +25,7 @@ void orient(int count, const double* a, const double* b, double* value, double* 
         if (!da) continue;
         const bool is_zero = phi == 0 || least == 0;
         const double sign = (is_zero ? da[i] + db[i] > 0 : value[i] != phi) ? -1 : 1;
-        // At the corner a formula for the slopes often gives 0 / 0.
+        // At the corner a formula for the gradient often gives 0 / 0.
         const bool is_corner = phi == 0 && da[i] + db[i] != da[i] + db[i];
         da[i] = is_corner ? -0.5 : sign * da[i];
         db[i] = is_corner ? -0.5 : sign * db[i];
@@ -39,8 +41,8 @@ void evaluate_own(const ncp::Function& f, int quantity, ptrdiff_t n, const doubl
         f.own(f.context, count, a + i, b + i, phi, own_a, own_b);
         if (quantity == ncp::EQUATION) orient(count, a + i, b + i, phi, own_a, own_b);
         if (quantity != ncp::PSI) return;
-        for (double* slopes : {own_a, own_b})
-            for (int k = 0; slopes && k < count; ++k) slopes[k] = phi[k] == 0 ? 0 : phi[k] * slopes[k];
+        for (double* partials : {own_a, own_b})
+            for (int k = 0; partials && k < count; ++k) partials[k] = phi[k] == 0 ? 0 : phi[k] * partials[k];
         for (int k = 0; value && k < count; ++k) phi[k] *= phi[k] / 2;
     });
 }
@@ -49,7 +51,7 @@ void evaluate_own(const ncp::Function& f, int quantity, ptrdiff_t n, const doubl
 void box_equation_own(const ncp::Function& function, ptrdiff_t n, const double* x, const double* f,
                       const double* lower, const double* upper, double* value, double* dx, double* df) {
     for_stretches(n, [&](ptrdiff_t first, int count) {
-        // `now` starts as F, and each layer takes it further, with its slopes in x and in F.
+        // `now` starts as F, and each layer takes it further, with its gradient in x and in F.
         double now[STRETCH], by_x[STRETCH], by_f[STRETCH];
         for (int k = 0; k < count; ++k) now[k] = f[first + k], by_x[k] = 0, by_f[k] = 1;
         for (const double side : {-1.0, 1.0}) {

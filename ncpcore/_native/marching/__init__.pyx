@@ -13,6 +13,12 @@ cnp.import_array()
 
 
 cdef extern from "marching/book.hpp" namespace "ncp" nogil:
+    cpdef enum Greek:
+        VEGA_AND_RHO, VANNA_AND_VOLGA
+
+    cpdef enum Outcome:
+        FOUND, TOO_LOW, NO_TIME_VALUE, EXPIRED, TOO_HIGH, MISSING, INFINITE
+
     cdef cppclass Doubles "ncp::Buffer<double>":
         double* data()
         size_t size()
@@ -183,8 +189,8 @@ cdef class CompiledBook:
         """Brings such a table within what holds in any model, in place."""
         self.book.limit(doubles(table, 5 * self.book.options.size()))
 
-    def differentiate(self, int greek):
-        """Flat, with two rows. `greek` follows Greek in greeks.hpp."""
+    def differentiate(self, Greek greek):
+        """Flat, with two rows."""
         result = new_doubles(2 * self.book.options.size())
         cdef double* table = doubles(result, size_of(result))
         with self.watch, nogil:
@@ -192,7 +198,7 @@ cdef class CompiledBook:
         return result
 
     def invert(self, prices):
-        """Flat, with rows for the volatility, the Outcome of implied.hpp, and the price that set a limit."""
+        """Flat, with rows for the volatility, the Outcome, and the price that set a limit."""
         result = new_doubles(3 * self.book.options.size())
         cdef double* table = doubles(result, size_of(result))
         cdef double* quoted = doubles(prices, self.book.options.size())

@@ -1,5 +1,11 @@
-// Prices options: by a formula where one will do, by the integral equation in a flat market, and else by
-// extrapolation over finer and finer grids.
+// Prices puts and calls on one factor. With the payoff g, the value u solves the obstacle problem
+//
+//     min(-u_t - variance / 2 S^2 u_SS - (rate - yield) S u_S + rate u - jumps,  u - g) = 0.
+//
+// A formula serves where one will do, and in a flat market the integral equation of Andersen, Lake and
+// Offengenden (2016). Else each time step is a tridiagonal LCP (Brennan and Schwartz, 1977), and finer and
+// finer grids are extrapolated. common/march.hpp and common/integral.hpp have the forms that the kernels
+// solve.
 #pragma once
 #include "flat.hpp"
 #include "grids.hpp"

@@ -10,7 +10,6 @@ cdef extern from "matrix/matrix.hpp" namespace "ncp" nogil:
         void affine(const Machine&, const double*, const double*, double*)
         void precise_affine(const double*, const double*, double*)
         void absolute_product(const Machine&, const double*, double*)
-        void equilibrate(const Machine&, double*, double*)
         void projected_sweep(
             const Machine&, const double*, const double*, const double*, const double*, double*, bint
         )

@@ -2,8 +2,8 @@
 
 cimport numpy as cnp
 
-from ncpcore._kernels cimport machine
-from ncpcore._native.common.buffers cimport doubles, ints, new_doubles
+from ncpcore._kernels cimport Machine, machine
+from ncpcore._native.common.buffers cimport doubles, ints, new_doubles, size_of
 
 import numpy as np
 
@@ -12,11 +12,40 @@ cnp.import_array()
 
 cdef extern from "matrix/symmetrizer.hpp" namespace "ncp" nogil:
     bint find_symmetrizer(const MatrixView&, double*, bint, const int*, double) except +
-    const double EXACT_MISMATCH
+    const double TOLERANCE "ncp::SYMMETRY_TOLERANCE"
+
+
+cdef extern from "matrix/equilibration.hpp" namespace "ncp" nogil:
+    void natural_units(const Machine&, const MatrixView&, double*, double*)
+    void equilibrate_stack(MatrixView, Py_ssize_t, const int*, int, double, double*, double*) except +
 
 
 cdef extern from "matrix/renumbering.hpp" namespace "ncp" nogil:
     void renumber(const MatrixView&, const int*, int*, int*, double*) except +
+
+
+SYMMETRY_TOLERANCE = TOLERANCE
+
+
+def equilibrate(matrices, heads, int most_passes, double spread, rows, columns):
+    """Ruiz's iteration on a CSR matrix or a stack of dense ones. It multiplies into `rows` and `columns`.
+
+    It ends once each line's largest entry is within the factor `spread` of 1. Unknowns with one head, which
+    are neighbours, share their factors.
+    """
+    cdef MatrixView view
+    cdef Py_ssize_t count = 1, n = size_of(heads)
+    if cnp.PyArray_Check(matrices):
+        count = len(matrices)
+        view = CompiledMatrix(matrices[0]).view
+        doubles(matrices, count * n * n)
+    else:
+        view = CompiledMatrix(matrices).view
+    cdef int* groups = ints(heads, view.n)
+    cdef double* row_factors = doubles(rows, count * n)
+    cdef double* column_factors = doubles(columns, count * n)
+    with nogil:
+        equilibrate_stack(view, count, groups, most_passes, spread, row_factors, column_factors)
 
 
 cdef class CompiledMatrix:
@@ -76,12 +105,13 @@ cdef class CompiledMatrix:
             self.view.absolute_product(machine(), point, out)
         return result
 
-    def equilibrate(self):
+    def natural_units(self):
+        """Row and column factors; see equilibration.hpp."""
         rows, columns = new_doubles(self.view.n), new_doubles(self.view.n)
         cdef double* row_scale = doubles(rows, self.view.n)
         cdef double* column_scale = doubles(columns, self.view.n)
         with nogil:
-            self.view.equilibrate(machine(), row_scale, column_scale)
+            natural_units(machine(), self.view, row_scale, column_scale)
         return rows, columns
 
     def projected_sweep(self, step, q, lower, upper, x, bint backwards=False):
@@ -94,7 +124,7 @@ cdef class CompiledMatrix:
         with nogil:
             self.view.projected_sweep(machine(), steps, offset, low, high, point, backwards)
 
-    def symmetrizer(self, double mismatch=EXACT_MISMATCH):
+    def symmetrizer(self, double mismatch=SYMMETRY_TOLERANCE):
         """Row factors that make the matrix symmetric, but for this share of an entry; or None."""
         result = new_doubles(self.view.n)
         cdef double* factors = doubles(result, self.view.n)

@@ -7,6 +7,10 @@
 
 namespace ncp {
 
+// By this share an entry may differ from its mirror and count as equal. Assembly leaves rounding that is not
+// the same on both sides, and a symmetrizer gathers more along its links.
+constexpr double SYMMETRY_TOLERANCE = 1e-10;
+
 struct MatrixView {
     int n = 0;
     const double* values = nullptr;
@@ -58,7 +62,7 @@ struct MatrixView {
                    [&](int begin, int end) { affine_rows(machine, begin, end, x, q, out); });
     }
 
-    // M x + q as if in twice the precision (Ogita, Rump and Oishi's Dot2).
+    // M x + q as if in twice the precision (Dot2 of Ogita, Rump and Oishi, 2005).
     void precise_affine(const double* x, const double* q, double* out) const {
         for (int i = 0; i < n; ++i) {
             double sum = q[i], lost = 0;
@@ -105,28 +109,6 @@ struct MatrixView {
         });
     }
 
-    // Factors that bring each column's largest entry to 1 and each row's absolute sum to 1. Rows go
-    // first, so the column factors do not depend on how the rows were scaled.
-    void equilibrate(const Machine& machine, double* row_scale, double* column_scale) const {
-        const auto inverse = [](double size, double otherwise) {
-            return size > 1e-300 ? 1 / size : otherwise;
-        };
-        std::fill_n(column_scale, n, 0.0);
-        double largest = 0;
-        for (int i = 0; i < n; ++i) {
-            double size = 0;
-            for_row(i, [&](int, double value) { size = std::max(size, std::abs(value)); });
-            largest = std::max(largest, size);
-            const double factor = inverse(size, 0);
-            for_row(i, [&](int j, double value) {
-                column_scale[j] = std::max(column_scale[j], std::abs(value) * factor);
-            });
-        }
-        for (int j = 0; j < n; ++j) column_scale[j] = inverse(column_scale[j], 1);
-        absolute_product(machine, column_scale, row_scale);
-        for (int i = 0; i < n; ++i) row_scale[i] = inverse(row_scale[i], inverse(largest, 1));
-    }
-
     void projected_sweep(const Machine& machine, const double* step, const double* q, const double* lower,
                          const double* upper, double* x, bool backwards) const {
         for (int k = 0; k < n; ++k) {
@@ -155,6 +137,14 @@ struct MatrixView {
         for (int i = 0; i < n; ++i) labels[i] = labels[labels[i]];
     }
 
+    // Of a CSR matrix: whether each row lists its columns once, in order, and within the matrix.
+    bool has_sorted_rows() const {
+        for (int i = 0; i < n; ++i)
+            for (int k = starts[i], last = -1; k < starts[i + 1]; last = columns[k++])
+                if (columns[k] <= last || columns[k] >= n) return false;
+        return true;
+    }
+
     // CSR with sorted rows only.
     double entry(int i, int j) const {
         const int *end = columns + starts[i + 1], *found = std::lower_bound(columns + starts[i], end, j);
@@ -174,12 +164,12 @@ struct MatrixView {
     // order.
     template <class Holds>
     bool all_pairs(Holds holds) const {
-        // A hub's row is met from the short ones, which keeps both in cache. Others are met from later rows.
-        constexpr int HUB = 256;
-        Buffer<char> is_hub(n);
-        for (int i = 0; i < n; ++i) is_hub[i] = starts[i + 1] - starts[i] >= HUB;
-        const auto is_visited = [hub = is_hub.data()](int i, int j) {
-            return hub[i] == hub[j] ? j <= i : hub[j];
+        // A dense row is met from the short ones, which keeps both in cache. Others are met from later rows.
+        constexpr int DENSE_ROW = 256;
+        Buffer<char> is_dense(n);
+        for (int i = 0; i < n; ++i) is_dense[i] = starts[i + 1] - starts[i] >= DENSE_ROW;
+        const auto is_visited = [dense = is_dense.data()](int i, int j) {
+            return dense[i] == dense[j] ? j <= i : dense[j];
         };
         Buffer<int> next(starts, starts + n);
         // Row j's entries before column i that were not met have no mirror, unless row j visits them.
@@ -239,7 +229,7 @@ struct MatrixView {
 
     bool is_symmetric() const {
         const auto differ = [](double value, double other) {
-            return std::abs(value - other) > 1e-12 * std::abs(value);
+            return std::abs(value - other) > SYMMETRY_TOLERANCE * std::abs(value);
         };
         if (!starts) {
             for (int i = 0; i < n; ++i)

@@ -14,7 +14,7 @@ inline int rank_among(int value, const int* values, int size) {
     return rank;
 }
 
-// Copies rows with new numbers for their columns. No branch depends on those, since none could be foreseen.
+// Copies rows with new numbers for their columns. No branch depends on those, since none could be predicted.
 class RowSorter {
 public:
     RowSorter(const MatrixView& given, const int* place) : given(given), place(place) {}

@@ -6,9 +6,6 @@
 
 namespace ncp {
 
-// By this share an entry may differ from its mirror and count as equal. Rounding gathers along the links.
-constexpr double EXACT_MISMATCH = 1e-11;
-
 // Groups of rows whose factors are tied to each other: a union-find in which each link carries a ratio.
 class TiedRows {
 public:
@@ -66,7 +63,7 @@ private:
 
 // With `only_skew`, only pairs of entries with opposite signs count. Row twins[i] gets the factor of row i.
 inline bool find_symmetrizer(const MatrixView& matrix, double* factors, bool only_skew = false,
-                             const int* twins = nullptr, double mismatch = EXACT_MISMATCH) {
+                             const int* twins = nullptr, double mismatch = SYMMETRY_TOLERANCE) {
     TiedRows rows(matrix.n, mismatch);
     for (int i = 0; twins && i < matrix.n; ++i) rows.tie(i, twins[i], 1, 1);
     const auto tie = [&](int i, int j, double entry, double mirror) {

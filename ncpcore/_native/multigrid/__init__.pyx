@@ -21,7 +21,12 @@ cdef extern from "multigrid/active_set.hpp" namespace "ncp" nogil:
         Csr a
         int size()
 
+    cdef cppclass Options "ncp::amg::Options":
+        double strength
+        int most_levels
+
     cdef cppclass Hierarchy:
+        Options options
         deque[Level] levels
         Doubles row_scale, column_scale
         bint symmetric
@@ -47,6 +52,11 @@ cdef extern from "multigrid/active_set.hpp" namespace "ncp" nogil:
         void precondition(const double*, double*, bint) except +
 
 
+def default_options():
+    cdef Options own
+    return own.strength, own.most_levels
+
+
 cdef class CompiledMultigrid:
     cdef ActiveSetMultigrid solver
     cdef int n
@@ -54,8 +64,9 @@ cdef class CompiledMultigrid:
     # Whether the Newton system in place is an active set's, and whether it is the whole latest matrix.
     cdef bint has_active_set, is_preconditioner
 
-    def __init__(self, int n, rows, columns):
+    def __init__(self, int n, rows, columns, tuple options):
         self.n = n
+        self.solver.hierarchy.options.strength, self.solver.hierarchy.options.most_levels = options
         if rows is not None:
             self.solver.hierarchy.row_scale.assign(doubles(rows, n), doubles(rows, n) + n)
             self.solver.hierarchy.column_scale.assign(doubles(columns, n), doubles(columns, n) + n)

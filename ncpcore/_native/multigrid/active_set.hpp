@@ -1,7 +1,14 @@
-// Active-set Newton steps for a box LCP on any level of a hierarchy.
+// Active-set Newton steps for the box LCP
 //
-// A step solves on the free set, projects, and sweeps. For a symmetric matrix it is shortened until the
-// energy falls, so it gains at least what projected Gauss-Seidel would: that is the safeguard.
+//     F = A x + q,      F >= 0 where x < upper,      F <= 0 where x > lower,
+//
+// on any level of an algebraic multigrid hierarchy. With H the unknowns that F holds on a bound, and R the
+// rest, a step solves A_RR d_R = -F_R roughly, projects x + d on the box, and sweeps with projected
+// Gauss-Seidel. That is a truncated nonsmooth Newton multigrid method (Graeser and Kornhuber, 2009).
+//
+// For a symmetric matrix the step is shortened until the energy falls, so it gains at least what the sweeps
+// would: that is the safeguard. A cold start solves the Galerkin problem of each level in turn, from the
+// coarsest. settings.hpp has the numbers.
 #pragma once
 #include "krylov.hpp"
 
@@ -45,6 +52,7 @@ public:
 
     // Interpolates to the next finer level.
     void refine() {
+        assert(hierarchy.top > 0);
         const Level& finer = hierarchy.levels[hierarchy.top - 1];
         trial_x.resize(finer.size());
         finer.transfers.interpolate(machine.threads, x.data(),
@@ -65,13 +73,13 @@ public:
         krylov.start(hierarchy, f.data());
     }
 
-    bool improve_step() { return krylov.advance(hierarchy, machine.kernels); }
+    bool improve_step() { return krylov.advance(hierarchy, machine); }
 
     // Returns the length of the step that was taken.
     double finish_step() {
         const Data& own = data[hierarchy.top];
         trial_x.resize(x.size());
-        for (double length = 1;; length = length > SHORTEST_STEP ? length / 4 : 0) {
+        for (double length = 1;; length = length > amg::SHORTEST_STEP ? length / amg::STEP_CUT : 0) {
             for_rows(x.size(), [&](int i) { trial_x[i] = own.clip(i, x[i] + length * krylov.solution[i]); });
             smooth();
             const bool energy_falls = evaluate(hierarchy.symmetric && length > 0) <= 0;
@@ -84,6 +92,7 @@ public:
 
     // The point and F in the caller's order and units. A bound that holds, holds exactly.
     void export_point(const double* lower, const double* upper, double* x_out, double* f_out) const {
+        assert(hierarchy.top == 0);
         const bool scaled = !hierarchy.row_scale.empty();
         for_rows(x.size(), [&](int i) {
             const int j = hierarchy.source(i);
@@ -114,9 +123,6 @@ public:
     }
 
 private:
-    static constexpr int BAND_SHARE = 10, BAND_LAYERS = 16, PIECE = 256;
-    static constexpr double SHORTEST_STEP = 0.01, OVER_RELAXATION = 1.5;
-
     struct Data {
         const double *q, *lower, *upper;
         Buffer<double> stored[3];
@@ -220,8 +226,8 @@ private:
     bool settle_locally() {
         const Level& level = top();
         const Data& own = data[hierarchy.top];
-        const size_t room = level.size() / BAND_SHARE;
-        if (size_t(changes) * 4 > room) return false;
+        const size_t room = level.size() / amg::BAND_SHARE;
+        if (size_t(changes) * amg::LEAST_BAND > room) return false;
         in_band.assign(level.size(), false);
         band.clear();
         for (const auto& block : switched)
@@ -231,7 +237,7 @@ private:
             }
         size_t inner = 0;
         int layers = 0;
-        for (; layers < BAND_LAYERS && band.size() < room; ++layers)
+        for (; layers < amg::BAND_LAYERS && band.size() < room; ++layers)
             for (const size_t end = band.size(); inner < end; ++inner)
                 for (int k = level.a.start[band[inner]]; k < level.a.start[band[inner] + 1]; ++k)
                     if (const int j = level.a.index[k]; !in_band[j]) {
@@ -240,12 +246,13 @@ private:
                     }
         std::sort(band.begin(), band.begin() + inner);
         const auto value = [&](int i) { return level.row_times(i, x.data()) + own.q[i]; };
-        const double omega = hierarchy.symmetric ? OVER_RELAXATION : 1;
+        const double omega = hierarchy.symmetric ? amg::OVER_RELAXATION : 1;
         // Each sweep follows the one before by a piece, while that is still in the cache.
-        const int rows = inner, pieces = (rows + PIECE - 1) / PIECE;
+        const int rows = inner, pieces = (rows + amg::BAND_PIECE - 1) / amg::BAND_PIECE;
         for (int front = 0; front < pieces + layers; ++front)
             for (int piece = std::min(front, pieces - 1); piece >= 0 && piece > front - layers; --piece)
-                for (int k = piece * PIECE; k < std::min(rows, (piece + 1) * PIECE); ++k) {
+                for (int k = piece * amg::BAND_PIECE; k < std::min(rows, (piece + 1) * amg::BAND_PIECE);
+                     ++k) {
                     const int i = band[k];
                     x[i] = own.clip(i, x[i] - omega * value(i) * level.inverse_diagonal[i]);
                 }

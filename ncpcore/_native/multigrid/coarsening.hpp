@@ -1,10 +1,11 @@
-// Classical algebraic coarsening. Coarse points are a greedy independent set of the strong couplings;
-// interpolation is "extended+i" (De Sterck, Falgout, Nolting and Yang), extended only where two strongly
-// coupled fine points share no coarse point.
+// Classical algebraic coarsening (Ruge and Stueben, 1987). Coarse points are a greedy independent set of the
+// strong couplings; interpolation is "extended+i" (De Sterck, Falgout, Nolting and Yang, 2008), extended only
+// where two strongly coupled fine points share no coarse point.
 #pragma once
 #include <cmath>
 
 #include "csr.hpp"
+#include "settings.hpp"
 
 namespace ncp {
 
@@ -13,9 +14,9 @@ public:
     Buffer<int> coarse_points;
     bool is_needed;  // false where sweeps alone converge fast
 
-    Coarsening(const Csr& matrix, const int* diagonal_at, int threads)
+    Coarsening(const Csr& matrix, const int* diagonal_at, double strength, int threads)
         : a(matrix), diagonal(diagonal_at), threshold(a.rows), role(a.rows) {
-        is_needed = measure_strength(threads) * DOMINANT_SHARE > a.rows;
+        is_needed = measure_strength(strength, threads) * amg::DOMINANT_SHARE > a.rows;
     }
 
     void select(bool symmetric) {
@@ -60,10 +61,6 @@ public:
 private:
     // A coarse point's role is its index on the next level. Isolated points need no coarse correction.
     enum { FINE = -1, ISOLATED = -2, UNDECIDED = -3 };
-    static constexpr double STRONG = 0.25, NEGLIGIBLE_WEIGHT = 0.15;
-    // Sweeps alone converge fast where off-diagonal entries sum to less than this share of the diagonal.
-    static constexpr double DOMINANT = 0.9, DOMINANT_SHARE = 200;
-    static constexpr int MOST_WEIGHTS = 6;
 
     const Csr& a;
     const int* diagonal;
@@ -71,7 +68,7 @@ private:
     Buffer<int> role;
 
     // Returns the number of rows that sweeps alone cannot settle.
-    double measure_strength(int threads) {
+    double measure_strength(double strength, int threads) {
         return sum_blocks(a.rows, threads, [&](int begin, int end) {
             int stiff = 0;
             for (int i = begin; i < end; ++i) {
@@ -81,10 +78,10 @@ private:
                     total += std::abs(a.value[k]);
                 }
                 const double own = a.value[diagonal[i]];
-                const bool isolated = lowest == 0 || total - own < 0.1 * own;
-                threshold[i] = isolated ? -HUGE_VAL : STRONG * lowest;
+                const bool isolated = lowest == 0 || total - own < amg::ISOLATED_BELOW * own;
+                threshold[i] = isolated ? -HUGE_VAL : strength * lowest;
                 role[i] = isolated ? ISOLATED : UNDECIDED;
-                stiff += total - own > DOMINANT * own;
+                stiff += total - own > amg::DOMINANT * own;
             }
             return stiff;
         });
@@ -166,15 +163,15 @@ private:
             lowest = std::min<double>(lowest, weights[k]);
         }
         if (!(own > 0 && total < 0)) return;
-        if (count > MOST_WEIGHTS) {
-            for (int k = 0; k < MOST_WEIGHTS; ++k) {
+        if (count > amg::MOST_WEIGHTS) {
+            for (int k = 0; k < amg::MOST_WEIGHTS; ++k) {
                 const int largest = std::min_element(weights + k, weights + count) - weights;
                 std::swap(weights[k], weights[largest]);
                 std::swap(points[k], points[largest]);
             }
-            count = MOST_WEIGHTS;
+            count = amg::MOST_WEIGHTS;
         }
-        const double cut = NEGLIGIBLE_WEIGHT * lowest;
+        const double cut = amg::NEGLIGIBLE_WEIGHT * lowest;
         for (int k = 0; k < count; ++k) kept += weights[k] <= cut ? weights[k] : 0;
         const double factor = -total / (kept * own);
         for (int k = 0; k < count; ++k)

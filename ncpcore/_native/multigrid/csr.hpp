@@ -1,6 +1,7 @@
 // An owned CSR matrix, and the means to build one row by row on several threads.
 #pragma once
 #include <atomic>
+#include <cassert>
 #include <climits>
 #include <cstring>
 

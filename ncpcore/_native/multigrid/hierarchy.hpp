@@ -1,7 +1,7 @@
 // An algebraic multigrid hierarchy that follows a changing active set.
 //
 // Interpolation is built once, from the whole matrix. Taking rows out of the top level truncates the
-// coarse basis functions there (Kornhuber), so the coarse operators keep their pattern, and only their
+// coarse basis functions there (Kornhuber, 1994), so the coarse operators keep their pattern, and only their
 // rows near a change are recomputed.
 #pragma once
 #include <deque>
@@ -14,6 +14,7 @@ namespace ncp {
 
 class Hierarchy {
 public:
+    amg::Options options;
     std::deque<Level> levels;
     Buffer<int> order;  // the caller's index of each unknown; empty where the order is kept
     Buffer<double> row_scale, column_scale;  // in the caller's order; empty where they are 1
@@ -30,7 +31,7 @@ public:
         return take_finest(matrix, false);
     }
 
-    // Another one, with the pattern of the `last`. The coarse operators only guide the cycles, so they lag
+    // Another one, with the pattern of the `last`. The coarse operators only precondition, so they lag
     // behind while it barely changes; the rows that are out then stay out too.
     bool reload(const MatrixView& matrix, const MatrixView& last) {
         note_drift(matrix, last);
@@ -47,19 +48,21 @@ public:
     // Adds a level; false when the hierarchy is complete.
     bool coarsen() {
         Level& fine = levels.back();
-        if (!can_coarsen || fine.size() <= SMALLEST_LEVEL) return can_coarsen = false;
+        if (!can_coarsen || fine.size() <= amg::SMALLEST_LEVEL || int(levels.size()) >= options.most_levels)
+            return can_coarsen = false;
         const int parts = fine.size() < SMALLEST_THREADED ? 1 : threads;
-        Coarsening classical(fine.a, fine.diagonal.data(), threads);
+        Coarsening classical(fine.a, fine.diagonal.data(), options.strength, threads);
         if (!classical.is_needed) return can_coarsen = false;
         Transfers& transfers = fine.transfers;
         if (const int dimensions = LatticeCoarsening::dimensions_of(fine.a, fine.diagonal.data(), threads)) {
-            transfers.build(LatticeCoarsening(fine.a, dimensions), fine.a, fine.runs, threads);
+            transfers.build(LatticeCoarsening(fine.a, dimensions), fine.a, fine.stencil_rows, threads);
         } else {
             classical.select(symmetric);
-            transfers.build(classical, fine.a, fine.runs, threads);
+            transfers.build(classical, fine.a, fine.stencil_rows, threads);
         }
         const int n = transfers.coarse_points.size();
-        if (n == 0 || n > SLOWEST_COARSENING * fine.size() || !transfers.up.rows) return can_coarsen = false;
+        if (n == 0 || n > amg::SLOWEST_COARSENING * fine.size() || !transfers.up.rows)
+            return can_coarsen = false;
         prepare_scratch(fine);
         Level coarse;
         const size_t entries = fine.a.entries();
@@ -68,12 +71,13 @@ public:
             out.make_room(row.size());
             row.drain([&](int j, double value) { out.put(j, value); });
         };
-        coarse.a = build_rows<double>(n, parts, entries * 3 / 2, entries * MOST_FILL, write_row,
+        coarse.a = build_rows<double>(n, parts, entries * 3 / 2, entries * amg::MOST_FILL, write_row,
                                       transfers.coarse_repeats);
         coarse.is_altered.assign(n, 0);
         if (coarse.size() == 0 || !coarse.arrange(threads, false)) return can_coarsen = false;
-        if (levels.size() == 1 && Runs::gains_if_loose(fine.a, fine.diagonal.data()))
-            fine.runs.find(fine.a, fine.diagonal.data(), threads, true);
+        if (levels.size() == 1 && StencilRows::gains_by_own_diagonals(fine.a, fine.diagonal.data()))
+            fine.stencil_rows.find(fine.a, fine.diagonal.data(), threads, true);
+        assert(transfers.up.rows == fine.size() && transfers.down.rows == coarse.size());
         levels.push_back(std::move(coarse));
         return true;
     }
@@ -112,7 +116,7 @@ public:
             recompute(l, levels[l - 1].relaxation.data(), rows);
             for (int i : rows) {
                 const double pivot = coarse.a.value[coarse.diagonal[i]];
-                coarse.relaxation[i] = pivot * coarse.inverse_diagonal[i] > VANISHED ? 1 / pivot : 0;
+                coarse.relaxation[i] = pivot * coarse.inverse_diagonal[i] > amg::VANISHED ? 1 / pivot : 0;
             }
         }
         truncation_is_stale = false;
@@ -121,6 +125,7 @@ public:
 
     // One cycle from zero, with a sweep each way; symmetric where the matrix is.
     void cycle(size_t l, const double* rhs, double* x, double* residual) {
+        assert(!truncation_is_stale && "`truncate` comes first");
         Level& fine = levels[l];
         fine.presmooth(threads, rhs, x);
         if (l + 1 < levels.size()) {
@@ -137,9 +142,6 @@ public:
     }
 
 private:
-    static constexpr int SMALLEST_LEVEL = 3, MOST_FILL = 3;
-    static constexpr double SLOWEST_COARSENING = 0.8, VANISHED = 1e-12;
-
     struct Scratch {
         Accumulator fine, coarse;
     };
@@ -148,14 +150,13 @@ private:
     Buffer<double> second_correction;
     Buffer<double> drift;  // the absolute sum of each row's changes that the coarse operators lack; or empty
     Flags marked;
-    // Truncation makes each level a poorer guide to the one above, so one that costs little gets two cycles.
-    int twice_solved = 0;
+    int twice_solved = 0;  // the level that gets two cycles
     bool can_coarsen = true, truncation_is_stale = true;
 
-    bool take_finest(const MatrixView& matrix, bool may_be_loose) {
+    bool take_finest(const MatrixView& matrix, bool allows_own_diagonals) {
         copy_finest(matrix);
         has_mirrors = symmetric || count_unmirrored(matrix) == 0;
-        return levels[0].arrange(threads, may_be_loose);
+        return levels[0].arrange(threads, allows_own_diagonals);
     }
 
     void note_drift(const MatrixView& matrix, const MatrixView& last) {
@@ -176,14 +177,13 @@ private:
 
     // Restriction carries the drift down, where it is compared with each level's diagonal.
     bool is_drift_slight() const {
-        constexpr double SLIGHT = 0.1;
         Buffer<double> above, own;
         for (size_t l = 1; l < levels.size(); ++l, above.swap(own)) {
             const double* inverses = levels[l].inverse_diagonal.data();
             own.resize(levels[l].size());
             levels[l - 1].transfers.restrict(threads, (l == 1 ? drift : above).data(), inverses, own.data());
             for (size_t i = 0; i < own.size(); ++i)
-                if (!(std::abs(own[i]) * inverses[i] <= SLIGHT)) return false;
+                if (!(std::abs(own[i]) * inverses[i] <= amg::SLIGHT_DRIFT)) return false;
         }
         return true;
     }
@@ -224,9 +224,8 @@ private:
     }
 
     int first_cheap_level() const {
-        constexpr int SHARE = 24;
         size_t l = top + 1;
-        while (l < levels.size() && levels[l].a.entries() > levels[top].a.entries() / SHARE) ++l;
+        while (l < levels.size() && levels[l].a.entries() > levels[top].a.entries() / amg::CHEAP_LEVEL) ++l;
         return l;
     }
 
@@ -282,7 +281,7 @@ private:
                 row.drain([](int, double) {});
             }
         });
-        levels[l].runs.update(coarse, levels[l].diagonal.data(), rows);
+        levels[l].stencil_rows.update(coarse, levels[l].diagonal.data(), rows);
     }
 
     std::vector<int> altered_rows(size_t l) const {

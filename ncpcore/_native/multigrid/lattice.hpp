@@ -2,7 +2,7 @@
 //
 // Classical coarsening keeps half of such a lattice's points and widens their rows, so that the first
 // coarse level costs as much as the matrix. This keeps a quarter or an eighth, and interpolates in passes
-// (Stueben). Uneven couplings need the classical weights.
+// (Stueben, 2001). Uneven couplings need the classical weights.
 #pragma once
 #include <utility>
 

@@ -12,8 +12,8 @@ struct Level {
     Csr a;
     Buffer<int> diagonal;
     Buffer<double> inverse_diagonal;
-    Schedule schedule;
-    Runs runs;
+    Colouring colouring;
+    StencilRows stencil_rows;
 
     Transfers transfers;  // to and from the next coarser level
 
@@ -28,16 +28,17 @@ struct Level {
 
     int size() const { return a.rows; }
 
-    // Returns false unless every diagonal entry is positive. Coarsening needs runs that are not loose.
-    bool arrange(int threads, bool may_be_loose) {
-        schedule = Schedule(a, threads);
+    // Returns false unless every diagonal entry is positive. Coarsening needs stencil rows that share their
+    // diagonal too.
+    bool arrange(int threads, bool allows_own_diagonals) {
+        colouring = Colouring(a, threads);
         diagonal.resize(size());
         const int missing = sum_blocks(size(), threads, [&](int begin, int end) {
             int count = 0;
             for (int i = begin; i < end; ++i) count += !arrange_row(i);
             return count;
         });
-        if (missing == 0) runs.find(a, diagonal.data(), threads, may_be_loose);
+        if (missing == 0) stencil_rows.find(a, diagonal.data(), threads, allows_own_diagonals);
         return missing == 0 && invert_diagonal(threads);
     }
 
@@ -71,7 +72,7 @@ struct Level {
 
     // out = A x in these rows. Those whose `needed` is zero get zero; null means all.
     void multiply(int begin, int end, const double* x, const double* needed, double* out) const {
-        runs.visit<1>(
+        stencil_rows.visit<1>(
             begin, end, [&](int i) { out[i] = needed && needed[i] == 0 ? 0 : row_times(i, x); },
             [&](int first, int count) { sum_run(first, count, a.start[first], 1, x, needed, out); });
     }
@@ -94,7 +95,8 @@ struct Level {
         const auto run = [&](int first, int count) {
             sum_run(first, count, diagonal[first] + 1, -1, x, relaxation.data(), residual);
         };
-        for_blocks(size(), threads, [&](int begin, int end) { runs.visit<1>(begin, end, single, run); });
+        for_blocks(size(), threads,
+                   [&](int begin, int end) { stencil_rows.visit<1>(begin, end, single, run); });
     }
 
     void postsmooth(int threads, const double* rhs, double* x) const {
@@ -116,7 +118,7 @@ struct Level {
                 direction > 0 ? -q[i] - after(i, x) - before(i, x) : -q[i] - before(i, x) - after(i, x);
             x[i] = std::min(upper[i], std::max(lower[i], rest * inverse_diagonal[i]));
         };
-        // A branch, since along a run it is foreseen and so leaves the chain from row to row.
+        // A branch, since along a run it is predicted and so leaves the chain from row to row.
         const auto limit = [=](int i, double value) {
             if (__builtin_expect(value > lower[i] && value < upper[i], true)) return value;
             return value <= lower[i] ? lower[i] : value >= upper[i] ? upper[i] : lower[i];
@@ -132,7 +134,7 @@ private:
     void sum_run(int first, int count, int from, double sign, const double* x, const double* needed,
                  double* out) const {
         StencilSum sum(count, out + first);
-        const int own = runs.is_loose && from <= diagonal[first] ? diagonal[first] : -1;
+        const int own = stencil_rows.has_own_diagonals && from <= diagonal[first] ? diagonal[first] : -1;
         for (int k = from; k < a.start[first + 1]; ++k)
             if (k != own) sum.add(sign * a.value[k], x + a.index[k]);
         sum.finish();
@@ -150,7 +152,7 @@ private:
                double* x) const {
         const auto run = [&](int first, int count) {
             const int last_entry = is_from_zero ? diagonal[first] : a.start[first + 1];
-            double chained = 0, sums[Runs::LONGEST];
+            double chained = 0, sums[StencilRows::LONGEST];
             int piece = count;  // no other term may reach into the rows that are swept together
             for (int k = a.start[first]; k < last_entry; ++k) {
                 const int behind = direction * (first - a.index[k]);
@@ -184,8 +186,8 @@ private:
                         limit(i, (right(i) - sums[i - low]) * factors[i] - chained * factors[i] * latest);
             }
         };
-        schedule.for_ranges<direction>(
-            threads, [&](int begin, int end) { runs.visit<direction>(begin, end, single, run); });
+        colouring.for_ranges<direction>(
+            threads, [&](int begin, int end) { stencil_rows.visit<direction>(begin, end, single, run); });
     }
 
     bool arrange_row(int i) {
@@ -195,10 +197,10 @@ private:
             std::swap(index[k], index[m]);
             std::swap(value[k], value[m]);
         };
-        const int64_t own = schedule.rank(i);
+        const int64_t own = colouring.rank(i);
         int low = a.start[i], high = a.start[i + 1];
         for (int k = low; k < high; ++k)
-            if (schedule.rank(index[k]) < own) swap(k, low++);
+            if (colouring.rank(index[k]) < own) swap(k, low++);
         diagonal[i] = low;
         for (int k = low; k < high; ++k)
             if (index[k] == i) {

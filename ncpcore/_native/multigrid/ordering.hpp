@@ -49,11 +49,11 @@ inline int breadth_first_order(const MatrixView& a, Buffer<int>& order, Buffer<i
 
 // Blocks of rows, coloured so that blocks of one colour share no entry and can be swept side by side.
 // The sweep is plain Gauss-Seidel in an order that does not depend on the thread count.
-class Schedule {
+class Colouring {
 public:
-    Schedule() = default;
+    Colouring() = default;
 
-    Schedule(const Csr& a, int threads) : rows(a.rows), shift(a.rows < SMALLEST_THREADED ? 30 : 12) {
+    Colouring(const Csr& a, int threads) : rows(a.rows), shift(a.rows < SMALLEST_THREADED ? 30 : 12) {
         while (((rows - 1) >> shift) >= MOST_BLOCKS) ++shift;
         const int blocks = ((rows - 1) >> shift) + 1;
         uint64_t touches[MOST_BLOCKS] = {};

@@ -2,7 +2,7 @@
 //
 // Along a regular mesh every second point is coarse, so the rows of both transfers come in runs too.
 #pragma once
-#include "runs.hpp"
+#include "stencil_rows.hpp"
 
 namespace ncp {
 
@@ -20,17 +20,17 @@ public:
 
     // `split` has chosen the coarse points of `a`.
     template <class Split>
-    void build(Split&& split, const Csr& a, const Runs& runs, int threads) {
-        if (runs.exist()) {
+    void build(Split&& split, const Csr& a, const StencilRows& stencil_rows, int threads) {
+        if (stencil_rows.exist()) {
             up_repeats.flags = flag_rows(a.rows, threads, [&](int i) { return i >= 2 && split.repeats(i); });
             for (int step = 0; step < split.reach(); ++step)
-                up_repeats.flags = runs.surrounded(a, up_repeats.flags, threads);
+                up_repeats.flags = stencil_rows.surrounded(a, up_repeats.flags, threads);
         }
         up = split.interpolation(a.rows < SMALLEST_THREADED ? 1 : threads, up_repeats);
         coarse_points = std::move(split.coarse_points);
         down = transposed(up, coarse_points.size());
-        if (!runs.exist() || up.rows == 0) return;
-        const Flags is_steady = runs.surrounded(a, up_repeats.flags, threads);
+        if (!stencil_rows.exist() || up.rows == 0) return;
+        const Flags is_steady = stencil_rows.surrounded(a, up_repeats.flags, threads);
         coarse_repeats.flags = flag_rows(down.rows, threads, [&](int i) {
             bool repeats = i > 0 && down.row_size(i) == down.row_size(i - 1);
             for (int k = down.start[i]; k < down.start[i + 1]; ++k) repeats &= is_steady[down.index[k]];

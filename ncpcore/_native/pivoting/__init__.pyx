@@ -14,7 +14,8 @@ cnp.import_array()
 
 
 cdef extern from "pivoting/block.hpp" namespace "ncp" nogil:
-    const int PIVOTING
+    cpdef enum PivotEnd:
+        PIVOTING, COMPLEMENTARY, RAY, BREAKDOWN
 
     cdef cppclass DenseBoxProblem:
         MatrixView m
@@ -94,7 +95,7 @@ cdef class CompiledBlockPivoting(Pivoting):
             while end == PIVOTING and pivots < most:
                 end = self.method.step(machine(), self.problem)
                 pivots += 1
-        return end, pivots, self.clipped(self.method.x)
+        return <PivotEnd>end, pivots, self.clipped(self.method.x)
 
 
 cdef class CompiledLemke(Pivoting):
@@ -111,7 +112,7 @@ cdef class CompiledLemke(Pivoting):
         cdef long pivots = 0
         with nogil:
             end = self.method.advance(machine(), most, pivots)
-        return end, pivots, self.clipped(self.method.x)
+        return <PivotEnd>end, pivots, self.clipped(self.method.x)
 
 
 cdef class CompiledLemkeHowson(Pivoting):
@@ -129,7 +130,7 @@ cdef class CompiledLemkeHowson(Pivoting):
         cdef long pivots = 0
         with nogil:
             end = self.method.advance(machine(), most, pivots)
-        return end, pivots, self.clipped(self.method.x)
+        return <PivotEnd>end, pivots, self.clipped(self.method.x)
 
 
 cdef class CompiledTridiagonal:

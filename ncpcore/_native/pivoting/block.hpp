@@ -1,12 +1,17 @@
+// Block principal pivoting (Judice and Pires, 1994) for the dense box LCP
+//
+//     F = M x + q,      F >= 0 where x < upper,      F <= 0 where x > lower.
+//
+// It is Newton's method on min(x, F): guess the unknowns that are off their bounds, solve F = 0 for them, and
+// swap all that come out wrong.
 #pragma once
 #include <utility>
 
+#include "common/stagnation.hpp"
 #include "tableau.hpp"
 
 namespace ncp {
 
-// Newton's method on min(x, F): guess the unknowns that are off their bounds, solve for them, and swap
-// all that come out wrong (Judice and Pires).
 class BlockPivoting {
 public:
     std::vector<double> x, f;
@@ -29,7 +34,7 @@ public:
                        is_high = (x[i] >= p.upper[i]) & (f[i] <= 0);
             place[i] = Place(BETWEEN - is_low + (is_high & !is_low));
         }
-        fewest_wrong = n + 1;
+        of_wrong = {1};
         if ((has_tableau = n <= Tableau::LARGEST)) tableau.start(p);
     }
 
@@ -44,29 +49,31 @@ public:
             wrong = recount_wrong(machine, p);
         }
         // Refinement matters only at the end, or where rounding may be what keeps the guess from settling.
-        if (wrong >= fewest_wrong || (has_tableau ? wrong == 0 && wants_all_digits : wrong <= FEW)) {
+        if (wrong >= of_wrong.mark || (has_tableau ? wrong == 0 && wants_all_digits : wrong <= FEW)) {
             for (int pass = 0; pass < REFINEMENTS && (pass == 0 || !is_settled()); ++pass)
                 if (!correct(machine, p)) return BREAKDOWN;
             wrong = recount_wrong(machine, p);
         }
         place.swap(next_place);
         if (wrong == 0) return COMPLEMENTARY;
-        patience = wrong < fewest_wrong ? PATIENCE : patience - 1;
-        fewest_wrong = std::min(fewest_wrong, wrong);
-        return patience < 0 ? BREAKDOWN : PIVOTING;
+        of_wrong.note(wrong);
+        return of_wrong.steps > PATIENCE ? BREAKDOWN : PIVOTING;
     }
 
 private:
     // A small shift of the diagonal makes a rank-deficient block solvable; refinement takes it out again.
     static constexpr double SHIFT = 1e-11, NOISE = 1e-14;
-    static constexpr int PATIENCE = 4, REFINEMENTS = 2, FEW = 1;
+    // The method can cycle, so it yields after so many steps without fewer wrong unknowns.
+    static constexpr int PATIENCE = 4;
+    // With FEW wrong ones, rounding may be the cause, and the solve is refined.
+    static constexpr int REFINEMENTS = 2, FEW = 1;
     std::vector<Place> place, next_place;
     std::vector<int> free, held;
     std::vector<double> rhs;
     DenseLU factors;
     Tableau tableau;  // in their place, while it can be trusted
     bool has_tableau = false, is_listed = false;
-    int fewest_wrong = 0, patience = 0;
+    Stagnation of_wrong{1};
 
     // Each correction is smaller than the last by its own share of x, so the next would be below rounding.
     bool is_settled() const {

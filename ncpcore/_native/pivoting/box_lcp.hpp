@@ -3,6 +3,7 @@
 #pragma once
 #include "block.hpp"
 #include "lemke.hpp"
+#include "matrix/equilibration.hpp"
 
 namespace ncp {
 
@@ -31,7 +32,7 @@ public:
         const int n = p.m.n;
         rows.resize(n);
         columns.resize(n);
-        p.m.equilibrate(machine, rows.data(), columns.data());
+        natural_units(machine, p.m, rows.data(), columns.data());
         source.clear();
         for (int i = 0; i < n; ++i) source.push_back(i);
         start_lemke(machine, p);

@@ -1,10 +1,10 @@
+// Lemke's (1965) method with the lexicographic rule, for a dense LCP with bounds and equations. It follows
+// the solutions of F = M x + q + t d, one pivot a piece, from a large t down to zero.
 #pragma once
 #include "problem.hpp"
 
 namespace ncp {
 
-// Lemke's method with the lexicographic rule, for F = M x + q + t d with bounds and equations.
-//
 // Variables 0..n-1 are x, n..2n-1 are F, and 2n is t. The tableau gives each basic variable's slope
 // along each of the n + 1 others, by columns. The lexicographic perturbation is that of the first basis.
 class Lemke {

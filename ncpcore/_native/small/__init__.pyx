@@ -18,7 +18,12 @@ cnp.import_array()
 
 
 cdef extern from "small/lcp.hpp" namespace "ncp" nogil:
-    const int NO_METHOD
+    cpdef enum Ending:
+        PASSED, NEAR, STUCK, OUT_OF_STEPS, UNDEFINED
+
+    cpdef enum LcpMethod:
+        NO_METHOD, THE_START, BLOCK_PIVOTING, LEMKE_HOWSON, WORKING_SET
+
     void use_lapack(void*)
 
     cdef cppclass DenseBoxProblem:

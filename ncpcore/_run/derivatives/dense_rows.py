@@ -43,9 +43,9 @@ class DenseRows:
         is_shared = ~np.isin(np.arange(changes.shape[1]), self.groups[self.rows])
         totals, values, worst = np.bincount(self.groups, steps), np.empty_like(columns), 0.0
         for k, (column, change) in enumerate(zip(columns, changes, strict=True)):
-            foreseen = np.bincount(self.groups, column * steps) * is_shared
-            multiple = change @ foreseen / (foreseen @ foreseen or 1.0)
-            rest = change - multiple * foreseen
+            predicted = np.bincount(self.groups, column * steps) * is_shared
+            multiple = change @ predicted / (predicted @ predicted or 1.0)
+            rest = change - multiple * predicted
             worst = max(worst, np.abs(rest[is_shared]).sum() / (np.abs(change[is_shared]).sum() or 1.0))
             values[k] = (
                 multiple * column + np.divide(rest, totals, out=0 * rest, where=totals != 0)[self.groups]

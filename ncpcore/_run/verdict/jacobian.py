@@ -32,7 +32,7 @@ class Jacobian:
     @lazy
     def units(self) -> Array:
         """For the unknowns; they equilibrate the columns."""
-        return self.region.cone_minimum(self.compiled.equilibrate()[1])
+        return self.region.cone_minimum(self.compiled.natural_units()[1])
 
     def shares(self, x: Array, terms: Array, q: Array, given: Array, enough: float) -> tuple[Array, Array]:
         """Those of each row's terms, and of each unknown, that the data account for; see verdict.hpp."""

@@ -11,7 +11,7 @@ from ncpcore._run.verdict.judge import Verdict
 from ncpcore._run.verdict.rows import Rows
 from ncpcore._support.types import Array, Mask
 
-# An operator's excess is foreseen from its last one: over this fall of the residual at most, and while the
+# An operator's excess is predicted from its last one: over this fall of the residual at most, and while the
 # residual falls by this factor from one point to the next.
 FORESIGHT, FALLING = 1e4, 0.7
 

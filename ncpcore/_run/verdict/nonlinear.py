@@ -82,8 +82,8 @@ class NonlinearJudge(BackwardError):
         share, change = probes.confirmed_share(self.map, jacobian, x, f)
         verdict = super()._apply_tests(rows := self._rows(x, f, jacobian, share), residual)
         anchors = (self.origin, self._at_origin), self.start
-        if verdict.test and (faded := probes.faded(self.map, rows, change, *anchors)).any():
-            rows.excesses = np.where(faded, np.inf, 0)
+        if verdict.test and (decayed := probes.decayed(self.map, rows, change, *anchors)).any():
+            rows.excesses = np.where(decayed, np.inf, 0)
             return Verdict(x, f, residual, rows=rows, has_diverged=True)
         return verdict
 
@@ -121,7 +121,7 @@ class NonlinearJudge(BackwardError):
         return probes.is_well_conditioned(self.map, rows, np.flatnonzero(is_tried))
 
     def _terms_at(self, rows: Rows, sizes: Array) -> Array:
-        """A slope vanishes at a multiple root, and where F fades. Only from a root does F grow again."""
+        """J vanishes at a multiple root, and where F decays. Only from a root does F grow again."""
         further = self.region.project(rows.x + np.copysign(sizes, rows.x))
         seen = np.abs(self.map.value_if_defined(further) - rows.f)
         share = np.fmin(10 * seen / np.abs(rows.jacobian.matrix @ (further - rows.x)), 1)

@@ -80,7 +80,7 @@ def is_well_conditioned(view: Map, rows: Rows, tried: Indices) -> bool:
     return True
 
 
-def faded(view: Map, rows: Rows, change: Array, *anchors: tuple[Array, Array]) -> Mask:
+def decayed(view: Map, rows: Rows, change: Array, *anchors: tuple[Array, Array]) -> Mask:
     """Rows that became zero only by underflow or rounding, on the way from an anchor where they are not."""
     x, zeros, near = rows.x, rows.f == 0, view.precision.move**0.5 / 300
 

@@ -9,9 +9,6 @@ from ncpcore._support.matrices import random_direction
 from ncpcore._support.types import Array
 from ncpcore.result import Test
 
-# These follow Ending in stack.hpp.
-PASSED, NEAR, STUCK, OUT_OF_STEPS, UNDEFINED = range(5)
-
 
 def usual_tolerances(n: int, tol: float | None, precision: Precision) -> tuple[float, ...]:
     """The strictest that a block of up to n unknowns can have."""

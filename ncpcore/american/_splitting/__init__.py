@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ncpcore._native.marching import Greek
 from ncpcore._support.types import Array
 from ncpcore.american._book import Book
-from ncpcore.american._refinement import DELTA, ERROR, GAMMA, PRICE, Greek, extrapolate
+from ncpcore.american._refinement import DELTA, ERROR, GAMMA, PRICE, extrapolate
 from ncpcore.american._splitting.family import HELD, POWERS, RHO, VANNA, VEGA, VOLGA, Family, families_of
 from ncpcore.american._splitting.march import March
 

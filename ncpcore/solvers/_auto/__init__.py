@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import ClassVar
 
 from ncpcore._run.endings import OutOfDigits, Stall
 from ncpcore._run.memory import Memory
@@ -17,6 +16,8 @@ from ncpcore.solvers._chain import Chain, Stage
 from ncpcore.solvers._parts import thresholds
 from ncpcore.solvers._parts.diagnosis import Diagnosis
 
+_RULES = BY_STRUCTURE + GENERAL
+
 
 @dataclass(frozen=True)
 class Auto(Chain):
@@ -26,8 +27,10 @@ class Auto(Chain):
     F is evaluated only inside the bounds, and the same input gives the same output.
     """
 
-    _rules: ClassVar[tuple[Rule, ...]] = BY_STRUCTURE + GENERAL
-    stages: tuple[Stage, ...] = field(default=tuple(rule.stage for rule in _rules), init=False, repr=False)
+    stages: tuple[Stage, ...] = field(default=tuple(rule.stage for rule in _RULES), init=False, repr=False)
+
+    def _rules(self) -> tuple[Rule, ...]:
+        return _RULES
 
     def check(self, run: Run) -> None:
         """It takes every problem."""
@@ -40,7 +43,7 @@ class Auto(Chain):
         if run.verbose:
             run.say(f"diagnosis: {facts}")
         # Lazy, so that a fact is found only if the stages before have failed.
-        return filter(None, map(Rule.stage_for, self._rules, itertools.repeat(facts)))
+        return filter(None, map(Rule.stage_for, self._rules(), itertools.repeat(facts)))
 
     def _stop_if_hopeless(self, run: Run, cause: Stall) -> None:
         if run.judge.tol is None:

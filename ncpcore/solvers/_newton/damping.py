@@ -135,14 +135,14 @@ class Damping:
         return Step(end, self.run.evaluate(end), 1.0, full.is_progress)
 
     def _contraction(self, jacobian: Matrix, move: Array, change: Array) -> float:
-        foreseen = jacobian @ move
+        predicted = jacobian @ move
         try:
-            correction = self.engine.correction(change - foreseen)
+            correction = self.engine.correction(change - predicted)
         except LinearSolveError:
             return math.inf
         if correction is None:  # the rows' sizes must stand in for the matrix
             weights = (move != 0) / (matrices.row_sizes(jacobian) + self.shift + 1e-300)
-            correction, move = weights * (change - foreseen), weights * (foreseen + self.shift * move)
+            correction, move = weights * (change - predicted), weights * (predicted + self.shift * move)
         contraction = float(np.linalg.norm(correction) / np.linalg.norm(move))
         return contraction if math.isfinite(contraction) else math.inf
 

@@ -13,8 +13,8 @@ from ncpcore._support import matrices
 from ncpcore._support.deadline import check_time
 from ncpcore._support.types import Array, Mask, Matrix
 from ncpcore.linalg import DenseLU, LinearSolveError
-from ncpcore.linalg._frontal import Factors
 from ncpcore.linalg._plan import Planner
+from ncpcore.linalg._supernodal import Factors
 from ncpcore.solvers._parts import thresholds
 
 # Projected Gauss-Seidel sweeps each way, in place of a second factorisation. On a diffusion with transport
@@ -43,7 +43,7 @@ class ActiveSets:
     ) -> Array:
         """With an energy, raises `NotConvex` unless the free block is positive definite."""
         compiled, is_dense = CompiledMatrix(matrix), isinstance(matrix, np.ndarray)
-        reach = np.multiply(*compiled.equilibrate())
+        reach = np.multiply(*compiled.natural_units())
 
         def sides_at(d: Array, g: Array) -> np.ndarray:
             """-1 for the lower bound, 1 for the upper, and 0 for neither."""

@@ -9,10 +9,10 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.sparse as sp
 
+from ncpcore._native.matrix import SYMMETRY_TOLERANCE
 from ncpcore._sets import Region
 from ncpcore._support.deadline import check_time
 from ncpcore._support.types import Array, Indices, Matrix
-from ncpcore.linalg._symmetric import ASYMMETRY
 
 MOST_EQUATIONS = 10
 # For a projection: Newton steps on its multipliers, and the share of its terms that a last one may miss by.
@@ -42,7 +42,7 @@ class Bordered:
         of_u, of_v = M @ u, M @ v
         scales = of_u[rows] / (normals @ u)
         is_paired = np.allclose(of_v[rows], scales * (normals @ v), rtol=1e-8, atol=0) and scales.all()
-        is_symmetric = abs(u @ of_v - v @ of_u) <= ASYMMETRY * np.linalg.norm(of_v * (v != 0))
+        is_symmetric = abs(u @ of_v - v @ of_u) <= SYMMETRY_TOLERANCE * np.linalg.norm(of_v * (v != 0))
         if normals[:, rows].any() or not (is_paired and is_symmetric and u @ of_u > 0):
             return None
         return cls(M, q, region, rows, normals, scales)

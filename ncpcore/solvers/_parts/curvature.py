@@ -8,7 +8,7 @@ from ncpcore._run.state import Run
 from ncpcore._support import matrices
 from ncpcore._support.types import Array, Mask, Matrix, Sparse
 from ncpcore.linalg._choice import is_worth_factoring
-from ncpcore.linalg._frontal import Factors
+from ncpcore.linalg._supernodal import Factors
 from ncpcore.solvers._parts.views import scaled_view
 
 # In scaled units: how far inside their bounds the unknowns start, and the multipliers.
@@ -51,7 +51,7 @@ class Conditions:
             return False
         # Constraints do not depend on their multipliers.
         has_no_diagonal = model.first_jacobian.diagonal() == 0
-        if (first := self._sides(self._symmetric(model.first_jacobian), has_no_diagonal)) is None:
+        if (first := self._parts(self._symmetric(model.first_jacobian), has_no_diagonal)) is None:
             return False
         room = np.minimum(np.where(first, MULTIPLIER_MARGIN, MARGIN), 0.3 * (region.upper - region.lower))
         self.x = np.clip(model.x0, region.lower + room, region.upper - room)
@@ -61,7 +61,7 @@ class Conditions:
         self._first, self.is_multiplier = self._symmetric(model.jacobian(self.x, self.f)), first
         return CompiledMatrix(self._first).symmetrizer() is not None
 
-    def _sides(self, matrix: Sparse, has_no_diagonal: Mask) -> Mask | None:
+    def _parts(self, matrix: Sparse, has_no_diagonal: Mask) -> Mask | None:
         """In each connected part, the multipliers are the side that is more often without a diagonal."""
         compiled = CompiledMatrix(matrix)
         if (factors := compiled.symmetrizer()) is None:

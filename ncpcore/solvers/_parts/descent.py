@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from ncpcore._kernels import CompiledFunction
 from ncpcore._native.cones import CompiledCones
-from ncpcore._native.descent import CompiledDescent
+from ncpcore._native.descent import CompiledDescent, DescentEnd
 from ncpcore._native.matrix import CompiledMatrix
 from ncpcore._run.endings import Finished, Stall
 from ncpcore._run.maps import FunctionMap
@@ -14,8 +14,6 @@ from ncpcore._support.types import Array
 from ncpcore.line_search import LineSearch, Nonmonotone
 from ncpcore.solvers._numba import c_function_address
 
-# These follow DescentEnd in descent.hpp.
-PAUSED, TARGET_MET, PAPER_RULE_MET, STEP_TOO_SMALL, MAP_RAISED = range(5)
 SECONDS_BETWEEN_CHECKS = 0.05
 
 
@@ -95,18 +93,18 @@ def descend(
         view.nfev, counted = before + evaluations - counted, evaluations
         x, f = loop.point(False)
         # A pause comes with the clock or with an observer, so it must decide nothing.
-        if end == PAUSED and len(rows) < run.steps_left and time_left() > 0:
+        if end == DescentEnd.PAUSED and len(rows) < run.steps_left and time_left() > 0:
             _report_pause(run, loop, rows)
             continue
         if len(rows) > 1:
             run.history.append(rows[:-1])
             run.nit += len(rows) - 1
-        if end != PAPER_RULE_MET:
+        if end != DescentEnd.PAPER_RULE_MET:
             run.offer_point(*loop.point(True))
-        if end == TARGET_MET and judge.tol is None:
+        if end == DescentEnd.TARGET_MET and judge.tol is None:
             shortfall = run.reconsider(x, f).shortfall
             target = rows[-1, 0] * min(max(1 / (shortfall or 1.0), 1e-6), 0.5)
-        if end == PAPER_RULE_MET:
+        if end == DescentEnd.PAPER_RULE_MET:
             run.history.append(rows[-1:])
             run.nit += min(len(rows), 1)
             run.stop_by_paper(x, f)
@@ -114,8 +112,8 @@ def descend(
             run.accept(x, f, rows[-1, 1], rows[-1, 2])
         else:
             run.offer_point(x, f)
-        if end == MAP_RAISED:
+        if end == DescentEnd.MAP_RAISED:
             view.evaluate(loop.last_trial())  # compiled code cannot raise F's exception, so this call does
             raise Stall("F failed in compiled code")
-        if end == STEP_TOO_SMALL:
+        if end == DescentEnd.STEP_TOO_SMALL:
             raise Stall("the line search found no decrease; this method needs a monotone F of moderate scale")

@@ -34,23 +34,23 @@ MOST_FRACTIONS, DENOMINATORS = 200, (10, 1000)
 def stop_at_ray(run: Run, method: LinearInterior) -> None:
     """Where there is no solution, the iterates of an interior-point method run off along a certificate.
 
-    In optimality conditions that lies on one side, the primal or the dual. An iterate often proves it as it
-    stands. If not, a linear program on that side's rows finds the last digits.
+    In optimality conditions that lies in one part, the primal or the dual. An iterate often proves it as it
+    stands. If not, a linear program on that part's rows finds the last digits.
     """
     assert isinstance(run.map, LinearMap)
     if not run.region.is_box:
         return infeasible_cones.stop_at_ray(run, method)
-    problem, weights, sides = run.presolved, method.row_factors, method.sides()
+    problem, weights, parts = run.presolved, method.row_factors, method.parts()
     x = np.clip(
         method.point() / method.column_factors,
         np.where(np.isinf(problem.lower), -np.inf, 0),
         np.where(np.isinf(problem.upper), np.inf, 0),
     )
-    groups = [side for side in (sides, ~sides) if side.any()]
-    for side in groups:
-        _stop_if_proven(run, problem, np.where(side, weights * x, 0), weights)
-    for side in groups:
-        _stop_if_proven(run, problem, _least_violation(problem, np.flatnonzero(side), weights), weights)
+    groups = [part for part in (parts, ~parts) if part.any()]
+    for part in groups:
+        _stop_if_proven(run, problem, np.where(part, weights * x, 0), weights)
+    for part in groups:
+        _stop_if_proven(run, problem, _least_violation(problem, np.flatnonzero(part), weights), weights)
 
 
 def stop_if_infeasible(run: Run, scaling: str = KINDS[0]) -> None:

@@ -25,14 +25,14 @@ def _parts(run: Run) -> tuple[LCP, Cones]:
 
 
 def stop_at_ray(run: Run, method: LinearInterior) -> None:
-    """Looks on each side along which the iterates have lowered q.x."""
-    (problem, _), weights, sides = _parts(run), method.row_factors, method.sides()
+    """Looks in each part along which the iterates have lowered q.x."""
+    (problem, _), weights, parts = _parts(run), method.row_factors, method.parts()
     ray = weights * method.point() / method.column_factors
-    groups = [side for side in (sides, ~sides) if problem.q[side] @ ray[side] < 0]
-    for side in groups:
-        _stop_if_proven(run, np.where(side, ray, 0), weights)
-    for side in groups:
-        _search(run, side, weights)
+    groups = [part for part in (parts, ~parts) if problem.q[part] @ ray[part] < 0]
+    for part in groups:
+        _stop_if_proven(run, np.where(part, ray, 0), weights)
+    for part in groups:
+        _search(run, part, weights)
 
 
 def stop_if_infeasible(run: Run, weights: Array) -> None:

@@ -101,9 +101,9 @@ class SubstitutedInterior:
     def has_converged(self) -> bool:
         return self.method.has_converged
 
-    def sides(self) -> Mask:
-        sides, places = self.method.sides(), self.change.places
-        return self.change.per_unknown(sides, sides[places], ~sides[places])
+    def parts(self) -> Mask:
+        parts, places = self.method.parts(), self.change.places
+        return self.change.per_unknown(parts, parts[places], ~parts[places])
 
     def point(self) -> Array:
         return self.change.outward(self.method.point())
@@ -114,6 +114,6 @@ class SubstitutedInterior:
     def guess_from(self, x: Array) -> None:
         self.method.guess_from(self.change.inward(x))
 
-    def finish(self, most_rounds: int, resume: bool, tol: float) -> tuple[Array, float]:
-        w, error = self.method.finish(most_rounds, resume, tol)
+    def polish(self, most_rounds: int, resume: bool, tol: float) -> tuple[Array, float]:
+        w, error = self.method.polish(most_rounds, resume, tol)
         return self.change.outward(w), error

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from typing import NamedTuple
 
 import scipy.sparse as sp
 
@@ -11,7 +12,7 @@ from ncpcore._support import matrices
 from ncpcore._support.deadline import check_time
 from ncpcore._support.types import Array, Matrix
 from ncpcore.linalg import LinearSolveError
-from ncpcore.linalg._multigrid import Hierarchy
+from ncpcore.linalg._multigrid import COARSENING, Hierarchy
 
 # How far a step cuts the linear residual: while the active set moves; after a warm start, whose error is
 # smooth and so larger than its residual shows; and once only a few unknowns move.
@@ -28,17 +29,30 @@ STAGNATION = 8
 WARM_STEPS, FAR = 6, 8
 
 
+class Settings(NamedTuple):
+    coarsening: tuple[float, int] = COARSENING
+    rough: float = ROUGH
+    most_coarse_steps: int = MOST_COARSE_STEPS
+
+
+DEFAULTS = Settings()
+
+
 class MultigridSteps:
     """Newton steps on the hierarchy that the run's memory holds for this matrix."""
 
-    def __init__(self, run: Run, matrix: Matrix) -> None:
+    def __init__(self, run: Run, matrix: Matrix, settings: Settings) -> None:
         if matrices.is_operator(matrix):
             raise Stall("multigrid needs the Jacobian's entries")
         # Taken out meanwhile, since an update that is cut short leaves it half built.
         self.region, known, run.memory.hierarchy = run.region, run.memory.hierarchy, None
         matrix = matrix if sp.issparse(matrix) else matrices.canonical(matrix)
+        self.settings = settings
         try:
-            self.hierarchy = Hierarchy(matrix) if known is None else known.updated(matrix)
+            if known is None or known.coarsening != settings.coarsening:
+                self.hierarchy = Hierarchy(matrix, settings.coarsening)
+            else:
+                self.hierarchy = known.updated(matrix)
         except LinearSolveError as error:
             raise Stall(str(error)) from None
         run.memory.hierarchy, self.compiled = self.hierarchy, self.hierarchy.compiled
@@ -49,8 +63,8 @@ class MultigridSteps:
         self.q, self.is_warm = q, x0 is not None
         self.compiled.start(q, self.region.lower, self.region.upper, x0)
         while self.compiled.level:
-            for _ in range(MOST_COARSE_STEPS):
-                self.take(ROUGH)
+            for _ in range(self.settings.most_coarse_steps):
+                self.take(self.settings.rough)
                 if self.is_settled():
                     break
             self.compiled.refine()
@@ -73,10 +87,10 @@ class MultigridSteps:
     def forcing(self, needed: float) -> float:
         """Solve to the end only once the active set has stopped moving."""
         if not self.is_settled() or (self.is_fresh and not self.is_warm):
-            return ROUGH
+            return self.settings.rough
         least = FIRST_WARM if self.is_fresh else NEARLY_SETTLED if self.compiled.changes else 1e-8
         # The sweeps that end a step are the margin.
-        return min(max(needed, least), ROUGH)
+        return min(max(needed, least), self.settings.rough)
 
     def take(self, forcing: float) -> float:
         first = norm = earlier = self.compiled.begin_step()
@@ -103,17 +117,17 @@ class MultigridSteps:
 class InexactMultigrid:
     """Solves each linearised problem only as far as its Newton step needs."""
 
-    def __init__(self, run: Run) -> None:
-        self.run, self.residual = run, math.inf
+    def __init__(self, run: Run, settings: Settings = DEFAULTS) -> None:
+        self.run, self.settings, self.residual = run, settings, math.inf
 
     def _forcing(self, residual: float, shortfall: float) -> float:
         """Somewhat more than F's curvature will let the step gain, which the last gain foretells."""
         last_gain = min(residual / self.residual, 1.0) if self.residual else 1.0
-        return min(max(0.3 / shortfall, 0.1 * last_gain**2, 1e-4), ROUGH)
+        return min(max(0.3 / shortfall, 0.1 * last_gain**2, 1e-4), self.settings.rough)
 
     def step(self, matrix: Matrix, x: Array, f: Array, shortfall: float) -> Array:
         region, is_first, weights = self.run.region, self.residual == math.inf, matrices.row_weights(matrix)
-        steps, residual = MultigridSteps(self.run, matrix), region.residual(x, weights * f)
+        steps, residual = MultigridSteps(self.run, matrix, self.settings), region.residual(x, weights * f)
         goal, self.residual = residual * self._forcing(residual, shortfall), residual
         steps.start(f - matrix @ x, None if is_first else x)
         for count in range(1, 40):

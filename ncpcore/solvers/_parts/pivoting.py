@@ -4,14 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ncpcore._native.pivoting import CompiledLemkeHowson
+from ncpcore._native.pivoting import CompiledLemkeHowson, PivotEnd
 from ncpcore._run.state import Run
 from ncpcore._support.types import Array
 from ncpcore.problems import LCP
 from ncpcore.solvers._base import Solver, UnsupportedProblem
 
-# These follow PivotEnd in pivoting.hpp.
-PIVOTING, COMPLEMENTARY, RAY, BREAKDOWN = range(4)
 # Block pivoting settles within a few pivots, or not at all.
 MOST_BLOCK_PIVOTS = 50
 # About a twentieth of a second, after which Python heeds Ctrl-C and the time limit.
@@ -37,17 +35,17 @@ def game_of(problem: LCP) -> CompiledLemkeHowson | None:
 
 def pivot_batch(
     run: Run,
-    advance: Callable[[int], tuple[int, int, Array]],
+    advance: Callable[[int], tuple[PivotEnd, int, Array]],
     operations: int,
     point: Callable[[Array], Array] = lambda x: x,
-) -> tuple[int, int, Array]:
+) -> tuple[PivotEnd, int, Array]:
     """Takes some pivots that each cost these `operations`. Returns as `advance`, less those already shown."""
     count = max(min(run.steps_left, 1 + OPERATIONS_BETWEEN_CHECKS // operations), 1)
     if not run.is_watched:
         return advance(count)
     for _ in range(count - 1):
         end, pivots, x = advance(1)
-        if end != PIVOTING:
+        if end != PivotEnd.PIVOTING:
             return end, pivots, x
         run.show(point(x))
     return advance(1)

@@ -8,10 +8,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from ncpcore._native.matrix import CompiledMatrix
-from ncpcore._native.pivoting import CompiledLemke
+from ncpcore._native.pivoting import CompiledLemke, PivotEnd
 from ncpcore._support.deadline import check_time
 from ncpcore._support.types import Array, Sparse
-from ncpcore.solvers._parts.pivoting import COMPLEMENTARY, OPERATIONS_BETWEEN_CHECKS, PIVOTING
+from ncpcore.solvers._parts.pivoting import OPERATIONS_BETWEEN_CHECKS
 
 # The tableau then takes 32 MB, and a path a few seconds.
 MOST_CONTACTS = 500
@@ -33,9 +33,9 @@ def pivoted_reactions(W: Sparse, q: Array, generator: np.random.Generator) -> Ar
         CompiledLemke(CompiledMatrix(np.ascontiguousarray(M)), constants / load, *bounds, covering),
         1 + OPERATIONS_BETWEEN_CHECKS // n**2,
     )
-    end, left = PIVOTING, PIVOTS_A_ROW * n + 100
-    while end == PIVOTING and left > 0:
+    end, left = PivotEnd.PIVOTING, PIVOTS_A_ROW * n + 100
+    while end == PivotEnd.PIVOTING and left > 0:
         check_time()
         end, pivots, z = method.advance(min(batch, left))
         left -= pivots
-    return load * (parts.T @ z[: 3 * count]) if end == COMPLEMENTARY else None
+    return load * (parts.T @ z[: 3 * count]) if end == PivotEnd.COMPLEMENTARY else None

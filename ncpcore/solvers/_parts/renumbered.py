@@ -1,7 +1,7 @@
 """The interior-point method on a problem whose unknowns are in the order of their elimination.
 
 In that order neighbours lie close together, and rows of one length follow each other, however the caller
-numbered them. Products and solves then wait neither for memory nor on wrongly foreseen branches.
+numbered them. Products and solves then wait neither for memory nor on mispredicted branches.
 """
 
 import numpy as np
@@ -14,9 +14,19 @@ from ncpcore._support.types import Array, Indices, Mask
 class RenumberedInterior:
     """In the caller's order. `system` has a copy of the matrix in `order`, which is overwritten."""
 
-    def __init__(self, system: CompiledSystem, order: Indices, q: Array, region: Region) -> None:
+    def __init__(
+        self,
+        system: CompiledSystem,
+        order: Indices,
+        q: Array,
+        region: Region,
+        options: tuple[float, float, int, int],
+    ) -> None:
         q, lower, upper = (vector.take(order) for vector in (q, region.hull.lower, region.hull.upper))
-        self.method, self.order = CompiledInterior(system, q, lower, upper, overwrite_matrix=True), order
+        self.method, self.order = (
+            CompiledInterior(system, q, lower, upper, options, overwrite_matrix=True),
+            order,
+        )
         self.start, self.advance = self.method.start, self.method.advance
         self.restart, self.resume = self.method.restart, self.method.resume
 
@@ -37,8 +47,8 @@ class RenumberedInterior:
     def column_factors(self) -> Array:
         return self._restored(self.method.column_factors)
 
-    def sides(self) -> Mask:
-        return self._restored(self.method.sides())
+    def parts(self) -> Mask:
+        return self._restored(self.method.parts())
 
     def point(self) -> Array:
         return self._restored(self.method.point())
@@ -49,6 +59,6 @@ class RenumberedInterior:
     def guess_from(self, x: Array) -> None:
         self.method.guess_from(x.take(self.order))
 
-    def finish(self, most_rounds: int, resume: bool, tol: float) -> tuple[Array, float]:
-        x, error = self.method.finish(most_rounds, resume, tol)
+    def polish(self, most_rounds: int, resume: bool, tol: float) -> tuple[Array, float]:
+        x, error = self.method.polish(most_rounds, resume, tol)
         return self._restored(x), error

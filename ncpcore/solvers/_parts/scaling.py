@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ncpcore._native.matrix import CompiledMatrix
+from ncpcore._native.matrix import CompiledMatrix, equilibrate
 from ncpcore._sets import Region
 from ncpcore._support import matrices
 from ncpcore._support.types import Array, Indices, Matrix
@@ -11,6 +11,8 @@ from ncpcore._support.types import Array, Indices, Matrix
 # scaling of rows and columns but is swayed by tiny entries; "largest" ignores those; "plain" is one number.
 # A program's conditions also have "symmetric", which first undoes a scaling of the rows.
 KINDS = ("largest", "geometric", "plain")
+# The largest exponent of a factor. Ruiz's iteration ends strictly within half a power of two.
+WIDEST, SPREAD = 400, 2**0.5 - 1e-9
 
 
 def scale_factors(kind: str, matrix: Matrix, region: Region, x: Array, f: Array) -> tuple[Array, Array]:
@@ -30,7 +32,7 @@ def scale_factors(kind: str, matrix: Matrix, region: Region, x: Array, f: Array)
         rows += np.log2(weights)
     else:
         rows, columns = _equilibrate(kind, matrix, region, f)
-    rows, columns = (2.0 ** np.clip(np.round(v), -400, 400) for v in (rows, columns))
+    rows, columns = (2.0 ** np.clip(np.round(v), -WIDEST, WIDEST) for v in (rows, columns))
     scaled = region.scaled(columns)
     size = float(np.abs(scaled.residual_vector(x / columns, rows * f)).max(initial=0))
     size = max(size, float(np.abs(x / columns).max(initial=0)))
@@ -52,19 +54,17 @@ def _equilibrate(kind: str, matrix: Matrix, region: Region, f: Array) -> tuple[A
     )
     if kind == "geometric" and CompiledMatrix(sparse).is_symmetric():
         rows = columns = (rows + columns) / 2
-    for _ in range(sweeps):  # Ruiz's iteration, which keeps a symmetric matrix symmetric
-        current = logs + rows[i] + columns[j]
-        row_excess, column_excess = (_largest(index, current, region) for index in (i, j))
-        rows, columns = rows - row_excess / 2, columns - column_excess / 2
-        if max(np.abs(row_excess).max(), np.abs(column_excess).max()) < 0.5:
-            break
-    return rows, columns
-
-
-def _largest(index: Indices, values: Array, region: Region) -> Array:
-    largest = np.full(region.n, -np.inf)
-    np.maximum.at(largest, index, values)
-    return np.nan_to_num(region.cone_maximum(largest), neginf=0)
+    rows, columns = (2.0 ** np.clip(own, -WIDEST, WIDEST) for own in (rows, columns))
+    equilibrate(
+        matrices.with_entries(sparse, np.where(used, sparse.data, 0.0)),
+        region.heads,
+        sweeps,
+        SPREAD,
+        rows,
+        columns,
+    )
+    # Rounding must not decide between two powers of two.
+    return np.log2(rows).round(9), np.log2(columns).round(9)
 
 
 def _geometric(

@@ -1,8 +1,10 @@
-// Projected conjugate directions for the energy x'Mx / 2 + q'x on a box, with M symmetric and semidefinite.
+// Projected conjugate gradients for a box LCP with M symmetric and semidefinite, that is, for
+//
+//     minimise x'Mx / 2 + q'x      subject to      lower <= x <= upper.
 //
 // A step minimises over a preconditioned direction and the last step, and is then projected. Once the active
-// set rests that is the method of conjugate gradients; while it moves, the momentum is kept all the same.
-// Every step lowers the energy.
+// set rests that is the method of Hestenes and Stiefel (1952); while it moves, the momentum is kept all the
+// same. Every step lowers the energy.
 #pragma once
 #include <array>
 #include <cmath>
@@ -42,8 +44,8 @@ struct BoxPoint {
 };
 
 // The matrix, with a preconditioner.
-struct Guide {
-    virtual ~Guide() = default;
+struct PreconditionedMatrix {
+    virtual ~PreconditionedMatrix() = default;
     // A direction z along which the energy falls at first, and M z.
     virtual void propose(const Machine&, const BoxPoint&, double* z, double* image) = 0;
     // image += M v
@@ -52,7 +54,7 @@ struct Guide {
     virtual bool has_columns() const { return true; }
 };
 
-class Descent {
+class ProjectedCG {
 public:
     BoxPoint point;
     Buffer<double> step, step_image;  // the last step, and M times it
@@ -65,30 +67,36 @@ public:
     }
 
     // Returns false if no step lowers the energy: at a solution, or where M is indefinite.
-    bool advance(const Machine& machine, Guide& guide) {
-        constexpr int MOST_HALVINGS = 60;
+    bool advance(const Machine& machine, PreconditionedMatrix& matrix) {
         threads = machine.threads;
-        guide.propose(machine, point, z.data(), z_image.data());
+        matrix.propose(machine, point, z.data(), z_image.data());
         if (!has_momentum) forget_step();
-        if (has_momentum && guide.has_columns()) confine_step(guide);
+        if (has_momentum && matrix.has_columns()) confine_step(matrix);
         const auto [slope, curvature, old_slope, old_curvature, overlap] = products();
         if (!(slope < 0 && curvature > 0 && curvature < HUGE_VAL)) return has_momentum = false;
         const double share = old_curvature > 0 ? overlap / old_curvature : 0,
                      rest = curvature - share * overlap;
-        if (has_momentum && old_curvature > 0 && rest > 1e-12 * curvature) {
+        if (has_momentum && old_curvature > 0 && rest > DEPENDENT * curvature) {
             const double along = (share * old_slope - slope) / rest;
-            // Projection may cost some of the gain, but what is left should rival a plain step's.
             const double plain_gain = slope / curvature * slope / 2;
-            if (try_step(guide, along, -old_slope / old_curvature - share * along, plain_gain / 2))
+            if (try_step(matrix, along, -old_slope / old_curvature - share * along, GAIN_KEPT * plain_gain))
                 return true;
         }
         double length = -slope / curvature;
         for (int count = 0; count < MOST_HALVINGS; ++count, length /= 2)
-            if (try_step(guide, length, 0, -1e-3 * length * slope)) return has_momentum = true;
+            if (try_step(matrix, length, 0, -SUFFICIENT_DECREASE * length * slope))
+                return has_momentum = true;
         return has_momentum = false;
     }
 
 private:
+    // The last step is left out where it accounts for all but this share of the direction's curvature.
+    static constexpr double DEPENDENT = 1e-12;
+    // Projection may cost some of the gain, but what is left should be this share of a plain step's.
+    static constexpr double GAIN_KEPT = 0.5;
+    // Armijo's rule for a plain step. After so many halvings it is below the rounding of x.
+    static constexpr double SUFFICIENT_DECREASE = 1e-3;
+    static constexpr int MOST_HALVINGS = 60;
     Buffer<double> z, z_image, trial;
     std::vector<Entries> clipped_by_block;
     Entries clipped;
@@ -101,14 +109,14 @@ private:
     }
 
     // Unknowns that the last step put on a bound stay there, unless the direction takes them off.
-    void confine_step(Guide& guide) {
+    void confine_step(PreconditionedMatrix& matrix) {
         Entries stopped;
         for (int i : clipped.places) {
             if (i >= point.size() || z[i] != 0 || step[i] == 0) continue;
             stopped.add(i, -step[i]);
             step[i] = 0;
         }
-        guide.add_image(stopped, step_image.data());
+        matrix.add_image(stopped, step_image.data());
     }
 
     // f.z, z.Mz, f.s, s.Ms and s.Mz, with s the last step.
@@ -135,7 +143,7 @@ private:
     }
 
     // Takes the projected step if it lowers the energy by `gain`. Overwrites the last step either way.
-    bool try_step(Guide& guide, double along, double onward, double gain) {
+    bool try_step(PreconditionedMatrix& matrix, double along, double onward, double gain) {
         const int n = point.size();
         double *x = point.x.data(), *f = point.f.data(), *s = step.data(), *image = step_image.data();
         // Room for every row, so that the threads do not allocate.
@@ -160,7 +168,7 @@ private:
         for (const Entries& own : clipped_by_block)
             for (size_t k = 0; k < own.places.size(); ++k) clipped.add(own.places[k], own.values[k]);
         if (!clipped.places.empty()) {
-            guide.add_image(clipped, image);
+            matrix.add_image(clipped, image);
             const double change = sum_blocks(n, threads, [=](int begin, int end) {
                 double sum = 0;
 #pragma omp simd reduction(+ : sum)
@@ -186,7 +194,7 @@ private:
     }
 };
 
-// A descent, with the means to pass a point in and out.
+// The method, with the means to pass a point in and out.
 class Minimiser {
 public:
     virtual ~Minimiser() = default;
@@ -196,16 +204,16 @@ public:
     // is kept.
     int run(const Machine& machine, double* x, const double* f, const double* lower, const double* upper,
             bool resumes, int most_steps, double reduction, Interrupt& interrupt) {
-        descent.has_momentum &= resumes;
-        Guide& guide = load(machine, x, f, lower, upper);
-        const BoxPoint& point = descent.point;
+        method.has_momentum &= resumes;
+        PreconditionedMatrix& matrix = load(machine, x, f, lower, upper);
+        const BoxPoint& point = method.point;
         double first = 0;
         for (int i = 0; i < point.size(); ++i)
             first = std::max(first, point.is_held(i) ? 0 : std::abs(point.f[i]));
         int steps = 0;
-        while (steps < most_steps && descent.advance(machine, guide)) {
+        while (steps < most_steps && method.advance(machine, matrix)) {
             ++steps;
-            if (descent.worst <= reduction * first) break;
+            if (method.worst <= reduction * first) break;
             interrupt.after_work(500.0 * point.size());
         }
         store(x, lower, upper);
@@ -213,10 +221,10 @@ public:
     }
 
 protected:
-    Descent descent;
+    ProjectedCG method;
 
-    virtual Guide& load(const Machine&, const double* x, const double* f, const double* lower,
-                        const double* upper) = 0;
+    virtual PreconditionedMatrix& load(const Machine&, const double* x, const double* f, const double* lower,
+                                       const double* upper) = 0;
     virtual void store(double* x, const double* lower, const double* upper) = 0;
 };
 

@@ -1,6 +1,7 @@
-// The compiled kernels against closed forms, without Python, so that an
-// emulator can run them.
-#include <cstdio>
+// The vector kernels against closed forms, on each instruction set. They need no LAPACK, so an emulator can
+// run them.
+#include <doctest/doctest.h>
+
 #include <random>
 
 #include "algebra/nl_file.hpp"
@@ -12,11 +13,9 @@ using namespace ncp;
 
 namespace {
 
-int failures = 0;
-
-void expect(const char* what, double found, double right, double allowed) {
-    if (std::abs(found - right) <= allowed) return;
-    if (++failures <= 20) std::printf("FAILED %s: %.17g, and not %.17g\n", what, found, right);
+void expect(const std::string& what, double found, double right, double allowed) {
+    INFO(what, ": ", found, " against ", right);
+    CHECK(std::abs(found - right) <= allowed);
 }
 
 // Its root polynomial is here Taylor's, of 1 / (1 + sqrt(1.5 + t / 2)), which
@@ -46,7 +45,7 @@ void check_functions(const Machine& machine) {
     for (int i = 0; i < n; ++i) {
         const double norm = std::hypot(a[i], b[i]), right = norm - a[i] - b[i];
         expect("phi", phi[i], right, 1e-11);
-        expect("its slope", by_a[i], a[i] / norm - 1, 1e-11);
+        expect("its derivative", by_a[i], a[i] / norm - 1, 1e-11);
         merit += right * right / 2;
         dot += a[i] * b[i];
         residual = std::max(residual, std::abs(std::min(a[i], b[i])));
@@ -80,8 +79,10 @@ void check_options(const Machine& machine) {
     }
 }
 
+}  // namespace
+
 // A point a little outside the cone's edge, where doubles alone see no error.
-void check_cones() {
+TEST_CASE("a cone's residual has twice the digits") {
     for (double scale : {1.0, 0x1p900, 0x1p-900}) {
         const double big[] = {scale, scale, 0x1p-40 * scale}, zero[3] = {};
         double r[3];
@@ -90,7 +91,7 @@ void check_cones() {
     }
 }
 
-void check_models() {
+TEST_CASE("an .nl file is read and differentiated") {
     const std::string text =
         "g3 1 1 0\n1 1 0 0 1\n1 0\n0 0\n1 0 0\n0 0 0 1\n0 0 "
         "0 0 0\n0 0\n0 0\n0 0 0 0 0\n"
@@ -107,14 +108,10 @@ void check_models() {
     expect("a derivative", slope, 2 * M_E, 1e-15);
 }
 
-}  // namespace
-
-int main() {
-    const Machine machine{&baseline_kernels, 1};
-    check_functions(machine);
-    check_options(machine);
-    check_cones();
-    check_models();
-    std::puts(failures ? "The kernels' checks failed." : "The kernels' checks passed.");
-    return failures > 0;
+TEST_CASE("NCP functions and option prices") {
+    for (int index = 0; const Kernels* kernels = supported_kernels(index); ++index) {
+        INFO(std::string(kernels->name));
+        check_functions({kernels, 1});
+        check_options({kernels, 1});
+    }
 }

@@ -1,16 +1,16 @@
-// Ends on the bounds exactly: fixes the unknowns whose slacks are closing, and solves for the others.
+// Polishing on a box: fixes the unknowns whose bounds look active, and solves for the others.
 //
 // The regularised solves move the interior point as little as they can. Where solutions are not unique it
-// therefore stays inside their face, and no vertex need be found (Mehrotra and Ye).
+// therefore stays inside their face, and no vertex need be found (Mehrotra and Ye, 1993).
 #pragma once
-#include "finish.hpp"
+#include "polishing.hpp"
 
 namespace ncp {
 
-class FlatFinish : public Finish {
+class BoxPolishing : public Polishing {
 public:
-    explicit FlatFinish(InteriorPoint& method)
-        : Finish(method.problem.n),
+    explicit BoxPolishing(InteriorPoint& method)
+        : Polishing(method.problem.n),
           method(method),
           problem(method.problem),
           system(method.system),
@@ -18,10 +18,8 @@ public:
           held(n) {}
 
     void from_iterate(const Machine& machine, int most_rounds, double tol, bool) override {
-        // Below this relative gap the guess is right, and what fails is the arithmetic.
-        constexpr double SETTLED_GAP = 1e-13;
-        const bool is_settled = method.relative_gap() < SETTLED_GAP;
-        if (is_settled && late_tries++ > 0) system.sharpen();
+        const bool is_settled = method.relative_mu() < ipm::box::SETTLED_MU;
+        if (is_settled && late_tries++ > 0) system.extend_precision();
         guess();
         settle(machine, most_rounds, tol);
         if (is_settled && !is_clean) vary_regularisation(machine);
@@ -32,18 +30,19 @@ public:
         for (int i = 0; i < n; ++i) x[i] = problem.clipped(i, point[i] / problem.columns[i]);
         evaluate(machine, false);
         for (int i = 0; i < n; ++i) {
-            const double noise = 1e-12 * terms[i];
+            const double noise = ipm::CLEAN * terms[i];
             const bool is_low = x[i] == problem.lower[i] && f[i] > -noise;
             held[i] = is_low ? 1 : x[i] == problem.upper[i] && f[i] < noise ? -1 : 0;
         }
     }
 
     void settle(const Machine& machine, int most_rounds, double) override {
-        // Both sides now lack their diagonals, which asks for more regularisation than a step does.
-        const double amount = std::min(1e-8, (system.is_sharp ? 1 : 100) * system.regularisation);
+        const double amount =
+            std::min(ipm::POLISHING_REGULARISATION,
+                     (system.has_extended_precision ? 1 : ipm::POLISHING_RAISE) * system.regularisation);
         claim_scratch();
         for (int round = 0, before = INT_MAX; round < most_rounds; ++round) {
-            const int wrong = solve_on_face(machine, amount, MOST_REFINEMENTS);
+            const int wrong = solve_on_face(machine, amount, ipm::box::MOST_REFINEMENTS);
             if (wrong == 0 || (wrong > before / 2 && wrong > 2)) break;
             before = wrong;
         }
@@ -55,11 +54,6 @@ public:
     }
 
 private:
-    // Errors, as shares of a row's terms: at which to stop; that pass any test; that are worth tidying.
-    static constexpr double DONE = 1e-15, CLEAN = 1e-12, USABLE = 1e-7;
-    // Added to each row's terms, in scaled units, so that rows of mere noise do not count.
-    static constexpr double SLIGHT = 1e-6;
-    static constexpr int MOST_REFINEMENTS = 12;
     InteriorPoint& method;
     const ScaledProblem& problem;
     NewtonSystem& system;
@@ -75,27 +69,24 @@ private:
         for (auto* buffer : {&f, &terms, &move}) buffer->resize(n);
     }
 
-    // Dependent equations disagree by their rounding, and a firm solve follows that a long way; badly
-    // conditioned ones need a firmer solve still. Keeps the point with the least natural residual.
+    // Keeps the point with the least natural residual.
     void vary_regularisation(const Machine& machine) {
-        // Of the largest constant: a residual that passes normwise with ease, and one that is worth a
-        // verdict.
-        constexpr double ROUNDING_LEVEL = 1e-13, PROMISING = 1e-11;
         const double norm = largest_entry(problem.q.data(), n);
         Buffer<double> best = x;
         double least = natural_residual(machine), its_error = error;
-        for (double amount : {1e-5, 1e-10, 1e-16}) {
-            const bool is_gentle = amount > 1e-8;
-            if (least <= ROUNDING_LEVEL * norm || !(is_gentle || system.is_sharp)) break;
+        for (double amount : ipm::box::LAST_REGULARISATIONS) {
+            const bool is_gentle = amount > ipm::POLISHING_REGULARISATION;
+            if (least <= ipm::box::ROUNDING_LEVEL * norm || !(is_gentle || system.has_extended_precision))
+                break;
             guess();
-            solve_on_face(machine, amount, is_gentle ? 0 : MOST_REFINEMENTS);
+            solve_on_face(machine, amount, is_gentle ? 0 : ipm::box::MOST_REFINEMENTS);
             tidy(machine);
             if (is_clean) return;
             if (const double residual = natural_residual(machine); residual < least)
                 best = x, least = residual, its_error = error;
         }
         x = std::move(best);
-        error = least <= PROMISING * norm ? std::min(its_error, USABLE) : its_error;
+        error = least <= ipm::box::PROMISING * norm ? std::min(its_error, ipm::USABLE) : its_error;
     }
 
     double natural_residual(const Machine& machine) {
@@ -107,9 +98,9 @@ private:
         const Bounds& bounds = method.pairs.bounds;
         std::copy(method.x.begin(), method.x.end(), x.begin());
         std::fill(held.begin(), held.end(), 0);
-        bounds.for_pairs([&](const Bounds::Run& run, size_t k, int i) {
+        bounds.for_pairs([&](const Bounds::Group& group, size_t k, int i) {
             const bool is_nearer = bounds.slack[k] <= (problem.upper[i] - problem.lower[i]) / 2;
-            if (bounds.is_closing[k] && is_nearer) held[i] = run.sign;
+            if (bounds.looks_active[k] && is_nearer) held[i] = group.sign;
         });
     }
 
@@ -119,7 +110,7 @@ private:
         if (is_precise) problem.matrix.precise_affine(x.data(), problem.q.data(), f.data());
         double share = 0, size = 0;
         for (int i = 0; i < n; ++i) {
-            terms[i] += std::abs(problem.q[i]) + SLIGHT;
+            terms[i] += std::abs(problem.q[i]) + ipm::LEAST_TERMS;
             if (!is_free(i)) continue;
             size = std::max(size, std::abs(f[i]));
             if (!(std::abs(f[i]) <= share * terms[i])) share = std::abs(f[i]) / terms[i];
@@ -129,50 +120,49 @@ private:
 
     // Returns how many unknowns it then moved to the other set.
     int solve_on_face(const Machine& machine, double regularisation, int most_refinements) {
-        constexpr int MOST_PASSES = 8;
-        constexpr double PLAINLY = 1e-5;
         for (int i = 0; i < n; ++i) {
             if (held[i]) x[i] = held[i] > 0 ? problem.lower[i] : problem.upper[i];
             system.shifts[i] = is_free(i) ? 0 : HUGE_VAL;
         }
         system.factor(machine, regularisation);
-        // The rounding of large rows would otherwise leak into the small ones.
         bool is_precise = late_tries > 0;
         auto [share, size] = evaluate(machine, is_precise);
-        for (int pass = 0; pass < MOST_PASSES && share > DONE; ++pass) {
+        for (int pass = 0; pass < ipm::box::MOST_PASSES && share > ipm::box::DONE; ++pass) {
             for (int i = 0; i < n; ++i) f[i] = is_free(i) ? -f[i] : 0;
             system.solve_roughly(f.data(), move.data());
             // The first pass only shows whether the guess is worth more.
-            if (pass > 0) system.refine(machine, f.data(), move.data(), 1e-3 * size, most_refinements);
+            if (pass > 0)
+                system.refine(machine, f.data(), move.data(), ipm::FORCING * size, most_refinements);
             for (int i = 0; i < n; ++i) x[i] += move[i];
-            is_precise |= pass >= 2;
+            is_precise |= pass >= ipm::box::PLAIN_PASSES;
             const auto [next_share, next_size] = evaluate(machine, is_precise);
-            const bool has_gained = next_share < share / 4 || next_size < size / 4;
+            const bool has_gained = next_share < share / ipm::box::GAIN || next_size < size / ipm::box::GAIN;
             share = next_share;
             size = next_size;
-            if (pass == 0 ? count_wrong(PLAINLY, false) : !has_gained && (is_precise || share <= CLEAN))
+            if (pass == 0 ? count_wrong(ipm::PLAINLY_WRONG, false)
+                          : !has_gained && (is_precise || share <= ipm::CLEAN))
                 break;
         }
         error = share;
-        return count_wrong(std::clamp(10 * share, CLEAN / 10, PLAINLY), true);
+        return count_wrong(std::clamp(10 * share, ipm::CLEAN / 10, ipm::PLAINLY_WRONG), true);
     }
 
     void tidy(const Machine& machine) {
         for (int i = 0; i < n; ++i) x[i] = problem.clipped(i, x[i]);
         is_clean = false;
-        for (double noise : {1e-13, 1e-11, 1e-9, 1e-16})
-            is_clean = is_clean || (error <= USABLE && remove_noise(machine, noise));
-        is_clean |= error <= DONE * 10;
+        for (double noise : ipm::box::NOISE_LEVELS)
+            is_clean = is_clean || (error <= ipm::USABLE && remove_noise(machine, noise));
+        is_clean |= error <= ipm::box::DONE * 10;
     }
 
-    // A row whose terms should all be zero passes componentwise only if they are. polishing.py sees to that
-    // with more care but at more cost; so what is plainly noise goes here, if no row then suffers.
+    // A row whose terms should all be zero passes componentwise only if they are. _run/polishing.py sees to
+    // that with more care but at more cost; so what is plainly noise goes here, if no row then suffers.
     bool remove_noise(const Machine& machine, double noise) {
         for (int i = 0; i < n; ++i) move[i] = std::abs(x[i]) < noise ? problem.clipped(i, 0) : x[i];
         problem.matrix.affine_and_terms(machine, move.data(), problem.q.data(), f.data(), terms.data());
         for (int i = 0; i < n; ++i) {
             const bool is_wrong = f[i] > 0 ? move[i] > problem.lower[i] : move[i] < problem.upper[i];
-            if (is_wrong && std::abs(f[i]) > CLEAN * terms[i]) return false;
+            if (is_wrong && std::abs(f[i]) > ipm::CLEAN * terms[i]) return false;
         }
         std::swap(x, move);
         return true;
@@ -184,7 +174,7 @@ private:
         for (int i = 0; i < n; ++i) {
             const double beyond = x[i] - problem.clipped(i, x[i]);
             const double fault = held[i] ? -held[i] * f[i] : std::abs(beyond);
-            const double size = held[i] ? terms[i] : std::abs(x[i]) + 1e3 * SLIGHT;
+            const double size = held[i] ? terms[i] : std::abs(x[i]) + ipm::box::LEAST_UNKNOWN;
             if (!(fault > slack * size)) continue;
             ++wrong;
             if (!mends) break;

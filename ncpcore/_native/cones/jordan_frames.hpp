@@ -1,5 +1,6 @@
 // The curved cones of a product, each with a frame. The other unknowns keep their coordinates.
 #pragma once
+#include <cassert>
 #include <memory>
 
 #include "cones.hpp"
@@ -38,30 +39,31 @@ struct CurvedCones {
     }
 };
 
-inline std::unique_ptr<Frame> new_frame(const CurvedCone& cone, Dense& dense) {
+inline std::unique_ptr<JordanFrame> new_frame(const CurvedCone& cone, Dense& dense) {
     if (cone.kind == SECOND_ORDER) return std::make_unique<SecondOrderFrame>(cone.size);
     return std::make_unique<SemidefiniteFrame>(cone.size, dense);
 }
 
-class Frames {
+class JordanFrames {
 public:
     struct Block {
         int start, size, first_value, rank;
-        std::unique_ptr<Frame> frame;
+        std::unique_ptr<JordanFrame> frame;
         int end() const { return start + size; }
     };
     Dense dense;
     std::vector<Block> blocks;
     int rank = 0;  // the number of spectral values in all
-    // While not empty, the weight of each coordinate is a product of two of these.
-    std::vector<double> ratios;
+    // The spectral values of W^-1, while the frames are those of a scaling; else empty.
+    std::vector<double> scaling;
 
-    explicit Frames(const CurvedCones& cones) : dense(cones.routines) {
+    explicit JordanFrames(const CurvedCones& cones) : dense(cones.routines) {
         blocks.reserve(cones.list.size());
         first.resize(cones.list.empty() ? 0 : cones.list.back().end());
         second.resize(first.size());
         for (const CurvedCone& cone : cones.list) {
-            std::unique_ptr<Frame> frame = new_frame(cone, dense);
+            assert((blocks.empty() || blocks.back().end() <= cone.start) && "cones come in order, apart");
+            std::unique_ptr<JordanFrame> frame = new_frame(cone, dense);
             frame->list_pairs(&first[cone.start], &second[cone.start]);
             for (int k = cone.start; k < cone.end(); ++k) {
                 first[k] += rank;
@@ -72,7 +74,7 @@ public:
         }
     }
 
-    Frames(const Frames&) = delete;
+    JordanFrames(const JordanFrames&) = delete;
 
     bool empty() const { return blocks.empty(); }
 
@@ -98,7 +100,7 @@ public:
     // Takes the frames of z, and returns its spectral values; NaN where it is not finite.
     std::vector<double> decompose(const double* z) {
         std::vector<double> values(rank);
-        ratios.clear();
+        scaling.clear();
         for (const Block& block : blocks)
             if (!block.frame->decompose(z + block.start, &values[block.first_value]))
                 std::fill_n(&values[block.first_value], block.rank, NAN);

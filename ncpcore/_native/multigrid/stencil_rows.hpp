@@ -1,4 +1,4 @@
-// Runs of rows that repeat one stencil, as on a regular mesh with constant coefficients.
+// Runs of rows with one stencil, as on a regular mesh with constant coefficients.
 //
 // A run needs neither its indices nor its values from memory, and its sums go through vector registers.
 #pragma once
@@ -8,26 +8,27 @@
 
 namespace ncp {
 
-class Runs {
+class StencilRows {
 public:
     static constexpr int SHORTEST = Repeats::SHORTEST, LONGEST = Repeats::LONGEST;
 
     // Whether each row of a run has a diagonal entry of its own, as where a diffusion meets a reaction.
-    bool is_loose = false;
+    bool has_own_diagonals = false;
 
     bool exist() const { return !repeats.empty(); }
 
-    void find(const Csr& a, const int* diagonal, int threads, bool may_be_loose) {
-        is_loose = may_be_loose && gains_if_loose(a, diagonal);
-        repeats.resize(sampled_share(a, diagonal, is_loose) > 0.25 ? a.rows + 1 : 0);
+    void find(const Csr& a, const int* diagonal, int threads, bool allows_own_diagonals) {
+        has_own_diagonals = allows_own_diagonals && gains_by_own_diagonals(a, diagonal);
+        repeats.resize(sampled_share(a, diagonal, has_own_diagonals) > 0.25 ? a.rows + 1 : 0);
         if (repeats.empty()) return;
         for_blocks(a.rows, threads, [&](int begin, int end) {
-            for (int i = begin; i < end; ++i) repeats[i] = repeats_previous(a, diagonal, i, is_loose);
+            for (int i = begin; i < end; ++i)
+                repeats[i] = repeats_previous(a, diagonal, i, has_own_diagonals);
         });
         repeats.back() = false;
     }
 
-    static bool gains_if_loose(const Csr& a, const int* diagonal) {
+    static bool gains_by_own_diagonals(const Csr& a, const int* diagonal) {
         return sampled_share(a, diagonal, true) > sampled_share(a, diagonal, false) + 0.05;
     }
 
@@ -36,7 +37,7 @@ public:
         if (repeats.empty()) return;
         for (int i : rows)
             for (int k = i; k <= std::min(i + 1, a.rows - 1); ++k)
-                repeats[k] = repeats_previous(a, diagonal, k, is_loose);
+                repeats[k] = repeats_previous(a, diagonal, k, has_own_diagonals);
     }
 
     // run(first row, count) or single(row) for all rows, upwards or downwards.
@@ -74,21 +75,21 @@ public:
 private:
     Flags repeats;  // empty where too few rows do
 
-    static double sampled_share(const Csr& a, const int* diagonal, bool loosely) {
+    static double sampled_share(const Csr& a, const int* diagonal, bool skips_diagonal) {
         constexpr int SAMPLES = 200;
         int found = 0;
         for (int k = 0; k < SAMPLES; ++k)
-            found += repeats_previous(a, diagonal, int64_t(a.rows) * k / SAMPLES * 0.99, loosely);
+            found += repeats_previous(a, diagonal, int64_t(a.rows) * k / SAMPLES * 0.99, skips_diagonal);
         return double(found) / SAMPLES;
     }
 
-    static bool repeats_previous(const Csr& a, const int* diagonal, int i, bool loosely) {
+    static bool repeats_previous(const Csr& a, const int* diagonal, int i, bool skips_diagonal) {
         if (i == 0) return false;
         const int begin = a.start[i], size = a.start[i + 1] - begin;
         if (begin - a.start[i - 1] != size || diagonal[i] - diagonal[i - 1] != size) return false;
         for (int k = begin; k < begin + size; ++k) {
             if (a.index[k] != a.index[k - size] + 1) return false;
-            if (a.value[k] != a.value[k - size] && !(loosely && k == diagonal[i])) return false;
+            if (a.value[k] != a.value[k - size] && !(skips_diagonal && k == diagonal[i])) return false;
         }
         return true;
     }

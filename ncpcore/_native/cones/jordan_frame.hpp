@@ -1,9 +1,11 @@
-// What Newton's methods ask of a curved symmetric cone.
+// What Newton's methods ask of a symmetric cone that is not polyhedral (Faraut and Koranyi, 1994).
 //
-// Each point has a frame: an orthogonal change of coordinates after which the point is diagonal. Every
-// coordinate then belongs to a pair (i, j) of spectral values, and holds the value itself if i = j. The
-// cone's block of a Newton matrix is diagonal in a frame, so there a cone looks like so many bounds.
+// Each point z = sum of z_i c_i has spectral values z_i and a Jordan frame c_1, ..., c_r. The frame's Peirce
+// decomposition is an orthogonal change of coordinates, after which every coordinate belongs to a pair (i,
+// j), and z has z_i at (i, i) and zero elsewhere. The cone's block of a Newton matrix is diagonal in those
+// coordinates, so there a cone looks like so many bounds.
 #pragma once
+#include <cassert>
 #include <functional>
 
 #include "dense.hpp"
@@ -16,12 +18,12 @@ enum class LargeForm {
     CONGRUENCE,  // `enter` is V -> Q'VQ, so the block is eliminated through matrix products
 };
 
-class Frame {
+class JordanFrame {
 public:
     const int size, rank;
 
-    Frame(int size, int rank) : size(size), rank(rank) {}
-    virtual ~Frame() = default;
+    JordanFrame(int size, int rank) : size(size), rank(rank) {}
+    virtual ~JordanFrame() = default;
 
     // For each coordinate, its two spectral values.
     virtual void list_pairs(int* first, int* second) const = 0;
@@ -35,12 +37,13 @@ public:
     virtual void enter(double* v) const = 0;
     virtual void leave(double* v) const = 0;
 
-    // Takes the frame of Nesterov and Todd, in which s is x times ratios[i] ratios[j]. Scaled by the root of
-    // that, both become one point, with the spectral values `centres`. Returns false unless both are inside.
-    virtual bool scale(const double* x, const double* s, double* ratios, double* centres) = 0;
-    // From the scaled coordinates to those of that point's own frame, and back.
-    virtual void enter_centre(double* v) const = 0;
-    virtual void leave_centre(double* v) const = 0;
+    // Takes the frame of Nesterov and Todd's scaling W, in which s = W^-2 x, and W^-2 multiplies coordinate
+    // (i, j) by scaling[i] scaling[j]. The point W^-1 x = W s has the spectral values `lambda`. Returns false
+    // unless x and s are inside.
+    virtual bool scale(const double* x, const double* s, double* scaling, double* lambda) = 0;
+    // From the scaled coordinates to those of lambda's own frame, and back.
+    virtual void enter_lambda_frame(double* v) const = 0;
+    virtual void leave_lambda_frame(double* v) const = 0;
 
     // The rest work in the coordinates of any one frame.
     virtual void product(const double* a, const double* b, double* out) const = 0;

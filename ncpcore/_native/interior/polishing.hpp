@@ -1,17 +1,17 @@
-// Takes an interior point to the boundary of its set, where solutions are.
+// Polishing takes an interior point to the boundary of its set, where solutions are.
 #pragma once
 #include "method.hpp"
 
 namespace ncp {
 
 // A natural residual of `tol` is enough; it is negative where all digits are wanted.
-class Finish {
+class Polishing {
 public:
     Buffer<double> x;
     double error = HUGE_VAL;  // roughly the largest share of its terms by which a row is off
 
-    explicit Finish(int n) : x(n) {}
-    virtual ~Finish() = default;
+    explicit Polishing(int n) : x(n) {}
+    virtual ~Polishing() = default;
 
     // From the iterate, which stays as it is. With `is_last`, no better one will come.
     virtual void from_iterate(const Machine&, int most_rounds, double tol, bool is_last) = 0;

@@ -12,12 +12,12 @@
 namespace ncp {
 
 // The number head + tail. After `normalised` the head has 26 bits, so that two multiply exactly.
-struct Wide {
+struct HeadAndTail {
     double head, tail;
 
     double value() const { return head + tail; }
 
-    Wide normalised() const {
+    HeadAndTail normalised() const {
         double top = value();
         uint64_t bits;
         std::memcpy(&bits, &top, sizeof top);
@@ -33,27 +33,27 @@ struct Wide {
     }
 
     // Both factors are normalised, here and below.
-    void subtract_product(const Wide& a, const Wide& b) {
+    void subtract_product(const HeadAndTail& a, const HeadAndTail& b) {
         add(-a.head * b.head);
         tail -= a.head * b.tail + a.tail * b.value();
     }
 
-    Wide times(const Wide& other) const {
-        return Wide{head * other.head, head * other.tail + tail * other.value()}.normalised();
+    HeadAndTail times(const HeadAndTail& other) const {
+        return HeadAndTail{head * other.head, head * other.tail + tail * other.value()}.normalised();
     }
 
-    Wide inverse() const {
+    HeadAndTail inverse() const {
         const double rough = 1 / value();
-        Wide result = Wide{rough, 0}.normalised(), error{1, 0};
+        HeadAndTail result = HeadAndTail{rough, 0}.normalised(), error{1, 0};
         error.subtract_product(result, *this);
         result.tail += rough * error.value();
         return result;
     }
 };
 
-class WideFactors {
+class ExtendedFactors {
 public:
-    WideFactors(const Analysis& plan, const Assembly& assembly)
+    ExtendedFactors(const Analysis& plan, const Assembly& assembly)
         : plan(plan),
           assembly(assembly),
           pivots(plan.n),
@@ -64,16 +64,16 @@ public:
 
     void factor(const FactorInput& input, Interrupt& interrupt) {
         is_symmetric = input.row_factors != nullptr;
-        lower.assign(plan.entries, Wide{0, 0});
-        if (!is_symmetric) upper.assign(plan.entries, Wide{0, 0});
+        lower.assign(plan.entries, HeadAndTail{0, 0});
+        if (!is_symmetric) upper.assign(plan.entries, HeadAndTail{0, 0});
         for (int k = 0; k < plan.n; ++k)
             row_factors[k] = is_symmetric ? input.row_factors[assembly.unknown_at(k)] : 1;
         assembly.spread(input.matrix, input.row_factors, 1,
                         [&](bool is_below, unsigned offset, double value) {
                             (is_below ? lower : diagonal_panels())[offset].head = value;
                         });
-        eliminate_twigs(input);
-        for (size_t s = plan.twigs; s < plan.supernodes.size(); ++s) {
+        eliminate_short_columns(input);
+        for (size_t s = plan.short_columns; s < plan.supernodes.size(); ++s) {
             const Supernode& node = plan.supernodes[s];
             for (int k = 0; k < node.height(); ++k) local[row_of(node, k)] = k;
             for (size_t u = plan.update_starts[s]; u < plan.update_starts[s + 1]; ++u) {
@@ -81,7 +81,7 @@ public:
                 const Supernode& source = plan.supernodes[update.source];
                 const int begin = source.width + update.begin;
                 for (int k = 0; k < source.width; ++k) apply(source, k, begin, begin + update.count, node);
-                interrupt.after_work(50.0 * source.width * update.count * source.border);
+                interrupt.after_work(50.0 * source.width * update.count * source.rows_below);
             }
             for (int k = 0; k < node.width; ++k) {
                 eliminate(node, k, input);
@@ -94,7 +94,8 @@ public:
         for (int k = 0; k < plan.n; ++k) ordered[k] = {b[assembly.unknown_at(k)] * row_factors[k], 0};
         for (const Supernode& node : plan.supernodes) {
             for (int k = 0; k < node.width; ++k) {
-                const Wide own = ordered[node.first + k].normalised(), *column = column_of(lower, node, k);
+                const HeadAndTail own = ordered[node.first + k].normalised(),
+                                  *column = column_of(lower, node, k);
                 for (int i = k + 1; i < node.height(); ++i)
                     ordered[row_of(node, i)].subtract_product(column[i], own);
                 ordered[node.first + k] = own.times(inverses[node.first + k]);
@@ -102,8 +103,8 @@ public:
         }
         for (auto node = plan.supernodes.rbegin(); node != plan.supernodes.rend(); ++node) {
             for (int k = node->width - 1; k >= 0; --k) {
-                const Wide* column = column_of(diagonal_panels(), *node, k);
-                Wide own = ordered[node->first + k];
+                const HeadAndTail* column = column_of(diagonal_panels(), *node, k);
+                HeadAndTail own = ordered[node->first + k];
                 for (int i = k + 1; i < node->height(); ++i)
                     own.subtract_product(column[i], ordered[row_of(*node, i)]);
                 ordered[node->first + k] = own.normalised();
@@ -116,15 +117,15 @@ private:
     const Analysis& plan;
     const Assembly& assembly;
     bool is_symmetric = true;
-    Buffer<Wide> lower, upper, pivots, inverses, ordered;
+    Buffer<HeadAndTail> lower, upper, pivots, inverses, ordered;
     Buffer<double> row_factors;
     Buffer<int> local;
 
     int row_of(const Supernode& node, int k) const {
-        return k < node.width ? node.first + k : plan.border_of(node)[k - node.width];
+        return k < node.width ? node.first + k : plan.structure_of(node)[k - node.width];
     }
 
-    static Wide* column_of(Buffer<Wide>& panels, const Supernode& node, int k) {
+    static HeadAndTail* column_of(Buffer<HeadAndTail>& panels, const Supernode& node, int k) {
         return &panels[node.values + size_t(k) * node.height()];
     }
 
@@ -134,16 +135,16 @@ private:
         if (!is_symmetric) body(upper, lower);
     }
 
-    Buffer<Wide>& diagonal_panels() { return is_symmetric ? lower : upper; }
+    Buffer<HeadAndTail>& diagonal_panels() { return is_symmetric ? lower : upper; }
 
-    void eliminate_twigs(const FactorInput& input) {
-        TwigTargets targets(plan);
-        Wide weights[2][Elimination::LONGEST_TWIG];
-        for (int s = 0; s < plan.twigs; ++s) {
+    void eliminate_short_columns(const FactorInput& input) {
+        UpdateTargets targets(plan);
+        HeadAndTail weights[2][supernodal::LONGEST_SHORT_COLUMN];
+        for (int s = 0; s < plan.short_columns; ++s) {
             const Supernode& node = plan.supernodes[s];
             const size_t at = node.values + 1;
             eliminate(node, 0, input);
-            for (int j = 0; j < node.border; ++j) {
+            for (int j = 0; j < node.rows_below; ++j) {
                 weights[0][j] = diagonal_panels()[at + j].times(pivots[s]);
                 if (!is_symmetric) weights[1][j] = lower[at + j].times(pivots[s]);
             }
@@ -151,19 +152,19 @@ private:
                 lower[offset].subtract_product(lower[at + i], weights[0][j]);
                 if (!is_symmetric) upper[offset].subtract_product(upper[at + i], weights[1][j]);
             };
-            targets.for_next(plan.border_of(node), node.border, subtract, [](unsigned) {});
+            targets.for_next(plan.structure_of(node), node.rows_below, subtract, [](unsigned) {});
         }
     }
 
     // Column k of the source updates the target's columns, which are its rows from `begin` to `end`.
     void apply(const Supernode& source, int k, int begin, int end, const Supernode& target) {
-        const Wide pivot = pivots[source.first + k];
+        const HeadAndTail pivot = pivots[source.first + k];
         if (pivot.head == 0) return;
-        for_halves([&](Buffer<Wide>& own, Buffer<Wide>& other) {
-            const Wide* left = column_of(own, source, k);
+        for_halves([&](Buffer<HeadAndTail>& own, Buffer<HeadAndTail>& other) {
+            const HeadAndTail* left = column_of(own, source, k);
             for (int j = begin; j < end; ++j) {
-                const Wide weight = column_of(other, source, k)[j].times(pivot);
-                Wide* column = column_of(own, target, row_of(source, j) - target.first);
+                const HeadAndTail weight = column_of(other, source, k)[j].times(pivot);
+                HeadAndTail* column = column_of(own, target, row_of(source, j) - target.first);
                 for (int i = j; i < source.height(); ++i)
                     column[local[row_of(source, i)]].subtract_product(left[i], weight);
             }
@@ -172,17 +173,18 @@ private:
 
     void eliminate(const Supernode& node, int k, const FactorInput& input) {
         const int place = node.first + k, unknown = assembly.unknown_at(place);
-        Wide pivot = column_of(diagonal_panels(), node, k)[k];
+        HeadAndTail pivot = column_of(diagonal_panels(), node, k)[k];
         if (input.shifts[unknown] == HUGE_VAL) {
             pivots[place] = inverses[place] = {0, 0};
         } else {
             const double floor = row_factors[place] * input.floors[unknown];
             pivot.add(row_factors[place] * input.shifts[unknown]);
-            pivots[place] = (std::abs(pivot.value()) < std::abs(floor) ? Wide{floor, 0} : pivot).normalised();
+            pivots[place] =
+                (std::abs(pivot.value()) < std::abs(floor) ? HeadAndTail{floor, 0} : pivot).normalised();
             inverses[place] = pivots[place].inverse();
         }
-        for_halves([&](Buffer<Wide>& own, Buffer<Wide>&) {
-            Wide* column = column_of(own, node, k);
+        for_halves([&](Buffer<HeadAndTail>& own, Buffer<HeadAndTail>&) {
+            HeadAndTail* column = column_of(own, node, k);
             for (int i = k + 1; i < node.height(); ++i)
                 column[i] = column[i].normalised().times(inverses[place]);
         });

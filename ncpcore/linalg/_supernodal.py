@@ -37,7 +37,7 @@ class Factors:
             raise LinearSolveError(f"memory is lacking: the {plan.needs}")
         self.matrix, self.compiled = matrix, CompiledMatrix(matrix)
         self.shifts = np.zeros(matrix.shape[0]) if shifts is None else shifts
-        rows, columns = self.compiled.equilibrate()
+        rows, columns = self.compiled.natural_units()
         sizes = 1 / (rows * columns)
         is_slight = np.abs(matrix.diagonal() + self.shifts) < LEAST_STAND_IN * sizes
         floors = np.where(is_slight, LEAST_STAND_IN, LEAST_PIVOT) * sizes
@@ -81,8 +81,8 @@ class Factors:
         return x * size
 
 
-class Multifrontal:
-    """Supernodal factors in a minimum-degree or nested-dissection order, many times faster than `splu`.
+class Supernodal:
+    """Left-looking supernodal factors in a minimum-degree or nested-dissection order.
 
     It does not pivot, but checks and refines each solve, and turns to `splu` if that is not accurate. The
     analysis is kept for as long as the pattern stays the same.
@@ -92,10 +92,10 @@ class Multifrontal:
         self._planner, self._lock = Planner(), threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Multifrontal, ()
+        return Supernodal, ()
 
     def __repr__(self) -> str:
-        return "Multifrontal()"
+        return "Supernodal()"
 
     def factor(self, matrix: Matrix) -> Solve:
         require_entries(matrix)
@@ -118,3 +118,7 @@ class Multifrontal:
             return current(b, rtol)
 
         return solve
+
+
+# Its former name, which programs and pickles use.
+Multifrontal = Supernodal
