@@ -5,7 +5,7 @@ NATIVE := $(shell find ncpcore -name '*.pyx' -o -name '*.pxd' -o -name '*.[ch]pp
 # Arguments for pytest: make test TESTS="tests/test_solve.py -k bounds"
 TESTS ?= -n auto --maxprocesses 4
 
-.PHONY: demo test test-doors test-native test-lowest sanitize coverage portability lint docs wheel bench install clean
+.PHONY: demo test test-doors test-native test-lowest sanitize coverage portability lint hooks docs wheel bench install clean
 
 demo: .venv/with-plot
 	$(BIN)/ncpcore demo
@@ -60,10 +60,17 @@ lint: .venv/with-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+hooks: .venv/with-lint .venv/with-hooks
+	$(BIN)/pre-commit install
+
+docs: .venv/with-docs
+	$(BIN)/python docs/site/build.py
+
 # Builds the wheel from the sdist, and runs it in a clean environment outside the checkout.
+WHEEL_OPTIMIZE ?= 1
 wheel: .venv/with-lint
 	rm -rf dist
-	$(BIN)/python -m build
+	NCPCORE_OPTIMIZE=$(WHEEL_OPTIMIZE) $(BIN)/python -m build
 	scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && $(PYTHON) -m venv "$$scratch" && \
 		"$$scratch/bin/pip" install --quiet dist/*.whl && cd "$$scratch" && bin/ncpcore demo --size 320
 
@@ -85,10 +92,10 @@ requirements = $(BIN)/python -c "import tomllib; print(*tomllib.load(open('pypro
 	$(BIN)/pip install --quiet --no-build-isolation --editable .
 	touch $@
 
-# Compiles only the modules that include a changed file.
+# Compiles only the modules that include a changed file. A quick build never counts as up to date.
 .venv/built: .venv/installed setup.py $(NATIVE)
 	$(BIN)/python setup.py --quiet build_ext --inplace
-	touch $@
+	$(if $(filter 0,$(NCPCORE_OPTIMIZE)),rm -f,touch) $@
 
 .venv/with-%: .venv/installed | .venv/built
 	$(call requirements,['project']['optional-dependencies']['$*'])

@@ -40,7 +40,7 @@ _IN_SINGLE = {
 _DENSE = " The Jacobian proved dense, so its differences cost an evaluation for each unknown or product."
 _REMEDIES = {
     Status.INFEASIBLE: (
-        "result.certificate proves it; check the signs and bounds of the rows where it is not zero."
+        "result.certificate proves it (Farkas); check the signs and bounds of the rows where it is not zero."
     ),
     Status.STALLED: (
         "Try another x0, or a looser tol if the residual is near rounding; the problem may have no solution."

@@ -43,7 +43,7 @@ class BookFile:
     lines: list[int]
 
     def to_csv(self, added: dict[str, Any]) -> str:
-        """The book with more columns. One that has the name of a new column gets the prefix "input_"."""
+        """The book with more columns. One that has the name of a new column gets the prefix ``input_``."""
         header = output_header([name for name, _ in self.columns], added)
         values = [cells for _, cells in self.columns] + [
             np.ravel(column).tolist() for column in added.values()

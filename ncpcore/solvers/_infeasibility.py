@@ -20,4 +20,4 @@ class InfeasibilitySearch(Solver):
 
     def solve(self, run: Run) -> None:
         stop_if_infeasible(run)
-        raise Stall("no certificate of infeasibility was found")
+        raise Stall("no Farkas certificate of infeasibility was found")
