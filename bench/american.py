@@ -15,13 +15,14 @@ from typing import Any
 
 import numpy as np
 import QuantLib as ql
+from aims import NOISE
 from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
 from ncpcore import american
 
 TODAY = ql.Date(1, 1, 2026)
-CHECKED, NOISE = 300, 1.2
+CHECKED = 300
 # Points, iterations, nodes, and the accuracy of the price's integral: the cheapest found for their errors.
 SCHEMES = [(25, 8, 11, 1e-8), (50, 8, 11, 1e-8), (80, 10, 13, 1e-9), (150, 12, 19, 1e-9)]
 HESTON_PRICES = np.array([2, 1.107621, 0.520030, 0.213677, 0.082044])

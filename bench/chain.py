@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import QuantLib as ql
+from aims import NOISE
 from threadpoolctl import threadpool_limits
 
 from ncpcore import american
@@ -27,8 +28,8 @@ RATES = american.Curve.from_zero_rates(KNOTS / 365, [0.045, 0.044, 0.043, 0.041,
 MARKET: dict[str, Any] = {"rate": RATES, "dividends": [(day / 365, 0.6) for day in PAID]}
 FLAT: dict[str, Any] = {"rate": 0.04, "dividend_yield": 0.024}
 # Slightly negative, and noisy at the short end, as put-call parity gives it.
-NOISE = np.random.default_rng(0).normal(0, 0.02, len(EXPIRIES)) * np.sqrt(7 / np.array(EXPIRIES))
-BORROW = american.Curve(np.array(EXPIRIES) / 365, NOISE - 0.004)
+SCATTER = np.random.default_rng(0).normal(0, 0.02, len(EXPIRIES)) * np.sqrt(7 / np.array(EXPIRIES))
+BORROW = american.Curve(np.array(EXPIRIES) / 365, SCATTER - 0.004)
 SAMPLE = np.arange(11, DAYS.size, 67)
 TODAY = ql.Date(1, 1, 2026)
 
@@ -182,14 +183,16 @@ def main() -> int:
     with threadpool_limits(1):
         times, heston, ladders = chain_times(quote.price) | model_times(), heston_ratio(), ladder_ratios()
     print(*(f"{name}: {value:.1f} µs an option" for name, value in times.items()), sep="\n")
-    figures = {
+    errors = {
         "RMS error": (error, 1e-4),
+        "the round trip's worst error": (round_trip, 1e-4),
+        "the share of vegas and rhos outside 1% or 0.01": (1 - greeks_within_a_percent(quote), 0),
+    }
+    timings = {
         "the chain over flat": (times["chain"] / times["flat"], 4),
         "with borrow over without": (times["with borrow"] / times["chain"], 1.5),
         "an implied volatility, in prices": (times["implied volatility"] / times["chain"], 3.5),
-        "the round trip's worst error": (round_trip, 1e-4),
         "vega and rho, in prices": (times["with vega and rho"] / times["chain"] - 1, 2),
-        "their share outside 1% or 0.01": (1 - greeks_within_a_percent(quote), 0),
         "one price, µs": (times["one price"], 100),
         "one implied volatility, µs": (times["one implied volatility"], 400),
         "Dupire over the chain": (times["Dupire"] / times["chain"], 20),
@@ -198,9 +201,12 @@ def main() -> int:
         "Heston with a dividend over without": (heston, 3),
         **{f"a ladder in prices, {name}": (ratio, 2) for name, ratio in ladders.items()},
     }
-    for name, (value, aim) in figures.items():
-        print(f"{'met' if value <= aim else 'MISSED'}: {name}: {value:.3g}; aim {aim:g}")
-    return int(any(value > aim for value, aim in figures.values()))
+    all_met = True
+    for figures, allowance in ((errors, 1), (timings, NOISE)):
+        for name, (value, aim) in figures.items():
+            all_met &= (is_met := value <= allowance * aim)
+            print(f"{'met' if is_met else 'MISSED'}: {name}: {value:.3g}; aim {aim:g}")
+    return int(not all_met)
 
 
 if __name__ == "__main__":

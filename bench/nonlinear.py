@@ -19,11 +19,12 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 import models
 import scripts
+from aims import NOISE
 
 # The aims for the time from F alone over that with the Jacobian, and for the growth from 1e5 to 1e6.
 MOST_WITHOUT_JAC, MOST_GROWTH = 4, 20
-# The factor by which a noisy timing may miss its aim; and the seconds for which short runs are repeated.
-NOISE, REPEATED_FOR = 1.2, 3
+# The seconds for which short runs are repeated.
+REPEATED_FOR = 3
 
 
 class Case(NamedTuple):

@@ -20,6 +20,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from aims import NOISE
 from pyomo.mpec import Complementarity, complements
 
 import ncpcore as nc
@@ -27,7 +28,7 @@ from ncpcore import cli
 
 ROOT = Path(__file__).resolve().parents[1]
 GALLERY = ["bertsekas", "billups", "colville", "josephy", "kojshin", "mathiesen", "nash", "scarf"]
-AIMS, STARTS, NOISE = {"an LCP": 2, "the gallery": 3, "models": 4}, 12, 1.2
+AIMS, STARTS = {"an LCP": 2, "the gallery": 3, "models": 4}, 12
 
 
 def shipments(seed: int, elasticity: float) -> Any:

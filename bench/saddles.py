@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from aims import NOISE
 from large_contenders import peak_megabytes
 from programs import SOLVERS, Conditions
 
@@ -147,7 +148,7 @@ def misses(case: str, results: dict[str, list[Row]]) -> list[str]:
     checks = {"solved": ours.word == "SOLVED" and ours.residual <= RESIDUAL}
     if peer is not None:
         print(f"{case}: {peer.seconds / ours.seconds:.2f} times as fast as {peer.solver}, aim {aim}")
-        checks["speed"] = peer.seconds >= aim * ours.seconds
+        checks["speed"] = NOISE * peer.seconds >= aim * ours.seconds
         checks["memory"] = aim < 1.5 or not ours.megabytes > MOST_MEMORY_RATIO * peer.megabytes
     for row in results[case]:
         if row.word == "SOLVED" and abs(row.objective - ours.objective) > 1e-5 * max(1, abs(ours.objective)):
@@ -165,7 +166,7 @@ def misses(case: str, results: dict[str, list[Row]]) -> list[str]:
                 getattr(a, field) / getattr(b, field) for a, b in ((ours, before), (peer, peer_before))
             )
             print(f"{case}: {field} grow {growth:.1f} times, and the peer's {peers:.1f}")
-            checks[f"growth in {field}"] = not growth > peers
+            checks[f"growth in {field}"] = not growth > (NOISE if field == "seconds" else 1) * peers
     return [f"{case}: {name}" for name, holds in checks.items() if not holds]
 
 

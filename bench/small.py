@@ -21,6 +21,7 @@ import numba
 import numpy as np
 import scipy.io
 import siconos_peer
+from aims import NOISE
 from folders import DATA
 from models.small import Springs, Storage, definite_stack, friction_residual, game
 from quantecon import game_theory
@@ -28,7 +29,6 @@ from quantecon.optimize import lcp_lemke
 
 import ncpcore as nc
 
-NOISE = 1.2
 # What was timed, our seconds, the peer's, and the most that ours may be.
 Races = Iterator[tuple[str, float, float, float]]
 

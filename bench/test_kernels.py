@@ -3,6 +3,7 @@ import timeit
 import numba
 import numpy as np
 import pytest
+from aims import NOISE
 
 import ncpcore as nc
 from ncpcore import _kernels
@@ -41,4 +42,4 @@ def test_merit_sum(report, use_instruction_set, instruction_set, p, aim):
         f"{ours * 1e3:.2f} ms; NumPy {plain * 1e3:.1f} ms ({plain / ours:.1f}x); "
         f"numba {loop * 1e3:.1f} ms; a @ b {limit * 1e3:.2f} ms"
     )
-    assert plain >= aim * ours
+    assert NOISE * plain >= aim * ours

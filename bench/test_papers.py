@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 import transcriptions
+from aims import NOISE
 from threadpoolctl import threadpool_limits
 
 import ncpcore as nc
@@ -29,7 +30,7 @@ def compare(benchmark, seconds, report):
             f"{own * 1e3:.3g} ms; NumPy {other * 1e3:.3g} ms ({other / own:.1f}x); {result.nfev} evaluations"
         )
         assert result.nfev == pytest.approx(evaluations, rel=0.02)
-        assert other >= aim * own
+        assert NOISE * other >= aim * own
 
     return check
 
@@ -47,7 +48,7 @@ def beside_f(benchmark, seconds, report):
         )
         report(f"{own * 1e3:.3g} ms, {own / of_f:.1f} times F's own; {other / own:.1f}x NumPy's speed")
         assert result.nfev == pytest.approx(evaluations, rel=0.02)
-        assert own <= 2 * of_f
+        assert own <= NOISE * 2 * of_f
 
     return check
 
@@ -123,4 +124,4 @@ def test_a_function_of_ones_own(seconds, report, case):
         for one in (own_function, nc.functions.FischerBurmeister())
     )
     report(f"{own * 1e3:.3g} ms; built in {built_in * 1e3:.3g} ms ({own / built_in:.2f})")
-    assert own <= 1.5 * built_in
+    assert own <= NOISE * 1.5 * built_in

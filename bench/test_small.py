@@ -7,6 +7,7 @@ import functools
 import numpy as np
 import pytest
 import siconos_peer
+from aims import NOISE
 from folders import DATA
 from quantecon.optimize import lcp_lemke
 
@@ -27,8 +28,8 @@ def race(benchmark, seconds, report):
         cells = [f"{name} {times[name] * 1e6:.0f}" if name in times else f"{name} fails" for name in peers]
         missing = [] if others else [siconos_peer.MISSING]
         report("; ".join([f"n = {q.size}, {benchmark.stats['min'] * 1e6:.0f} µs", *cells, *missing]))
-        assert q.size > 10 or benchmark.stats["min"] <= 20e-6
-        assert q.size < 100 or benchmark.stats["min"] <= min(times.values(), default=np.inf)
+        assert q.size > 10 or benchmark.stats["min"] <= NOISE * 20e-6
+        assert q.size < 100 or benchmark.stats["min"] <= NOISE * min(times.values(), default=np.inf)
 
     return run
 

@@ -29,6 +29,7 @@ import null_rays
 import numpy as np
 import oracle
 import time_stepped
+from aims import NOISE
 from tqdm import tqdm
 
 import ncpcore as nc
@@ -38,8 +39,8 @@ DEGENERATE_SIZES, SEEDS = (100, 400, 1500, 6000), 20
 STEPPED_SIZES = (51, 101, 201, 401, 801, 1601, 3201, 10_001, 40_001, 100_001)
 # A tol of like accuracy is the residual that the default reached, but at least this share of max |q|.
 LEAST_TOL = 1e-12
-# The aim for the ratio of the times, and the factor by which a noisy timing may miss it.
-MOST_RATIO, NOISE = 1.5, 1.2
+# The aim for the ratio of the times.
+MOST_RATIO = 1.5
 
 
 def count_false_passes(pool: ProcessPoolExecutor, family: ModuleType, seeds: list[int]) -> int:

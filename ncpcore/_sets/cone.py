@@ -12,7 +12,7 @@ Weights = Callable[[Array, Array], Array]
 Action = Callable[[Array], Array]
 
 
-class Frames(Protocol):
+class JordanFrames(Protocol):
     """The spectral decompositions of a batch of points of one size, given as the rows of z."""
 
     # Larger cones are never stored as dense blocks.
@@ -50,7 +50,7 @@ class Cone:
     """The base of the four cones. `size` is the number of unknowns that a cone takes."""
 
     n: int
-    _frames: ClassVar[type[Frames]] = ScalarFrames
+    _frames: ClassVar[type[JordanFrames]] = ScalarFrames
     # The compiled projection to use. A cone without one is projected through its frames.
     _kind: ClassVar[int | None] = None
     _least: ClassVar[int] = 0

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from ncpcore._sets.cone import Action, Cone, Frames, Free, ScalarFrames, Weights
+from ncpcore._sets.cone import Action, Cone, Free, JordanFrames, ScalarFrames, Weights
 from ncpcore._support.types import Array, Indices, Sparse
 
 
@@ -66,7 +66,7 @@ class Groups:
                 is_flat[k] = False
         self.free = np.repeat(np.array([isinstance(cone, Free) for cone in cones], bool), sizes)
         self.flat = np.repeat(is_flat, sizes)
-        self.batches: list[tuple[type[Frames], Indices]] = [
+        self.batches: list[tuple[type[JordanFrames], Indices]] = [
             (ScalarFrames, np.flatnonzero(self.flat)[:, None])
         ]
         for cone, places in curved.items():

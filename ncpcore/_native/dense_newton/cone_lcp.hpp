@@ -50,6 +50,7 @@ public:
 
 private:
     static constexpr int MOST_STEPS = 40;
+    // mu is at most this share of the residual, and less near the end. A step below SHORTEST gives up.
     static constexpr double CENTRING = 0.2, SHORTEST = 1e-3;
     const ConeProduct* cones = nullptr;
     const double *A = nullptr, *x = nullptr, *f = nullptr;

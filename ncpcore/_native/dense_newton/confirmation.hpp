@@ -42,6 +42,8 @@ public:
     }
 
 private:
+    // A Jacobian serves until x has moved by the first share. The others are the limits of probes.py, beyond
+    // which a point needs a second look.
     static constexpr double STALE = 1e-3, FAR = 1e5, FLAT = 1e-14;
     Items& s;
     const Tolerances& tolerances;

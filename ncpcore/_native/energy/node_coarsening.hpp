@@ -41,6 +41,7 @@ public:
 
 private:
     enum { FINE = -1, UNDECIDED = -2 };
+    // Of a node's strongest coupling. Weaker ones are ignored.
     static constexpr double STRONG = 0.05;
     const Csr& a;
     Buffer<float> strengths;  // zero where weak

@@ -24,6 +24,7 @@ public:
         // The coarsest level is factored again whenever the active set moves, for so much work for each
         // block.
         const double budget = 100.0 * levels[0].pattern.entries();
+        // A level that keeps more of the nodes costs more than it gains.
         constexpr double SLOWEST_COARSENING = 0.7;
         const int threads = machine.threads;
         scratch.resize(threads);

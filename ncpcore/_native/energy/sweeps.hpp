@@ -28,6 +28,7 @@ private:
                                const double* upper) override {
         // A held unknown stays in if its force is below this share of the largest error.
         constexpr double DOUBTFUL = 0.3;
+        // A new copy of the matrix pays once it would have under this share of the rows.
         constexpr double WORTH_SHRINKING = 0.85;
         const auto force = [&](int i) {
             if (lower[i] == upper[i]) return HUGE_VAL;

@@ -144,7 +144,8 @@ private:
                 break;
         }
         error = share;
-        return count_wrong(std::clamp(10 * share, ipm::CLEAN / 10, ipm::PLAINLY_WRONG), true);
+        return count_wrong(
+            std::clamp(ipm::NOISE_MARGIN * share, ipm::CLEAN / ipm::NOISE_MARGIN, ipm::PLAINLY_WRONG), true);
     }
 
     void tidy(const Machine& machine) {
@@ -152,7 +153,7 @@ private:
         is_clean = false;
         for (double noise : ipm::box::NOISE_LEVELS)
             is_clean = is_clean || (error <= ipm::USABLE && remove_noise(machine, noise));
-        is_clean |= error <= ipm::box::DONE * 10;
+        is_clean |= error <= ipm::box::DONE * ipm::NOISE_MARGIN;
     }
 
     // A row whose terms should all be zero passes componentwise only if they are. _run/polishing.py sees to

@@ -122,7 +122,7 @@ private:
         for (double cut : ipm::cone::ROOT_CUTS) {
             map.mu = std::pow(cut * root, 2);
             const Errors there = try_point(machine, 1, 1 - cut);
-            if (!(there.size <= std::max(width * cut * root, 10 * map.noise))) continue;
+            if (!(there.size <= std::max(width * cut * root, ipm::NOISE_MARGIN * map.noise))) continue;
             root *= cut;
             now = there;
             return true;

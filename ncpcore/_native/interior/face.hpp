@@ -34,6 +34,8 @@ public:
     // The change in x if F falls by b. Returns the largest residual, as a share of the right side.
     double solve(const Machine& machine, const double* b, double* x) {
         constexpr double EXACT = 1e-14;
+        // Factors that are only a preconditioner need far more.
+        constexpr int MOST_STEPS = 20, MOST_ROUGH_STEPS = 200;
         Buffer<double> right(b, b + matrix.n);
         frames.enter(right.data());
         for (int i = 0; i < matrix.n; ++i) right[i] = shifts[i] == HUGE_VAL ? 0 : right[i];
@@ -42,7 +44,7 @@ public:
         factors.apply(right.data(), x);
         refinement.measure(machine, framed, shifts.data(), right.data(), x);
         refinement.improve(machine, framed, shifts.data(), factors, x, EXACT * size,
-                           factors.is_rough() ? 200 : 20);
+                           factors.is_rough() ? MOST_ROUGH_STEPS : MOST_STEPS);
         const double error = refinement.measure(machine, framed, shifts.data(), right.data(), x);
         frames.leave(x);
         return size > 0 ? error / size : 0;

@@ -147,7 +147,7 @@ private:
         for (int i = 0; i < n; ++i) {
             part[i] = weights[i] < 0;
             has_parts |= part[i];
-            is_plain &= std::abs(std::abs(weights[i]) - 1) < 1e-12;
+            is_plain &= std::abs(std::abs(weights[i]) - 1) < SYMMETRY_TOLERANCE;
         }
         if (is_plain && is_symmetric) return true;
         if (looks_monotone(given)) return true;

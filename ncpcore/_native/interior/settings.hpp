@@ -160,6 +160,7 @@ constexpr double FEW_CHANGES = 2, FEW_CHANGES_A_PAIR = 5e-5;
 // Errors, as shares of a row's terms: that pass any verdict; that are worth tidying; and that plainly show a
 // wrong active set.
 constexpr double CLEAN = 1e-12, USABLE = 1e-7, PLAINLY_WRONG = 1e-5;
+constexpr double NOISE_MARGIN = 10;  // what is within this factor of the rounding cannot be told from it
 // Added to each row's terms, so that rows of mere noise do not count.
 constexpr double LEAST_TERMS = 1e-6;
 // Both parts now lack their diagonals, which asks for more regularisation than a step does: so many times as

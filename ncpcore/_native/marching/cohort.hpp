@@ -59,7 +59,7 @@ struct Cohort {
 
     // Knots at which a curve steps so far that the best time to exercise may be just there.
     static std::vector<double> breaks(const Option& o, const Market& market) {
-        constexpr double LARGE_STEP = 0.01, LARGE_RATIO = 1.2;
+        using namespace pricing::stepping;
         std::vector<double> times;
         for (const Curve* curve : {&market.rate, &market.yield})
             for (size_t k = 0; k < curve->knots.size() && market.is_american; ++k)
@@ -120,7 +120,7 @@ private:
     // Whether what waiting loses changes its sign, or most of its size, at some spot that is in reach by
     // then.
     static bool turns_exercise(const Option& o, const Market& market, double t) {
-        constexpr double DEVIATIONS = 5, MOST_KEPT = 0.6;
+        using namespace pricing::stepping;
         constexpr int SAMPLES = 4;
         const double after = std::nextafter(t, HUGE_VAL),
                      reach = market.has_model() ? HUGE_VAL : DEVIATIONS * std::sqrt(market.variance(o, t));
@@ -186,11 +186,10 @@ private:
     }
 
     void choose_outer_nodes(const Option& o, const Market& market) {
-        constexpr double RARE = 1e-8;
-        constexpr int MOST = 60;
+        using namespace pricing::grid;
         if (!market.has_model()) return;
         const double width = base_width(o, market);
-        for (; outer_nodes < MOST; ++outer_nodes) {
+        for (; outer_nodes < MOST_OUTER_NODES; ++outer_nodes) {
             const double reach = width * Grid::end_with(outer_nodes);
             const bool holds_all =
                 market.local ? reach >= market.least_reach : chance_to_pass(reach, o, market) <= RARE;
@@ -201,9 +200,8 @@ private:
 
     // What is left of the spot after large dividends is spread more widely.
     void choose_width(const Option& o, const Market& market) {
-        constexpr double DEVIATIONS = 3.5;
         const double width = base_width(o, market),
-                     reach = std::exp(DEVIATIONS * std::min(width, LARGEST_WIDTH));
+                     reach = std::exp(pricing::grid::DIVIDEND_DEVIATIONS * std::min(width, LARGEST_WIDTH));
         double paid = 0, needed = width;
         int count = 0;
         for (const auto [time, amount, kept] : market.dividends) {

@@ -11,7 +11,7 @@ namespace ncp {
 // Near the tolerance, an answer passes gradually from one level to the next. A switch would be a jump, which
 // a risk system's own bumps would magnify. This is the share that is left to finer levels.
 inline double onward_share(double error, double tol) {
-    constexpr double START = 0.7;
+    using namespace pricing::tolerance;
     const double t = error <= START * tol ? 0 : std::fmin((error / tol - START) / (1 - START), 1.0);
     return t * t * (3 - 2 * t);
 }
@@ -30,7 +30,7 @@ public:
 
     // With a single boundary, and no drift so strong that the integrands have steps.
     bool takes(const Option& o) const {
-        constexpr double STRONGEST_DRIFT = 8;
+        using namespace pricing::integral;
         if (market.is_stepped || !market.is_flat_for(o)) return false;
         const Put put = Put::of(o, market);
         return put.rate > 1e-12 &&
@@ -153,7 +153,7 @@ private:
         // The change from the coarser level is mostly that level's error. It can vanish by chance, so the
         // change in delta, the one before, and the boundary's last terms count too.
         static double estimate(const FlatPut& coarse, const FlatPut& fine, double& change, int level) {
-            constexpr double LAST = 0.6, BY_DELTA = 0.1, EARLIER = 0.05, TAIL = 22;
+            using namespace pricing::integral;
             const double deviation = fine.vol * std::sqrt(fine.expiry),
                          reach = std::min(deviation, 1.0) * fine.spot;
             const double earlier =

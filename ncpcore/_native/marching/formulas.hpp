@@ -155,10 +155,7 @@ struct Choice {
 
 // A formula replaces the grid where it is provably within a small share of the tolerance.
 inline Choice choose_method(const Option& o, const Market& market) {
-    constexpr double SHARE = 1e-3;
-    // Below the first deviation, differences on a grid are mostly rounding. Past the second, an option with
-    // constant terms is as good as perpetual.
-    constexpr double NEARLY_CERTAIN = 1e-5, LARGEST_DEVIATION = 25;
+    using namespace pricing::formula;
     if (o.expiry == 0) return {FIXED_DATE, 0};
     if (market.has_model()) return {GRID, 0};
     const Put put = Put::of(o, market);

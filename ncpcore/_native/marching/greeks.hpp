@@ -98,18 +98,16 @@ private:
     // As a share of the default.
     static double tightening(const Option& o) { return std::min(o.tol / (1e-5 * o.strike), 1.0); }
 
-    // How far two grids may differ, in units of the accuracy wanted. The extrapolation's error is about a
-    // fifth of that, but the two coarsest grids may agree by chance. So may any two next to a put's
-    // exercise boundary, where errors are large and fall late.
+    // How far two grids may differ, in units of the accuracy wanted.
     double allowed_difference(double delta, bool are_coarsest) const {
-        constexpr double COARSEST = 0.5, LATER = 3.5, NEARLY_EXERCISED = -0.97;
+        using namespace pricing::greeks;
         if (greek == VANNA_AND_VOLGA) return are_coarsest ? 1 : LATER;
         if (delta < NEARLY_EXERCISED) return are_coarsest ? 0 : 1;
         return are_coarsest ? COARSEST : LATER;
     }
 
     bool agree(const Option& o, const Pair& coarse, const Pair& fine, double allowed) const {
-        constexpr double SHARE = 0.01, FLOOR = 1e-4;
+        using namespace pricing::greeks;
         const double allowance = std::sqrt(tightening(o)) * allowed, unit = std::min(o.spot, o.strike);
         const auto is_near = [&](int k, double floor) {
             return std::abs(fine[k] - coarse[k]) <= allowance * std::max(SHARE * std::abs(fine[k]), floor);
@@ -142,7 +140,7 @@ private:
     }
 
     void refine(std::vector<Gridded> active, std::vector<Pair>& results) {
-        constexpr int FINEST = 4;
+        using namespace pricing::greeks;
         const int first = greek == VANNA_AND_VOLGA;
         std::vector<Pair> coarse(active.size());
         for (int level = first; !active.empty(); ++level) {

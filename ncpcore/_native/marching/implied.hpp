@@ -36,9 +36,7 @@ public:
 
     // Takes the price at `vol`, and moves on. Returns whether the new `vol` is likely within `accuracy`.
     bool advance(double price, double accuracy) {
-        constexpr int MOST_STEPS = 100, PATIENCE = 8;
-        // What a step leaves of the error, at the most, with a slope from further away.
-        constexpr double LEFT = 0.03;
+        using namespace pricing::implied;
         const double miss = std::sqrt(std::max(price - floor, 0.0)) - target;
         const bool is_flat = miss <= -target * (1 - 1e-3);
         (miss < 0 ? low : high) = vol;
@@ -71,7 +69,7 @@ private:
 
     // The European volatility that gives the same time value, on the spot less its dividends.
     void guess(Option o, const Market& market, double price) {
-        constexpr double USUAL = 0.3;
+        using namespace pricing::implied;
         for (const auto [time, amount, kept] : market.dividends)
             if (market.is_within(time, o) || market.is_at_expiry(time, o))
                 o.spot = std::max(kept * o.spot - amount * std::exp(-market.rate.integral(time, o.rate)),
@@ -98,7 +96,7 @@ private:
 };
 
 inline std::vector<Implied> implied_vols(Pricer& pricer, std::vector<Option> options, const double* prices) {
-    constexpr double ROUGH = 3e-4, FINE = 1e-5;
+    using namespace pricing::implied;
     std::vector<Implied> results(options.size());
     std::vector<VolSearch> searches;
     for (Option& o : options) o.vol = 0;

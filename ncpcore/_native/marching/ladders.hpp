@@ -73,9 +73,8 @@ private:
         return values[0];
     }
 
-    // As for one price. But the rungs do not all agree by chance, so the last change counts for more.
     void refine(std::vector<Gridded> active, size_t count) {
-        constexpr double LAST = 0.7, CORRECTION = 0.2;
+        using namespace pricing::ladder;
         std::vector<double> plain(count * rungs), extrapolated(count * rungs), errors(count);
         for (int level = 0; level <= FINEST_LEVEL && !active.empty(); ++level) {
             pricer.grids.values(active, level, [&](const Gridded& own, const Profile& profile) {

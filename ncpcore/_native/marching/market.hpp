@@ -5,6 +5,8 @@
 #include <functional>
 #include <vector>
 
+#include "settings.hpp"
+
 namespace ncp {
 
 // values[k] holds up to times[k], and the last for ever. Empty, it is zero.

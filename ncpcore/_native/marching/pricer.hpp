@@ -5,7 +5,7 @@
 // A formula serves where one will do, and in a flat market the integral equation of Andersen, Lake and
 // Offengenden (2016). Else each time step is a tridiagonal LCP (Brennan and Schwartz, 1977), and finer and
 // finer grids are extrapolated. common/march.hpp and common/integral.hpp have the forms that the kernels
-// solve.
+// solve, and settings.hpp the numbers.
 #pragma once
 #include "flat.hpp"
 #include "grids.hpp"
@@ -58,8 +58,7 @@ public:
 
     // After today's dividend, and with its tolerance.
     Option prepared(Option o) const {
-        // As shares of the strike: the range that a tolerance is kept in.
-        constexpr double DEFAULT_TOL = 1e-3, TIGHTEST = 1e-10, LOOSEST_DEFAULT = 1e-5;
+        using namespace pricing::tolerance;
         o.spot = market.paid_if(market.is_today, o).spot_after(o.spot);
         if (!(o.tol > 0))
             o.tol = std::min(DEFAULT_TOL, LOOSEST_DEFAULT * std::max(o.strike, NEARLY_ZERO * o.spot));
@@ -179,15 +178,15 @@ private:
     // extrapolation's own correction, and a share of the price: more where boundaries hop from node to node.
     double estimate(double change, double earlier, double correction, double price, int level,
                     const Gridded& own) const {
-        constexpr double LAST = 0.5, LAST_NEAR_BOUNDARY = 1.5, EARLIER = 0.15, CORRECTION = 0.5;
-        constexpr double LEAST_SHARE = 6e-4, HOPPING_SHARE = 3e-4, NEAR = 0.01, SHARP = 0.1;
+        using namespace pricing::estimate;
         const Option& o = own.option;
         const bool hops = own.cohort.exercise == ANYWHERE;
         const double noise =
             hops ? std::ldexp(HOPPING_SHARE * price, -2 * level)
                  : LEAST_SHARE * std::min({price, 0.3 * o.spot, 0.3 * o.strike}) / std::pow(6.0, level);
         // Next to today's boundary the grids converge more slowly.
-        const double distance = (price - o.sign() * (o.strike - o.spot)) / (NEAR * o.strike * own.width);
+        const double distance =
+            (price - o.sign() * (o.strike - o.spot)) / (NEAR_BOUNDARY * o.strike * own.width);
         const double nearness = hops                              ? 1
                                 : own.cohort.exercise == AT_DATES ? 0
                                                                   : 1 / (1 + distance * distance);

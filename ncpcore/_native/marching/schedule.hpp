@@ -89,9 +89,9 @@ private:
     JumpMatrix jump_matrix;
     std::vector<double> down, up;
 
-    // Steps are spread mostly by variance, and a little by time, since exercise goes on where there is none.
+    // The share of the steps that lies before a time.
     static double pace_of(double share, double variance, double total) {
-        constexpr double BY_TIME = 0.2;
+        using namespace pricing::stepping;
         return total > 0 ? BY_TIME * share + (1 - BY_TIME) * variance / total : share;
     }
 
@@ -116,11 +116,7 @@ private:
     }
 
     void list_stages(const Cohort& cohort, const Option& o, const Market& market, int level) {
-        constexpr double COARSEST_STEPS = 14;
-        // The jumps are explicit, which is stable for up to about one in two steps.
-        constexpr double STEPS_A_JUMP = 3;
-        // Close to today the spot has spread so little that the grid narrows to it.
-        constexpr double NARROW = 0.6;
+        using namespace pricing::stepping;
         struct Event : Payment {
             bool allows_exercise = false;
         };
@@ -146,8 +142,8 @@ private:
                 });
             const double spread = std::sqrt(pace(o, market, end));
             const bool is_widened = paid >= cohort.widened_from;
-            if (spread < NARROW * narrowing && paid == 0 && !market.has_model() && market.least_width == 0 &&
-                !cohort.has_ladder)
+            if (spread < pricing::grid::NARROW * narrowing && paid == 0 && !market.has_model() &&
+                market.least_width == 0 && !cohort.has_ladder)
                 narrowing = std::max(spread, 1e-3);
             const double share =
                 (pace(o, market, end) - pace(o, market, event->time)) / (narrowing * narrowing);
@@ -163,12 +159,8 @@ private:
     }
 
     void list_steps(const Option& lead, const Option& frozen, const Market& market) {
-        // Steps are short at a stage's start, where the values have a kink, and at its end.
-        // Ahead of a dividend, a put's exercise region can open within the last few steps to today.
-        // A local volatility's smile may grow ever steeper towards today.
-        constexpr double END_CLUSTERING = 0.9, BEFORE_AN_EVENT = 1.8, INTO_A_SMILE = 2;
-        // After a longer step than this, relative to the last, BDF2 starts afresh.
-        constexpr double LARGEST_RATIO = 4, ROUNDING = 1e-14;
+        using namespace pricing::stepping;
+        constexpr double ROUNDING = 1e-14;
         const double total = market.variance(lead, lead.expiry), width = Cohort::base_width(lead, market);
         const double clock = market.has_model() || market.least_width > 0 ? total / (width * width) : 1;
         const bool by_variance = market.vol.varies_before(lead.expiry) && total > 0;

@@ -59,6 +59,8 @@ public:
     }
 
 private:
+    // Up to the first order a call of LAPACK costs more than the arithmetic. Up to the second, loops that
+    // skip zeros win if rows are this short.
     static constexpr int LARGEST_OWN = 16, LARGEST_SPARSE = 300, MOST_IN_A_SPARSE_ROW = 8;
     int n = 0;
     std::vector<double> values;

@@ -43,6 +43,7 @@ public:
     }
 
 private:
+    // Shares: of its column, below which a pivot is rounding; and of a step, within which two rows tie.
     static constexpr double SMALLEST_PIVOT = 1e-10, TIE = 1e-11;
     DenseBoxProblem p;
     int n = 0, entering = 0, state = PIVOTING;

@@ -64,6 +64,7 @@ public:
     }
 
 private:
+    // As in lemke.hpp.
     static constexpr double SMALLEST_PIVOT = 1e-11, TIE = 1e-11;
     std::vector<double> values, column, inverse;
     std::vector<int> basic, stored, ties;
@@ -173,6 +174,7 @@ public:
     }
 
 private:
+    // The pivots that a path may take. Once every label has been tried, each further path gets more.
     static constexpr double FIRST_LONGEST = 16, GROWTH = 1.25;
     HalfTableau halves[2];
     std::vector<int> strategies[2], player, place;

@@ -62,6 +62,7 @@ public:
 
 private:
     using Set = uint64_t;  // a bit for each unknown
+    // A pivot further from 1 than this would cost the tableau too many digits, so factors take over.
     static constexpr double GROWTH = 1e5;
     int n = 0, height = 0, width = 0;
     Buffer<double> entries;  // by rows, each ending in its constant

@@ -58,6 +58,7 @@ public:
     }
 
 private:
+    // Of a row's terms. A smaller F is rounding, and frees no unknown.
     static constexpr double NOISE = 2e-16;
     int n;
     const double *bands, *q, *lower, *upper;

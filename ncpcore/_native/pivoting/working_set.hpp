@@ -74,6 +74,8 @@ private:
     enum Listing : char { NO_SIDE = 0, LOWER_SIDE = 1, UPPER_SIDE = 2, BOTH_SIDES = 3 };
     // What is left of an unknown after a correction has cancelled it to this share is rounding.
     static constexpr double CANCELLED = 1e-6;
+    // Where the small LCP has no solution, this shift gives a far point, which shows the unknowns that block
+    // its ray.
     static constexpr double RAY_SHIFT = 1e-8;
 
     const bool is_saddle;
