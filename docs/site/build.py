@@ -65,7 +65,7 @@ def write_examples() -> None:
     run("-m", "ncpcore", "demo", "--size", "400")
     (SOURCE / "examples.md").write_text(
         "# Examples\n\nThe programs are in `python/`, and were run to make this page.\n\n## ncpcore demo\n\n"
-        "A membrane between two obstacles, and where it touches them.\n\n![The membrane](python/obstacle.png)\n\n"
+        "A membrane between two obstacles, and its contact set.\n\n![The membrane](python/obstacle.png)\n\n"
         + "\n".join(text for text, _ in entries)
         + toctree([f"python/{path.stem}" for path in programs])
     )
