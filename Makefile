@@ -55,8 +55,8 @@ portability:
 lint: .venv/with-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(BIN):$$PATH" cython-lint $(filter %.pyx %.pxd,$(NATIVE))
-	$(BIN)/clang-format --dry-run -Werror $(filter %pp,$(NATIVE)) $(wildcard tests/native/*pp)
+	@PATH="$(BIN):$$PATH" cython-lint $(filter %.pyx %.pxd,$(NATIVE))
+	@$(BIN)/clang-format --dry-run -Werror $(filter %pp,$(NATIVE)) $(wildcard tests/native/*pp)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 

@@ -30,8 +30,8 @@ class Multilevel(Auto):
     def __post_init__(self) -> None:
         self._rules()  # which checks the options
 
-    @property
-    def stages(self) -> tuple[Stage, ...]:  # type: ignore[override]
+    @property  # type: ignore[misc]
+    def stages(self) -> tuple[Stage, ...]:
         return tuple(rule.stage for rule in self._rules())
 
     def _rules(self) -> tuple[Rule, ...]:
