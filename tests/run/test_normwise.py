@@ -170,3 +170,18 @@ def test_only_a_run_that_diverged_says_so():
         result = nc.solve(problem, x, max_iter=0)
         assert not result.success
         assert "diverged" not in result.message
+
+
+@pytest.mark.parametrize("gap", [2e-21, 1e-20, 1e-19])
+def test_a_start_beside_a_solution_does_not_make_its_zero_look_like_decay(gap):
+    """The first row has no constant, and rounds far more coarsely than its tiny unknown does."""
+    solution = np.array([1e-10, 1, 2])
+
+    class Jump(nc.Solver):
+        def solve(self, run):
+            run.accept(solution, run.evaluate(solution))
+            raise nc.Stall("the solution was refused")
+
+    problem = nc.NCP(lambda x: np.array([(x[0] + 1e-5) - (1e-10 * x[1] + 1e-5), x[1] - 1, x[2] - 2]))
+    assert problem.F(solution)[0] == 0 < problem.F(start := solution + np.array([gap, 0, 1]))[0]
+    assert nc.solve(problem, start, solver=Jump()).success

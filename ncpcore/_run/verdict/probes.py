@@ -99,6 +99,8 @@ def decayed(view: Map, rows: Rows, change: Array, *anchors: tuple[Array, Array])
         first, change = np.nan_to_num(np.abs(anchor_f), posinf=0), change * (change > swallowed(x))
         first[first <= rows.tolerances.rounding * rows.terms] = 0
         flat, zeros = zeros & (first > 0) & (change <= FLAT * first), zeros & (first == 0)
+        if flat.any():  # A start within a probe's move of x is as good as x, and its F may be mere noise.
+            flat &= ~(rows.jacobian.terms(x - anchor) < view.precision.move * rows.confirmed)
         if flat.any():
             flat &= ~grows(1.0, np.maximum(sizes(1 - near), change))
         for _ in range(MOST_EDGES):
