@@ -45,7 +45,7 @@ for _name, _function in FUNCTIONS.items():
     KERNELS |= {
         f"merit {_name}": lambda f=_function: f.merit(A, B),
         f"phi {_name}": lambda f=_function: f.phi(A, B),
-        f"slopes {_name}": lambda f=_function: f._compiled.evaluate(1, A, B, *np.empty((3, N))),
+        f"gradient {_name}": lambda f=_function: f._compiled.evaluate(1, A, B, *np.empty((3, N))),
         f"box {_name}": lambda f=_function: f._compiled.box_equation(A, B, LOWER, UPPER, *np.empty((2, N))),
     }
 

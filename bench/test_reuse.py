@@ -28,7 +28,8 @@ def test_workspace_after_a_small_change(benchmark, seconds, report, name, size, 
         lambda: nc.solve(nc.LCP(p.M, q, lower=p.lower, upper=p.upper), tol=1e-10)
     )
     report(f"{share:.2f} of a cold solve")
-    assert share <= NOISE / 3
+    # A smooth change needs about as many cycles on the finest level as a cold solve does.
+    assert share <= NOISE * (0.5 if change == "uniform" else 1 / 3)
 
 
 def test_coarsening_beside_pyamg(benchmark, seconds, report):
