@@ -56,15 +56,19 @@ class Row(NamedTuple):
 
 def solve_nonlinear(problem: Any) -> Row:
     import ncpcore as nc
-    from ncpcore.solvers._parts import interior
+    from ncpcore.solvers._parts import active_sets, interior
 
     methods, compiled = [], interior.CompiledInterior
     interior.CompiledInterior = lambda *data: methods.append(compiled(*data)) or methods[-1]
+    newtons, factors = [], active_sets.Factors
+    active_sets.Factors = lambda *data: newtons.append(None) or factors(*data)
     start = time.perf_counter()
     result = nc.solve(problem)
     seconds, x = time.perf_counter() - start, result.x
     residual = np.abs(np.minimum(problem.F(x), x - problem.lower)).max() / np.abs(problem.F(0 * x)).max()
-    count = sum(method.work[0] for method in methods) if result.methods == ("interior point",) else 10**6
+    if uncounted := set(result.methods) - {"globalized Newton", "interior point"}:
+        raise RuntimeError(f"the factorisations of {uncounted} are not counted")
+    count = len(newtons) + sum(method.work[0] for method in methods)
     return Row("ncpcore", seconds, peak_megabytes(), residual, math.nan, result.status.name, count)
 
 
@@ -175,7 +179,7 @@ def main() -> int:
     parser.add_argument("cases", nargs="*", metavar="CASE", default=list(CASES), help=", ".join(CASES))
     parser.add_argument("--peers", nargs="*", default=["PIQP", "Clarabel"])
     parser.add_argument("--threads", nargs="+", type=int, default=[1, 2])
-    parser.add_argument("--limit", type=float, default=30, help="the least seconds that a peer is given")
+    parser.add_argument("--limit", type=float, default=60, help="the least seconds that a peer is given")
     parser.add_argument("--rounds", type=int, default=3, help="how often the quick cases run")
     parser.add_argument("--seed", type=int, default=1, help="of the shuffled and rescaled cases")
     parser.add_argument("--work", nargs=2, help=argparse.SUPPRESS)
