@@ -56,9 +56,10 @@ class Sensitivity:
     singular. The derivative is one-sided there; the one given holds those components on their bounds.
     """
 
-    def __init__(self, degenerate: Mask, units: Units, projector: BlockMap | None, solve: _Solve) -> None:
+    def __init__(self, degenerate: Mask, units: Units, slope: BlockMap | None, solve: _Solve) -> None:
+        # `slope` is the Jacobian of the projection. Releases have these names, so they stay.
         self.degenerate, self._units = degenerate, units
-        self._respond = solve if projector is None else _through(projector, solve)
+        self._respond = solve if slope is None else _through(slope, solve)
 
     def jvp(self, dF: ArrayLike) -> Array:
         """The change in x. `dF` is a vector, or a matrix with one in each column."""
