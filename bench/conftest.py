@@ -27,8 +27,8 @@ def seconds():
     """The least time of a call, over about a second of repeats."""
 
     def measure(function):
-        once = timeit.timeit(function, number=1)
-        return min(timeit.repeat(function, number=1, repeat=max(3, min(2000, int(1 / once)))))
+        once = min(timeit.repeat(function, number=1, repeat=2))  # the first call may compile
+        return min(once, *timeit.repeat(function, number=1, repeat=max(2, min(2000, int(1 / once)))))
 
     return measure
 
