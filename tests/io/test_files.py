@@ -335,7 +335,8 @@ def test_a_triangle_is_mirrored_once(command, identity, symmetry):
 
 @pytest.mark.parametrize("unbuffered", ["", "1"])
 @pytest.mark.parametrize("arguments", [["solve", "p.npz", "--json"], ["price", "book.csv"], ["--help"]])
-def test_output_that_is_cut_short_is_an_error(command, unbuffered, arguments):
+def test_output_that_is_cut_short_is_an_error(command, unbuffered, arguments, monkeypatch):
+    monkeypatch.delenv("COVERAGE_PROCESS_CONFIG", raising=False)  # the limit would cut its file short too
     np.savez("p.npz", M=M, q=Q)
     write("book.csv", BOOK)
     # LLVM's OpenMP writes a file of its own when it starts, so it starts before the limit.
