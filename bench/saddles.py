@@ -144,11 +144,9 @@ def best_of_rounds(options: argparse.Namespace) -> dict[str, list[Row]]:
 
 
 def misses(case: str, results: dict[str, list[Row]]) -> list[str]:
-    def parts(name: str) -> tuple[Row, Row | None]:
-        peers = [row for row in results[name] if row.solver != "ncpcore"]
-        return results[name][0], min(peers, key=lambda row: row.seconds, default=None)
-
-    (ours, peer), aim = parts(case), CASES[case][3]
+    ours, aim = results[case][0], CASES[case][3]
+    peers = [row for row in results[case] if row.solver != "ncpcore"]
+    peer = min(peers, key=lambda row: row.seconds, default=None)
     checks = {"solved": ours.word == "SOLVED" and ours.residual <= RESIDUAL}
     if peer is not None:
         print(f"{case}: {peer.seconds / ours.seconds:.2f} times as fast as {peer.solver}, aim {aim}")
@@ -164,13 +162,14 @@ def misses(case: str, results: dict[str, list[Row]]) -> list[str]:
             ours.seconds <= MOST_ROADS_SECONDS and ours.factorisations <= MOST_ROADS_FACTORISATIONS
         )
     if (small := case.removesuffix("-1e6")) != case and small in results and peer is not None:
-        before, peer_before = parts(small)
+        # The same peer on the same form of the problem, which need not be the fastest at the smaller size.
+        before, peer_before = results[small][0], results[small][results[case].index(peer)]
         for field in ("seconds", "megabytes"):
-            growth, peers = (
+            growth, peer_growth = (
                 getattr(a, field) / getattr(b, field) for a, b in ((ours, before), (peer, peer_before))
             )
-            print(f"{case}: {field} grow {growth:.1f} times, and the peer's {peers:.1f}")
-            checks[f"growth in {field}"] = not growth > (NOISE if field == "seconds" else 1) * peers
+            print(f"{case}: {field} grow {growth:.1f} times, and the peer's {peer_growth:.1f}")
+            checks[f"growth in {field}"] = not growth > (NOISE if field == "seconds" else 1) * peer_growth
     return [f"{case}: {name}" for name, holds in checks.items() if not holds]
 
 
