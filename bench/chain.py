@@ -31,8 +31,8 @@ FLAT: dict[str, Any] = {"rate": 0.04, "dividend_yield": 0.024}
 SCATTER = np.random.default_rng(0).normal(0, 0.02, len(EXPIRIES)) * np.sqrt(7 / np.array(EXPIRIES))
 BORROW = american.Curve(np.array(EXPIRIES) / 365, SCATTER - 0.004)
 SAMPLE = np.arange(11, DAYS.size, 67)
-# In prices, where that is not 2. In a flat market each spot has an integral of its own; under Heston's model
-# the spots near the boundary need a finer grid.
+# In prices, where that is not 2. Spots near the boundary need a finer level than the price at the money does,
+# and in a flat market each spot has an integral of its own.
 LADDERS = {"flat": 3.2, "Heston": 3.2}
 TODAY = ql.Date(1, 1, 2026)
 
